@@ -1,0 +1,28 @@
+"""Threshold."""
+
+from typing import Any
+
+import numpy as np
+
+from mla_gym import Policy, best_subtree
+from mla_gym.arrays import Floats, Marks
+from mla_gym.structure import saturation
+
+_URGENCY = 0.6
+_TIE = 1e-9
+
+
+class Threshold(Policy):
+    """Serves a subtree once its pending requests outweigh it. Not in the paper, and harder to beat than GEN.
+
+    A vertex has the surplus `0.6 * count * p - weight`, where p is its PLAN period before rounding. In each
+    branch the subtree of greatest total surplus is served, the larger on a tie, unless that is negative.
+    """
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        # Where no request is expected the period is infinite, and a request is served at once.
+        self._worth = _URGENCY * np.minimum(saturation(self.instance).period, 1e200)
+
+    def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Marks:
+        return best_subtree(self.instance, count * self._worth - self.instance.weight * (1 - _TIE))

@@ -1,0 +1,49 @@
+"""Online Multi-Level Aggregation as a Gymnasium environment, with the exact offline optimum.
+
+Importing the package registers `MLA-v0` and `MLATimed-v0`.
+"""
+
+import gymnasium as _gym
+
+from mla_gym.errors import InexactWarning, InputError, MLAError
+from mla_gym.evaluation import Report, Result, evaluate
+from mla_gym.files.instances import PRESETS, load_instance, save_instance
+from mla_gym.files.traces import load_trace, save_trace
+from mla_gym.generators import random_instance
+from mla_gym.instance import Instance
+from mla_gym.oracle import Solution, solve
+from mla_gym.policy import Policy
+from mla_gym.schedule import Service, price_schedule
+from mla_gym.simulation.model import sample_trace
+from mla_gym.subtrees import best_subtree, mark_paths
+from mla_gym.trace import Trace
+from mla_gym.version import __version__
+
+__all__ = [
+    "PRESETS",
+    "InexactWarning",
+    "InputError",
+    "Instance",
+    "MLAError",
+    "Policy",
+    "Report",
+    "Result",
+    "Service",
+    "Solution",
+    "Trace",
+    "__version__",
+    "best_subtree",
+    "evaluate",
+    "load_instance",
+    "load_trace",
+    "mark_paths",
+    "price_schedule",
+    "random_instance",
+    "sample_trace",
+    "save_instance",
+    "save_trace",
+    "solve",
+]
+
+_gym.register("MLA-v0", "mla_gym.envs:MLAEnv", vector_entry_point="mla_gym.envs:MLAVectorEnv")
+_gym.register("MLATimed-v0", "mla_gym.envs:MLATimedEnv", vector_entry_point="mla_gym.envs:MLATimedVectorEnv")

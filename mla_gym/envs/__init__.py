@@ -1,0 +1,6 @@
+"""The Gymnasium environments."""
+
+from mla_gym.envs.single import MLAEnv, MLATimedEnv
+from mla_gym.envs.vector import MLATimedVectorEnv, MLAVectorEnv
+
+__all__ = ["MLAEnv", "MLATimedEnv", "MLATimedVectorEnv", "MLAVectorEnv"]

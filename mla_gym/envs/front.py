@@ -1,0 +1,81 @@
+"""What the single, the vector and the SB3 environments share: attributes, spaces and rendering."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from mla_gym import limits
+from mla_gym.errors import InputError, choices
+from mla_gym.instance import Instance
+from mla_gym.simulation.model import Model
+from mla_gym.simulation.simulator import Simulator
+
+RENDER_MODES = ["rgb_array", "human", "ansi"]
+RENDER_FPS = 8
+# Far above any count within the limits, and times any horizon still finite as a float32.
+_MAX_COUNT = 100.0 * limits.MAX_EXPECTED_REQUESTS
+
+
+def observation_space(n: int) -> spaces.Box:
+    """Delays, counts and the elapsed fraction, for n vertices."""
+    high = np.repeat([_MAX_COUNT * limits.MAX_HORIZON, _MAX_COUNT, 1.0], [n, n, 1])
+    return spaces.Box(np.zeros(2 * n + 1), high, dtype=np.float64)
+
+
+def action_space(model: Model) -> spaces.Space[Any]:
+    """A mark per vertex and, in MLATimed-v0, a sleep."""
+    marks = spaces.MultiBinary(model.instance.n)
+    if not model.timed:
+        return marks
+    return spaces.Dict({"serve": marks, "sleep": spaces.Box(0.0, 1.0, (1,), np.float64)})
+
+
+class Front:
+    """An environment class in front of a `Simulator`."""
+
+    simulator: Simulator
+    render_mode: str | None
+    _viewer: Any = None
+
+    @property
+    def model(self) -> Model:
+        """Everything that is fixed: the instance, the horizon, the arrivals, the reviews and the id."""
+        return self.simulator.model
+
+    @property
+    def instance(self) -> Instance:
+        """The tree and its rates."""
+        return self.model.instance
+
+    @property
+    def horizon(self) -> float:
+        """The length of an episode."""
+        return self.model.horizon
+
+    @property
+    def reviews(self) -> bool:
+        """Whether the agent is also asked at PLAN's and GEN's times."""
+        return self.model.reviews
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_viewer"}
+
+    def _attach(self, simulator: Simulator, render_mode: str | None) -> None:
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise InputError(f"unknown render_mode {render_mode!r}; {choices(render_mode, RENDER_MODES)}")
+        self.simulator, self.render_mode = simulator, render_mode
+
+    def _draw(self, slot: int) -> Any:
+        if self.render_mode is None:
+            return None
+        if self._viewer is None:
+            from mla_gym.pictures.viewer import Viewer
+
+            self._viewer = Viewer(self.instance, self.horizon, self.render_mode, RENDER_FPS)
+        return self._viewer.render(self.simulator.snapshot(slot))
+
+    def _close_viewer(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None

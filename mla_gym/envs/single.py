@@ -1,0 +1,151 @@
+"""MLA-v0 and MLATimed-v0."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from mla_gym.arrays import Floats, whole_number
+from mla_gym.arrivals import Arrivals
+from mla_gym.envs.front import RENDER_FPS, RENDER_MODES, Front, action_space, observation_space
+from mla_gym.errors import EpisodeOverError
+from mla_gym.files.instances import InstanceLike
+from mla_gym.simulation.model import ENV_ID, TIMED_ENV_ID, Model
+from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start
+from mla_gym.trace import Trace
+
+
+class MLAEnv(Front, gym.Env[Floats, Any]):
+    """Online Multi-Level Aggregation.
+
+    ## Description
+
+    Requests arrive at the n vertices of a weighted tree. Serving a subtree costs its weight, and each
+    request costs the time that it waits. A step does this:
+
+    1. Every request pending in the chosen subtree is served. The price is the weight of the smallest
+       subtree that joins those requests to the root, so an empty visit is free.
+    2. The clock moves to the earliest of the next arrival, the next review and the horizon. All requests
+       that arrive at that instant are added.
+    3. At the horizon, whatever is pending is served and charged for.
+
+    A *review* is a multiple of the PLAN period or the GEN period of a vertex with a pending request.
+    Reviews let those policies act at their exact times, in the same MDP as any learner.
+
+    ## Action Space
+
+    `MultiBinary(n)`. A vertex is served if it and all of its ancestors are marked, so every action is
+    valid. `instance.subtree(vertices)` gives the action that reaches some vertices.
+
+    ## Observation Space
+
+    A float64 `Box` of 2n + 1 numbers. Its bounds are finite and depend on n alone.
+
+    | Index | Meaning |
+    |---|---|
+    | 0 to n - 1 | The delay accumulated by the requests pending at each vertex (sunk cost) |
+    | n to 2n - 1 | The number of requests pending at each vertex |
+    | 2n | The elapsed fraction of the horizon |
+
+    ## Rewards
+
+    Minus the service and delay cost of the step. An episode's rewards sum to minus its cost.
+
+    ## Starting State
+
+    Time 0. A seed fixes the arrivals of the episode and of all later ones, whatever the agent does.
+    `reset(options={"trace": trace})` replays a trace for one episode, and `options={"episode": i}` skips to
+    the seed's i-th episode, counted from 0.
+
+    ## Episode End
+
+    `terminated` at the horizon. The environment never truncates.
+
+    ## Information
+
+    The floats `time`, `dt`, `service_cost` and `delay_cost`, on reset too.
+
+    ## Arguments
+
+    | Argument | Default | Meaning |
+    |---|---|---|
+    | `instance` | `"default"` | A preset's name, a path, a dict in the file's form, or an `Instance` |
+    | `horizon` | `None` | The instance's own or, without one, the time in which 300 requests are expected |
+    | `reviews` | `True` | `False` asks the agent at arrivals only |
+    | `render_mode` | `None` | `"rgb_array"`, `"human"` or `"ansi"` |
+    | `arrivals` | `"poisson"` | Or, for instance, `"bursty:size=5"` or `"daily:period=24,amplitude=0.8"` |
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012 (Gymnasium's form)
+    _env_id = ENV_ID
+
+    def __init__(
+        self,
+        instance: InstanceLike = "default",
+        horizon: float | None = None,
+        reviews: bool = True,
+        render_mode: str | None = None,
+        arrivals: Arrivals | str | None = None,
+    ) -> None:
+        self._attach(Simulator(Model.of(instance, horizon, arrivals, reviews, self._env_id)), render_mode)
+        self.observation_space = observation_space(self.instance.n)
+        self.action_space = action_space(self.model)
+        self._running = False
+
+    @property
+    def trace(self) -> Trace:
+        """All the requests of the current episode, past and future: the oracle's input."""
+        return self.simulator.trace(0)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Begin an episode. Options other than `trace` and `episode` are ignored."""
+        seed = None if seed is None else whole_number(seed, "the seed")
+        options = options or {}
+        observations = self.simulator.reset([Start(0, seed, options.get("episode"), options.get("trace"))])
+        super().reset(seed=seed)
+        self._running = True
+        if self.render_mode == "human":
+            self.render()
+        return observations[0], dict.fromkeys(INFO_KEYS, 0.0)
+
+    def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """Serve a subtree, then wait for the next event."""
+        if not self._running:
+            raise EpisodeOverError("the episode has ended or has not begun; call reset() before step()")
+        observations, report, _, ended = self.simulator.step(action)
+        reward, time, dt, service_cost, delay_cost = report.ravel().tolist()
+        self._running = not ended
+        if self.render_mode == "human":
+            self.render()
+        info = {"time": time, "dt": dt, "service_cost": service_cost, "delay_cost": delay_cost}
+        return observations[0], reward, ended > 0, False, info
+
+    def render(self) -> Any:
+        """The tree, what is pending and what was just served."""
+        return self._draw(0)
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._close_viewer()
+
+
+class MLATimedEnv(MLAEnv):
+    """MLA-v0 for hand-written online algorithms, which set their own alarms and so run exactly.
+
+    The action is `{"serve": MultiBinary(n), "sleep": Box(0, 1, (1,), float64)}`. There are no reviews: the
+    agent is woken after `sleep`, a fraction of the horizon, or by an earlier arrival. A sleep below 1e-9
+    counts as 1e-9, and a wake-up within 1e-12 horizons of an arrival moves to that arrival. The rest is as
+    in MLA-v0, and a seed gives the same requests in both. SB3 cannot train on a dict action.
+    """
+
+    _env_id = TIMED_ENV_ID
+
+    def __init__(
+        self,
+        instance: InstanceLike = "default",
+        horizon: float | None = None,
+        render_mode: str | None = None,
+        arrivals: Arrivals | str | None = None,
+    ) -> None:
+        super().__init__(instance, horizon, False, render_mode, arrivals)

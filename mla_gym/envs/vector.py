@@ -1,0 +1,190 @@
+"""The native Gymnasium vector environments."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from mla_gym.arrays import Bools, Floats, whole_number
+from mla_gym.arrivals import Arrivals
+from mla_gym.envs.front import RENDER_FPS, RENDER_MODES, Front, action_space, observation_space
+from mla_gym.errors import EpisodeOverError, InputError, choices
+from mla_gym.files.instances import InstanceLike
+from mla_gym.simulation import dynamics
+from mla_gym.simulation.model import ENV_ID, TIMED_ENV_ID, Model
+from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start
+from mla_gym.trace import Trace
+
+_MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
+
+
+class MLAVectorEnv(Front, VectorEnv):
+    """`num_envs` slots of MLA-v0, stepped in one compiled call. `gym.make_vec("MLA-v0", n)` returns it.
+
+    After `reset(seed=s)`, slot i equals the single environment with seed s + i, step for step. The arguments
+    are the single environment's, and `autoreset_mode`, any of Gymnasium's three.
+    """
+
+    metadata = {  # noqa: RUF012 (Gymnasium's form)
+        "render_modes": RENDER_MODES,
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+    _env_id = ENV_ID
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceLike = "default",
+        horizon: float | None = None,
+        reviews: bool = True,
+        render_mode: str | None = None,
+        arrivals: Arrivals | str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: None = None,
+    ) -> None:
+        if max_episode_steps is not None:
+            raise InputError(
+                f"max_episode_steps is {max_episode_steps!r}, but the native vector environment never "
+                'truncates; give a shorter horizon, or pass vectorization_mode="sync"'
+            )
+        self.autoreset_mode = _as_mode(autoreset_mode)
+        model = Model.of(instance, horizon, arrivals, reviews, self._env_id)
+        self._attach(Simulator(model, whole_number(num_envs, "num_envs", 1)), render_mode)
+        self.num_envs = self.simulator.width
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.single_observation_space = observation_space(model.instance.n)
+        self.single_action_space = action_space(model)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._idle = np.arange(self.num_envs)  # the slots that wait for a reset
+        self._begun = False
+
+    @property
+    def traces(self) -> tuple[Trace, ...]:
+        """All the requests of each slot's current episode."""
+        return tuple(self.simulator.trace(slot) for slot in range(self.num_envs))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute of each slot, as Gymnasium's own vector environments give it."""
+        return self.traces if name == "trace" else (getattr(self, name),) * self.num_envs
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Begin episodes in all slots, or in those of `options["reset_mask"]`.
+
+        The seed, and the options `trace` and `episode`, are each one value or a list with one per slot.
+        """
+        options = options or {}
+        mask = self._reset_mask(options.get("reset_mask"))
+        first = None
+        if seed is not None and not isinstance(seed, Sequence | np.ndarray):
+            first = whole_number(seed, "the seed")
+            seed = range(first, first + self.num_envs)
+        seeds = self._per_slot(seed, "seeds")
+        episodes = self._per_slot(options.get("episode"), "episodes")
+        traces = self._per_slot(options.get("trace"), "traces")
+        starts = [Start(i, seeds[i], episodes[i], traces[i]) for i in np.flatnonzero(mask).tolist()]
+        observations = self.simulator.reset(starts)
+        super().reset(seed=first)
+        self._idle, self._begun = self._idle[~mask[self._idle]], True
+        if self.render_mode == "human":
+            self.render()
+        return observations, _info(np.zeros((dynamics.REPORT_ROWS, self.num_envs)), mask)
+
+    def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
+        """Step every slot."""
+        idle, mode = self._idle, self.autoreset_mode
+        if len(idle) and not (self._begun and mode is AutoresetMode.NEXT_STEP):
+            cure = 'reset(options={"reset_mask": terminated})' if self._begun else "reset()"
+            raise EpisodeOverError(f"slot {idle[0]} has no running episode; call {cure} before step()")
+        observations, report, terminated, ended = self.simulator.step(actions)
+        if len(idle):
+            self.simulator.restart(idle, observations)
+            report[:, idle] = 0.0
+        self._idle = terminated.nonzero()[0] if ended else idle[:0]
+        info = _info(report, True)
+        if ended and mode is AutoresetMode.SAME_STEP:
+            info |= self._restart_at_once(observations, report, terminated)
+        if self.render_mode == "human":
+            self.render()
+        return observations, report[dynamics.REWARD], terminated, np.zeros(self.num_envs, np.bool_), info
+
+    def render(self) -> tuple[Any, ...] | None:
+        """A frame for each slot. The "human" window shows the first slot."""
+        if self.render_mode in (None, "human"):
+            return self._draw(0)
+        return tuple(self._draw(slot) for slot in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        """Close the window, if there is one."""
+        self._close_viewer()
+
+    def _restart_at_once(self, observations: Floats, report: Floats, terminated: Bools) -> dict[str, Any]:
+        columns, self._idle = self._idle, self._idle[:0]
+        final_observations = np.full(self.num_envs, None, dtype=object)
+        for column in columns.tolist():
+            final_observations[column] = observations[column].copy()
+        final_info = _info(report * terminated, terminated)
+        self.simulator.restart(columns, observations)
+        report[dynamics.TIME :, columns] = 0.0
+        return {
+            "final_obs": final_observations,
+            "_final_obs": terminated.copy(),
+            "final_info": final_info,
+            "_final_info": terminated.copy(),
+        }
+
+    def _reset_mask(self, given: Any) -> Bools:
+        if given is None:
+            return np.ones(self.num_envs, np.bool_)
+        mask = np.asarray(given)
+        if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
+            raise InputError(
+                f"reset_mask has shape {mask.shape} and type {mask.dtype}; give {self.num_envs} bools"
+            )
+        if not (self._begun or mask.all()):
+            raise EpisodeOverError("some slots have not begun; call reset() without a reset_mask first")
+        return mask
+
+    def _per_slot(self, value: Any, name: str) -> Sequence[Any]:
+        if not isinstance(value, Sequence | np.ndarray):
+            return [value] * self.num_envs
+        if len(value) != self.num_envs:
+            raise InputError(f"there are {len(value)} {name} for {self.num_envs} slots; give one per slot")
+        return list(value)
+
+
+class MLATimedVectorEnv(MLAVectorEnv):
+    """`num_envs` slots of MLATimed-v0."""
+
+    _env_id = TIMED_ENV_ID
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceLike = "default",
+        horizon: float | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(num_envs, instance, horizon, False, **options)
+
+
+def _info(report: Floats, present: Bools | bool) -> dict[str, Any]:
+    masks = np.empty((len(INFO_KEYS), report.shape[1]), np.bool_)
+    masks[:] = present
+    info: dict[str, Any] = {}
+    for row, key in enumerate(INFO_KEYS):
+        info[key], info[_MASK_KEYS[row]] = report[dynamics.TIME + row], masks[row]
+    return info
+
+
+def _as_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        known = choices(mode, (member.value for member in AutoresetMode))
+        raise InputError(f"unknown autoreset_mode {mode!r}; {known}") from None

@@ -1,0 +1,54 @@
+"""The errors that users can cause and cure. The command prints each as one line."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+from gymnasium.error import ResetNeeded
+
+
+class MLAError(Exception):
+    """Base class of every error that this package raises on purpose."""
+
+
+class InputError(MLAError, ValueError):
+    """A value, file or option is wrong. The message names it and the cure."""
+
+
+class WrongEnvironmentError(InputError):
+    """A policy was given one environment id and acts only in the other, `needed`."""
+
+    def __init__(self, message: str, needed: str = "") -> None:
+        super().__init__(message)
+        self.needed = needed
+
+
+class EpisodeOverError(MLAError, ResetNeeded, RuntimeError):
+    """`step` was called while no episode is running."""
+
+
+class MissingExtraError(MLAError, ImportError):
+    """An optional dependency is not installed."""
+
+
+class InexactWarning(UserWarning):
+    """The oracle used up its work before it reached the gap that was asked for."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say which extra provides it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{module} cannot be imported ({error}); install mla-gym's '{extra}' extra: "
+            f'pip install ".[{extra}]" in a clone'
+        ) from error
+
+
+def choices(wrong: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, then all of them."""
+    names = list(known)
+    near = difflib.get_close_matches(str(wrong).lower(), names, n=1)
+    return (f"did you mean {near[0]!r}? " if near else "") + "choose from " + ", ".join(names)

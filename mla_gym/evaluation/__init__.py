@@ -1,0 +1,6 @@
+"""Comparing policies with the optimum and with GEN, on the same requests."""
+
+from mla_gym.evaluation.evaluator import evaluate
+from mla_gym.evaluation.report import Report, Result
+
+__all__ = ["Report", "Result", "evaluate"]

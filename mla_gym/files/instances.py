@@ -1,0 +1,59 @@
+"""Instances from presets, files and dicts, and back."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mla_gym.errors import InputError, choices
+from mla_gym.files.atomic import PathLike
+from mla_gym.files.documents import check_document, naming, read_json, write_json
+from mla_gym.instance import Instance
+
+FORMAT = 1
+PRESETS = ("default", "edge", "jrp", "path", "light", "heavy", "mixed", "tree64", "tree256")
+InstanceLike = Instance | PathLike | Mapping[str, Any]
+
+_PRESET_FOLDER = Path(__file__).parent.parent / "presets"
+_KEYS = ("name", "description", "horizon", "names", "parent", "weight", "rate")
+
+
+def load_instance(source: InstanceLike) -> Instance:
+    """An instance from a preset's name, a file's path, a dict in the file's form, or itself."""
+    if isinstance(source, Instance):
+        return source
+    if isinstance(source, Mapping):
+        return _from_document(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"the instance is {source!r}; give a preset's name, a path, a dict or an Instance")
+    path = _PRESET_FOLDER / f"{source}.json" if source in PRESETS else Path(source)
+    if not (path.suffix or len(path.parts) > 1 or os.path.isfile(path)):  # noqa: PTH113 (never raises)
+        raise InputError(f"unknown preset {str(source)!r}; {choices(source, PRESETS)}, or give a file")
+    with naming(path):
+        instance = _from_document(read_json(path))
+    return instance if instance.name else dataclasses.replace(instance, name=path.stem)
+
+
+def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write an instance file, in JSON."""
+    write_json(path, instance_document(instance), overwrite=overwrite)
+
+
+def instance_document(instance: Instance) -> dict[str, Any]:
+    """The instance in the file's form."""
+    document: dict[str, Any] = {"format": FORMAT}
+    for key in _KEYS:
+        value = getattr(instance, key)
+        if value is not None:
+            document[key] = list(value) if key == "names" else value.tolist() if key in _KEYS[-3:] else value
+    return document
+
+
+def _from_document(document: Any) -> Instance:
+    check_document(document, "an instance", FORMAT, ("parent", "weight", "rate"))
+    for key in document:
+        # Other keys are the user's own notes, unless they look like a slip that would change the problem.
+        if key not in _KEYS and "'horizon'?" in choices(key, ["horizon"]) and "horizon" not in document:
+            raise InputError(f"unknown key {key!r}; did you mean 'horizon'?")
+    return Instance(**{key: document[key] for key in _KEYS if key in document})

@@ -1,0 +1,216 @@
+"""The weighted tree and its arrival rates."""
+
+import reprlib
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mla_gym import limits
+from mla_gym.arrays import Floats, Ints, Marks, as_floats, as_ints, frozen, number, require
+from mla_gym.errors import InputError
+
+HEAVINESS_TOLERANCE = 1e-9
+"""A heaviness this close to 1 counts as 1."""
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Instance:
+    """A weighted tree with a Poisson rate at each vertex. Immutable.
+
+    The root is not a vertex: it has no edge and no requests. Each of its children tops a *branch*, and
+    branches are independent problems.
+
+    Args:
+        parent: For each vertex, the index of its parent, or -1 under the root. Any order will do.
+        weight: The weight of the edge above each vertex; positive.
+        rate: The expected requests per unit of time at each vertex; zero or more.
+        names: A distinct text for each vertex, or None.
+        horizon: The length of an episode, or None for the time in which 300 requests are expected.
+        name: What tables and pictures call the instance.
+        description: Free text, kept in the instance's file.
+    """
+
+    parent: Ints  # (n,)
+    weight: Floats  # (n,)
+    rate: Floats  # (n,)
+    names: tuple[str, ...] | None
+    horizon: float | None
+    _: KW_ONLY
+    name: str | None
+    description: str | None
+
+    def __init__(
+        self,
+        parent: ArrayLike,
+        weight: ArrayLike,
+        rate: ArrayLike,
+        names: Sequence[str] | None = None,
+        horizon: float | None = None,
+        *,
+        name: str | None = None,
+        description: str | None = None,
+    ) -> None:
+        if isinstance(parent, Sequence | np.ndarray) and getattr(parent, "ndim", 1):
+            limits.check_limit(len(parent), limits.MAX_VERTICES, "vertices", "use a smaller tree")
+        vars(self).update(
+            parent=frozen(as_ints(parent, "parent")),
+            weight=frozen(as_floats(weight, "weight")),
+            rate=frozen(as_floats(rate, "rate") + 0.0),  # -0.0 becomes 0.0
+            names=None if names is None else _as_names(names),
+            horizon=None if horizon is None else check_horizon(horizon),
+            name=_as_text(name, "name"),
+            description=_as_text(description, "description"),
+        )
+        self._check()
+
+    @property
+    def n(self) -> int:
+        """The number of vertices."""
+        return len(self.parent)
+
+    @cached_property
+    def order(self) -> Ints:
+        """The vertices with each parent before its children, level by level."""
+        children: list[list[int]] = [[] for _ in range(self.n + 1)]
+        for vertex, parent in enumerate(self.parent.tolist()):
+            children[parent].append(vertex)
+        order = children[-1]
+        for vertex in order:
+            order.extend(children[vertex])
+        return frozen(np.array(order, dtype=np.int64))
+
+    @cached_property
+    def distance(self) -> Floats:
+        """The weight of the path from each vertex to the root."""
+        return frozen(self.sum_above(self.weight))
+
+    @cached_property
+    def branch(self) -> Ints:
+        """The top vertex of each vertex's branch."""
+        return frozen(self.sum_above(np.where(self.parent < 0, np.arange(self.n), 0)))
+
+    @property
+    def heaviness(self) -> float:
+        """Definition 9: the sum of rate times distance to the root. INSTANT's cost per unit of time."""
+        return float(np.sum(self.rate * self.distance))
+
+    @property
+    def is_light(self) -> bool:
+        """Definition 9: whether the heaviness is at most 1."""
+        return self.heaviness <= 1 + HEAVINESS_TOLERANCE
+
+    @property
+    def is_heavy(self) -> bool:
+        """Definition 13: whether every vertex with a positive rate has a weight of at least 1 / rate."""
+        return bool(np.all((self.rate == 0) | (self.weight * self.rate >= 1 - HEAVINESS_TOLERANCE)))
+
+    def subtree(self, vertices: Iterable[int]) -> Marks:
+        """The action that reaches `vertices`: they and all their ancestors are marked."""
+        listed = as_ints(list(vertices) if isinstance(vertices, Iterable) else vertices, "vertices")
+        require((listed >= 0) & (listed < self.n), listed, "vertices", f"give 0 to {self.n - 1}")
+        action = np.zeros(self.n, dtype=np.int8)
+        for vertex in listed.tolist():
+            while vertex >= 0 and not action[vertex]:
+                action[vertex] = 1
+                vertex = self.parent[vertex]
+        return action
+
+    def label(self, vertex: int) -> str:
+        """The name of a vertex, or its index as text."""
+        return self.names[vertex] if self.names else str(vertex)
+
+    def sum_above(self, values: np.ndarray) -> np.ndarray:
+        """For each vertex, the sum of `values` over it and its ancestors."""
+        sums, parent = [*values.tolist(), 0], self.parent.tolist()
+        for vertex in self.order.tolist():
+            sums[vertex] += sums[parent[vertex]]
+        return np.array(sums[:-1])
+
+    def sum_below(self, values: np.ndarray) -> np.ndarray:
+        """For each vertex, the sum of `values` over it and its descendants."""
+        sums, parent = [*values.tolist(), 0], self.parent.tolist()
+        for vertex in self.order[::-1].tolist():
+            sums[parent[vertex]] += sums[vertex]
+        return np.array(sums[:-1])
+
+    def __eq__(self, other: object) -> bool:
+        """Equal instances have the same numbers, vertex names and horizon, whatever they are called."""
+        return isinstance(other, Instance) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Instance {self.name or 'without a name'}: {self.n} vertices, heaviness {self.heaviness:.4g}>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, so that a copy's arrays are read-only too.
+        numbers = (self.parent, self.weight, self.rate, self.names, self.horizon)
+        return Instance, numbers, {"name": self.name, "description": self.description}
+
+    def _identity(self) -> tuple[object, ...]:
+        return self.parent.tobytes(), self.weight.tobytes(), self.rate.tobytes(), self.names, self.horizon
+
+    def _check(self) -> None:
+        n, parent, weight, rate = self.n, self.parent, self.weight, self.rate
+        lengths = {"parent": n, "weight": len(weight), "rate": len(rate)}
+        if self.names is not None:
+            lengths["names"] = len(self.names)
+        if len(set(lengths.values())) > 1:
+            found = ", ".join(f"{key} has {length}" for key, length in lengths.items())
+            raise InputError(f"the lengths differ ({found}); give one entry per vertex in each")
+        if n == 0:
+            raise InputError("the tree has no vertices; give at least one")
+        cure = f"that parent is missing: give a vertex from 0 to {n - 1}, or -1 for the root"
+        require((parent >= -1) & (parent < n), parent, "parent", cure)
+        require((weight > 0) & np.isfinite(weight), weight, "weight", "give a positive, finite weight")
+        require((rate >= 0) & np.isfinite(rate), rate, "rate", "give a finite rate of 0 or more")
+        low, high = limits.MIN_MAGNITUDE, limits.MAX_MAGNITUDE
+        for key, values in (("weight", weight), ("rate", rate)):
+            within = (values == 0) | ((values >= low) & (values <= high))
+            require(within, values, key, f"choose units in which it is from {low:g} to {high:g}")
+        if len(self.order) < n:
+            raise InputError(
+                f"the parents form a cycle ({self._cycle()}); give one of these another parent, "
+                "or -1 for the root"
+            )
+
+    def _cycle(self) -> str:
+        vertex = int(np.setdiff1d(np.arange(self.n), self.order)[0])
+        seen: dict[int, int] = {}
+        while vertex not in seen:
+            seen[vertex] = len(seen)
+            vertex = int(self.parent[vertex])
+        cycle = [self.label(member) for member in list(seen)[seen[vertex] :]]
+        return " -> ".join([*(cycle if len(cycle) <= 8 else [*cycle[:7], "..."]), cycle[0]])
+
+
+def check_horizon(horizon: object) -> float:
+    """A horizon as a positive float within the limits."""
+    return number(horizon, "horizon", limits.MIN_MAGNITUDE, limits.MAX_HORIZON)
+
+
+def _as_text(value: object, key: str) -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    raise InputError(f"{key} is {reprlib.repr(value)}; give text")
+
+
+def _as_names(names: Sequence[str]) -> tuple[str, ...]:
+    if isinstance(names, str | dict) or not isinstance(names, Iterable):
+        raise InputError(f"names is {reprlib.repr(names)}; give a list with one text per vertex")
+    texts = tuple(names)
+    for place, text in enumerate(texts):
+        if not isinstance(text, str):
+            raise InputError(f"names[{place}] is {reprlib.repr(text)}; give text, in quotes")
+    if len(set(texts)) < len(texts):
+        repeated = Counter(texts).most_common(1)[0][0]
+        raise InputError(f"the name {repeated!r} is repeated; give each vertex its own")
+    return tuple(map(str, texts))

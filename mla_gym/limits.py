@@ -1,0 +1,28 @@
+"""Sizes beyond which input is refused, before anything is allocated for it."""
+
+from mla_gym.errors import InputError
+
+MAX_VERTICES = 1_000_000
+# Weights, rates and horizons stay in this range so that their products never overflow.
+MIN_MAGNITUDE = 1e-100
+MAX_MAGNITUDE = 1e100
+MAX_HORIZON = 1e24
+# Per episode. The simulator stores no request; a trace stores them all.
+MAX_EXPECTED_REQUESTS = 10**10
+MAX_REVIEWS = 10**10
+MAX_TRACE_REQUESTS = 50_000_000
+# Slots times vertices in a vector environment.
+MAX_CELLS = 200_000_000
+MAX_EPISODES = 10_000_000
+MAX_FILE_BYTES = 1 << 30
+MAX_NESTING = 100
+
+
+def check_limit(amount: float, limit: float, what: str, cure: str) -> None:
+    """Refuse `amount` of `what` if it is above `limit`."""
+    if not amount <= limit:
+        raise InputError(f"{_spell(amount)} {what} is above the limit of {_spell(limit)}; {cure}")
+
+
+def _spell(amount: float) -> str:
+    return f"{amount:,.0f}" if amount < 1e13 else f"{amount:.3g}"

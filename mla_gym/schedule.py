@@ -1,0 +1,83 @@
+"""Schedules, and a checker that prices one without the simulator or the oracle."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from mla_gym.arrays import as_ints, number, require
+from mla_gym.errors import InputError
+from mla_gym.instance import Instance
+from mla_gym.trace import Trace, check_trace
+
+
+class Service(NamedTuple):
+    """One trip from the root: when it leaves, and the vertices of its subtree."""
+
+    time: float
+    vertices: tuple[int, ...]
+
+
+def price_schedule(
+    instance: Instance,
+    trace: Trace,
+    schedule: Iterable[tuple[float, Iterable[int]]],
+    horizon: float | None = None,
+) -> float:
+    """The service and delay cost of a schedule, as the paper defines it.
+
+    A service takes every request pending at its vertices, those that arrive at that instant too, and costs
+    the weight of the smallest subtree that joins them to the root.
+
+    Args:
+        instance: The tree.
+        trace: The requests.
+        schedule: Services, each a time and the vertices of a subtree, in any order.
+        horizon: If given, whatever is left is served at this time, as in the environments.
+
+    Raises:
+        InputError: A service is not a subtree, or a request is never served.
+    """
+    check_trace(trace, instance, horizon)
+    parent, weight = instance.parent.tolist(), instance.weight.tolist()
+    services = sorted(_checked(service, parent, horizon) for service in schedule)
+    if horizon is not None:
+        services.append(Service(horizon, tuple(range(instance.n))))
+    queues: list[deque[float]] = [deque() for _ in parent]
+    for arrival, vertex in zip(trace.times.tolist(), trace.vertices.tolist(), strict=True):
+        queues[vertex].append(arrival)
+
+    costs = []
+    for time, vertices in services:
+        bought = {-1}
+        for vertex in vertices:
+            queue = queues[vertex]
+            if not queue or queue[0] > time:
+                continue
+            while queue and queue[0] <= time:
+                costs.append(time - queue.popleft())
+            while vertex not in bought:
+                bought.add(vertex)
+                costs.append(weight[vertex])
+                vertex = parent[vertex]
+    for vertex, queue in enumerate(queues):
+        if queue:
+            raise InputError(
+                f"the request at vertex {vertex} and time {queue[0]!r} is never served; "
+                "add a service for it, or give a horizon"
+            )
+    return math.fsum(costs)
+
+
+def _checked(service: tuple[float, Iterable[int]], parent: list[int], horizon: float | None) -> Service:
+    time = number(service[0], "a service's time", -1e300, 1e300 if horizon is None else horizon)
+    vertices, n = as_ints(list(service[1]), "vertices"), len(parent)
+    require((vertices >= 0) & (vertices < n), vertices, f"at time {time!r}, vertices", f"give 0 to {n - 1}")
+    members = {-1, *vertices.tolist()}
+    for vertex in vertices.tolist():
+        if parent[vertex] not in members:
+            raise InputError(
+                f"the service at time {time!r} is not a subtree: it has vertex {vertex} "
+                f"without its parent {parent[vertex]}; add the parent"
+            )
+    return Service(time, tuple(vertices.tolist()))

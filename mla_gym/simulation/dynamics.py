@@ -1,0 +1,317 @@
+"""The compiled step.
+
+State is stored as rows with one column per slot, and each loop runs along a row without branching, so the
+compiler turns it into vector instructions. Only arrivals and episode ends visit slots one at a time.
+
+Invariant: between steps, a slot's next arrival is later than its time. A finished slot is at the horizon
+with nothing pending, so a step leaves it as it is.
+"""
+
+import math
+
+import numpy as np
+
+from mla_gym.arrays import Bools, Floats, Ints, Marks, Records
+from mla_gym.compiled import inner, kernel
+
+# `tree`: one record per vertex, parents first. The root is vertex n. Clock 0 never rings.
+VERTEX = np.dtype(
+    [("vertex", "i8"), ("parent", "i8"), ("weight", "f8"), ("plan_clock", "i8"), ("gen_clock", "i8")]
+)
+# `alias`: Walker's table over the vertices with a positive rate.
+ALIAS = np.dtype([("share", "f8"), ("vertex", "i8"), ("other", "i8")])
+# `replay`: recorded traces end to end, each closed by a request at time inf.
+REQUEST = np.dtype([("time", "f8"), ("vertex", "i8")])
+# `slots`: what is only ever read one slot at a time. A cursor of -1 means random arrivals.
+SLOT = np.dtype(
+    [
+        ("key", "u8"),
+        ("episode", "i8"),
+        ("stream", "u8"),
+        ("cursor", "i8"),
+        ("next_vertex", "i8"),
+        ("finished_episode", "i8"),
+        ("finished_cost", "f8"),
+    ]
+)
+# `settings`: these, then the period of each clock from 1 on.
+HORIZON, MEAN_GAP, BURST_GOES_ON, AMPLITUDE, FREQUENCY, CLOCK_ZERO = range(6)
+# `state`: these rows, then n rows of delay, then n rows of counts.
+NOW, NEXT_ARRIVAL, COST, PENDING, DUE, DELAYS = range(6)
+# `flags`: n + 1 rows "reached", n + 1 rows "bought", one row "waiting", then one row "running" per clock.
+# `report`: what a step returns besides the observation.
+REWARD, TIME, DT, SERVICE_COST, DELAY_COST, REPORT_ROWS = range(6)
+
+BAD_ACTION = -1
+MIN_SLEEP = 1e-9
+_SAME_INSTANT = 1e-12  # of the horizon
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inner
+def _mix(bits: np.uint64) -> np.uint64:
+    """The output function of SplitMix64 (Steele, Lea and Flood, OOPSLA 2014)."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inner
+def _uniform(slot: Records) -> float:
+    """The slot's next random number, strictly between 0 and 1."""
+    slot["stream"] += _GOLDEN
+    return (np.int64(_mix(slot["stream"]) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[arg-type, return-value]
+
+
+@inner
+def _open_stream(slot: Records) -> None:
+    slot["stream"] = _mix(slot["key"] + np.uint64(slot["episode"]) * _GOLDEN)  # type: ignore[arg-type]
+
+
+@inner
+def _draw_request(settings: Floats, alias: Records, slot: Records, time: float) -> float:
+    """The time of the random request after the one at `time`. Its vertex goes into the slot."""
+    if len(alias) == 0:
+        return np.inf
+    if not (settings[BURST_GOES_ON] > 0 and time > 0 and _uniform(slot) < settings[BURST_GOES_ON]):
+        time -= settings[MEAN_GAP] * math.log(_uniform(slot))
+        swing = settings[AMPLITUDE]  # a varying rate thins arrivals drawn at its peak
+        while (
+            swing > 0
+            and time <= settings[HORIZON]
+            and _uniform(slot) * (1 + swing) > 1 + swing * math.sin(settings[FREQUENCY] * time)
+        ):
+            time -= settings[MEAN_GAP] * math.log(_uniform(slot))
+    spot = _uniform(slot) * len(alias)
+    column = min(int(spot), len(alias) - 1)
+    entry = alias[column]
+    slot["next_vertex"] = entry["other"] + (entry["vertex"] - entry["other"]) * (
+        spot - column < entry["share"]
+    )
+    return time
+
+
+@inner
+def _next_request(settings: Floats, alias: Records, replay: Records, slot: Records, time: float) -> float:
+    if slot["cursor"] < 0:
+        return _draw_request(settings, alias, slot, time)
+    request = replay[slot["cursor"]]
+    slot["cursor"] += 1
+    slot["next_vertex"] = request["vertex"]
+    return request["time"]  # type: ignore[return-value]
+
+
+@inner
+def _admit(
+    settings: Floats, alias: Records, replay: Records, slots: Records, state: Floats, n: int, column: int
+) -> None:
+    """Add every request that has arrived in one slot."""
+    slot, arrival = slots[column], state[NEXT_ARRIVAL, column]
+    while arrival <= state[NOW, column]:
+        state[DELAYS + n + slot["next_vertex"], column] += 1
+        arrival = _next_request(settings, alias, replay, slot, arrival)
+    state[NEXT_ARRIVAL, column] = arrival
+
+
+@inner
+def _reach(tree: Records, flags: Marks, actions: Marks) -> bool:
+    """Find the vertices that are marked along with all their ancestors. False if a mark is not 0 or 1."""
+    width, n = actions.shape
+    seen = 0
+    for mark in actions.reshape(width * n):
+        seen |= mark
+    if seen & ~1:
+        return False
+    for entry in tree:
+        vertex, parent = entry["vertex"], entry["parent"]
+        for column in range(width):
+            flags[vertex, column] = flags[parent, column] & actions[column, vertex]
+    return True
+
+
+@inner
+def _serve(tree: Records, state: Floats, flags: Marks, report: Floats) -> None:
+    """Serve what was reached, pay for the edges that lead to a request, and start the clocks of the rest."""
+    n, width = len(tree), report.shape[1]
+    waiting, running = 2 * n + 2, 2 * n + 3
+    for row in range(n + 1, len(flags)):
+        for column in range(width):
+            flags[row, column] = 0
+    for column in range(width):
+        report[SERVICE_COST, column] = 0.0
+        state[PENDING, column] = 0.0
+    for place in range(n - 1, -1, -1):
+        entry = tree[place]
+        vertex, weight = entry["vertex"], entry["weight"]
+        delay, count = DELAYS + vertex, DELAYS + n + vertex
+        bought, bought_above = n + 1 + vertex, n + 1 + entry["parent"]
+        for column in range(width):
+            flags[waiting, column] = state[count, column] > 0
+        for column in range(width):
+            flags[bought, column] |= flags[vertex, column] & flags[waiting, column]
+        for column in range(width):
+            flags[bought_above, column] |= flags[bought, column]
+        for clock in (running + entry["plan_clock"], running + entry["gen_clock"]):
+            for column in range(width):
+                flags[clock, column] |= flags[waiting, column] & ~flags[vertex, column]
+        for column in range(width):
+            report[SERVICE_COST, column] += weight * flags[bought, column]
+        for column in range(width):
+            stays = 1.0 - flags[vertex, column]
+            state[delay, column] *= stays
+            state[count, column] *= stays
+        for column in range(width):
+            state[PENDING, column] += state[count, column]
+
+
+@inner
+def _choose_time(
+    settings: Floats, state: Floats, flags: Marks, n: int, sleep: Floats, report: Floats
+) -> None:
+    """The earliest of the next arrival, the horizon, the agent's wake-up and the next review."""
+    horizon, width = settings[HORIZON], report.shape[1]
+    for column in range(width):
+        report[TIME, column] = min(state[NEXT_ARRIVAL, column], horizon)
+    for column in range(len(sleep)):
+        wake = state[NOW, column] + max(sleep[column], MIN_SLEEP) * horizon
+        if wake < report[TIME, column] - _SAME_INSTANT * horizon:
+            report[TIME, column] = wake
+    for clock in range(1, len(settings) - CLOCK_ZERO):
+        period, running = settings[CLOCK_ZERO + clock], 2 * n + 3 + clock
+        frequency = 1 / period
+        for column in range(width):
+            # The nearest multiple is the last one or the next; only the product can say which.
+            now = state[NOW, column]
+            nearest = np.rint(now * frequency)
+            review = (nearest + (1.0 if nearest * period <= now else 0.0)) * period
+            report[TIME, column] = min(report[TIME, column], review if flags[running, column] else horizon)
+
+
+@inner
+def _wait(state: Floats, n: int, report: Floats) -> None:
+    """Move each clock to the time chosen, and charge for the delay."""
+    width = report.shape[1]
+    for column in range(width):
+        report[DT, column] = report[TIME, column] - state[NOW, column]
+    for column in range(width):
+        state[NOW, column] = report[TIME, column]
+    for column in range(width):
+        report[DELAY_COST, column] = report[DT, column] * state[PENDING, column]
+    for delay in range(DELAYS, DELAYS + n):
+        for column in range(width):
+            state[delay, column] += state[delay + n, column] * report[DT, column]
+
+
+@inner
+def _serve_everything(tree: Records, state: Floats, flags: Marks, column: int) -> float:
+    """The service at the horizon, in one slot. Returns its price."""
+    n, price = len(tree), 0.0
+    for place in range(n - 1, -1, -1):
+        vertex, parent = tree[place]["vertex"], tree[place]["parent"]
+        if state[DELAYS + n + vertex, column] > 0:
+            price += tree[place]["weight"]
+            flags[n + 1 + vertex, column] = 1
+            if parent < n:
+                state[DELAYS + n + parent, column] = 1.0  # so that the parent's edge is bought too
+        state[DELAYS + vertex, column] = state[DELAYS + n + vertex, column] = 0.0
+    return price
+
+
+@inner
+def _observe(horizon: float, state: Floats, observations: Floats, column: int) -> None:
+    last = observations.shape[1] - 1
+    for place in range(last):
+        observations[column, place] = state[DELAYS + place, column]
+    observations[column, last] = state[NOW, column] / horizon
+
+
+@kernel
+def step(
+    tree: Records,
+    settings: Floats,
+    alias: Records,
+    replay: Records,
+    slots: Records,
+    state: Floats,
+    flags: Marks,
+    actions: Marks,  # (slots, n)
+    sleep: Floats,  # (slots,), or (0,) in MLA-v0
+    observations: Floats,  # (slots, 2n + 1), written
+    report: Floats,  # (REPORT_ROWS, slots), written
+    terminated: Bools,  # (slots,), written
+) -> int:
+    """One step in every slot. Returns how many episodes it ended, or BAD_ACTION with nothing changed."""
+    n, width, horizon = len(tree), len(slots), settings[HORIZON]
+    if not _reach(tree, flags, actions):
+        return BAD_ACTION
+    _serve(tree, state, flags, report)
+    _choose_time(settings, state, flags, n, sleep, report)
+    ended = 0
+    for column in range(width):
+        terminated[column] = (report[TIME, column] >= horizon) & (state[NOW, column] < horizon)
+        ended += terminated[column]
+    _wait(state, n, report)
+
+    # Listing the slots with an arrival first spares the loop below a branch that no processor predicts.
+    due = 0
+    for column in range(width):
+        state[DUE, due] = column
+        due += state[NEXT_ARRIVAL, column] <= state[NOW, column]
+    for place in range(due):
+        _admit(settings, alias, replay, slots, state, n, int(state[DUE, place]))
+
+    for column in range(width if ended else 0):
+        if terminated[column]:
+            report[SERVICE_COST, column] += _serve_everything(tree, state, flags, column)
+            paid = report[SERVICE_COST, column] + report[DELAY_COST, column]
+            slots[column]["finished_cost"] = state[COST, column] + paid
+            slots[column]["finished_episode"] = slots[column]["episode"]
+    for column in range(width):
+        report[REWARD, column] = 0.0 - (report[SERVICE_COST, column] + report[DELAY_COST, column])
+    for column in range(width):
+        state[COST, column] -= report[REWARD, column]
+    for column in range(width):
+        _observe(horizon, state, observations, column)
+    return ended
+
+
+@kernel
+def restart(
+    settings: Floats,
+    alias: Records,
+    replay: Records,
+    slots: Records,
+    state: Floats,
+    flags: Marks,
+    columns: Ints,
+    cursors: Ints,  # (len(columns),) where each one's recorded trace starts, or (0,) for random arrivals
+    observations: Floats,  # (slots, 2n + 1); the rows of `columns` are written
+) -> None:
+    """Begin the next episode in the slots listed."""
+    n = observations.shape[1] // 2
+    for place, column in enumerate(columns):
+        slot = slots[column]
+        slot["episode"] += 1
+        slot["cursor"] = cursors[place] if len(cursors) else -1
+        _open_stream(slot)
+        for row in range(len(state)):
+            state[row, column] = 0.0
+        for row in range(n + 1, 2 * n + 1):
+            flags[row, column] = 0
+        state[NEXT_ARRIVAL, column] = _next_request(settings, alias, replay, slot, 0.0)
+        _admit(settings, alias, replay, slots, state, n, column)
+        _observe(settings[HORIZON], state, observations, column)
+
+
+@kernel
+def draw_trace(settings: Floats, alias: Records, slots: Records, times: Floats, vertices: Ints) -> int:
+    """Draw the arrivals of `slots[0]`'s episode again. Returns their number, even if they did not all fit."""
+    slot, drawn = slots[0], 0
+    _open_stream(slot)
+    time = _draw_request(settings, alias, slot, 0.0)
+    while time <= settings[HORIZON]:
+        if drawn < len(times):
+            times[drawn], vertices[drawn] = time, slot["next_vertex"]
+        drawn += 1
+        time = _draw_request(settings, alias, slot, time)
+    return drawn

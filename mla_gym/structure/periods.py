@@ -1,0 +1,34 @@
+"""The rounded periods of PLAN and GEN. The environment's reviews and the policies use these same floats."""
+
+import numpy as np
+
+from mla_gym.arrays import Floats, Ints
+from mla_gym.instance import Instance
+from mla_gym.structure.clusters import saturation
+from mla_gym.structure.partition import augmented_tree
+
+
+def plan_periods(instance: Instance) -> Floats:
+    """Algorithm 1's rounded period for each vertex; inf where no rate lies at or below it."""
+    return _rounded(saturation(instance).period, instance.branch)
+
+
+def gen_periods(instance: Instance) -> Floats:
+    """Algorithm 2's period for each vertex: that of its part's vertex z, or 0 for "on arrival"."""
+    tree = augmented_tree(instance)
+    return np.where(tree.z < 0, 0.0, _rounded(saturation(tree).period, tree.branch)[tree.z])
+
+
+def _rounded(periods: Floats, branch: Ints) -> Floats:
+    """Round down to the branch's first period times a power of two.
+
+    The first period keeps 12 significant digits, so that periods which are equal on paper are equal floats
+    whatever the order of the sums behind them.
+    """
+    first = np.full(len(periods), np.inf)
+    np.minimum.at(first, branch, periods)
+    finite = np.isfinite(periods)
+    base = np.array([float(f"{period:.12g}") for period in first.tolist()])[branch[finite]]
+    rounded = periods.copy()
+    rounded[finite] = np.ldexp(base, np.floor(np.log2(periods[finite] / base) + 1e-9).astype(np.int32))
+    return rounded

@@ -1,0 +1,52 @@
+"""Choosing subtrees for a batch of states: the two operations that policies are made of."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mla_gym.arrays import Floats, Ints, Marks
+from mla_gym.compiled import kernel
+from mla_gym.errors import InputError
+from mla_gym.instance import Instance
+
+
+def mark_paths(instance: Instance, wanted: ArrayLike) -> Marks:
+    """The actions, shaped like `wanted` (..., n), that reach the vertices where it is true."""
+    marks = np.array(wanted, dtype=np.bool_, order="C").view(np.int8)
+    _mark_paths(instance.order, instance.parent, _rows(marks, instance))
+    return marks
+
+
+def best_subtree(instance: Instance, surplus: ArrayLike) -> Marks:
+    """In each branch, the subtree of greatest total `surplus` (..., n), the larger on a tie.
+
+    A branch whose best total is negative is left unmarked.
+    """
+    totals = np.array(surplus, dtype=np.float64, order="C")
+    marks = np.empty(totals.shape, dtype=np.int8)
+    _best_subtree(instance.order, instance.parent, _rows(totals, instance), _rows(marks, instance))
+    return marks
+
+
+def _rows(values: np.ndarray, instance: Instance) -> np.ndarray:
+    if values.shape[-1:] != (instance.n,):
+        raise InputError(f"the shape is {values.shape}; give {instance.n} values, one per vertex, in a row")
+    return values.reshape(-1, instance.n)
+
+
+@kernel
+def _mark_paths(order: Ints, parent: Ints, marks: Marks) -> None:
+    for row in range(len(marks)):
+        for vertex in order[::-1]:
+            if parent[vertex] >= 0:
+                marks[row, parent[vertex]] |= marks[row, vertex]
+
+
+@kernel
+def _best_subtree(order: Ints, parent: Ints, totals: Floats, marks: Marks) -> None:
+    for row in range(len(marks)):
+        for vertex in order[::-1]:
+            if parent[vertex] >= 0:
+                totals[row, parent[vertex]] += max(totals[row, vertex], 0.0)
+        for vertex in order:
+            above = 1 if parent[vertex] < 0 else marks[row, parent[vertex]]
+            marks[row, vertex] = above & (totals[row, vertex] >= 0)
