@@ -75,6 +75,10 @@ class Front:
             self._viewer = Viewer(self.instance, self.horizon, self.render_mode, RENDER_FPS)
         return self._viewer.render(self.simulator.snapshot(slot))
 
+    def _show(self) -> None:
+        if self.render_mode == "human":
+            self._draw(0)
+
     def _close_viewer(self) -> None:
         if self._viewer is not None:
             self._viewer.close()

@@ -101,12 +101,10 @@ class MLAEnv(Front, gym.Env[Floats, Any]):
     ) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode. Options other than `trace` and `episode` are ignored."""
         seed = None if seed is None else whole_number(seed, "the seed")
-        options = options or {}
-        observations = self.simulator.reset([Start(0, seed, options.get("episode"), options.get("trace"))])
+        observations = self.simulator.reset([Start.of(0, seed, options)])
         super().reset(seed=seed)
         self._running = True
-        if self.render_mode == "human":
-            self.render()
+        self._show()
         return observations[0], dict.fromkeys(INFO_KEYS, 0.0)
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
@@ -116,8 +114,7 @@ class MLAEnv(Front, gym.Env[Floats, Any]):
         observations, report, _, ended = self.simulator.step(action)
         reward, time, dt, service_cost, delay_cost = report.ravel().tolist()
         self._running = not ended
-        if self.render_mode == "human":
-            self.render()
+        self._show()
         info = {"time": time, "dt": dt, "service_cost": service_cost, "delay_cost": delay_cost}
         return observations[0], reward, ended > 0, False, info
 

@@ -14,7 +14,7 @@ from mla_gym.errors import EpisodeOverError, InputError, choices
 from mla_gym.files.instances import InstanceLike
 from mla_gym.simulation import dynamics
 from mla_gym.simulation.model import ENV_ID, TIMED_ENV_ID, Model
-from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start
+from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start, reset_options
 from mla_gym.trace import Trace
 
 _MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
@@ -78,7 +78,7 @@ class MLAVectorEnv(Front, VectorEnv):
 
         The seed, and the options `trace` and `episode`, are each one value or a list with one per slot.
         """
-        options = options or {}
+        options = reset_options(options)
         mask = self._reset_mask(options.get("reset_mask"))
         first = None
         if seed is not None and not isinstance(seed, Sequence | np.ndarray):
@@ -91,8 +91,7 @@ class MLAVectorEnv(Front, VectorEnv):
         observations = self.simulator.reset(starts)
         super().reset(seed=first)
         self._idle, self._begun = self._idle[~mask[self._idle]], True
-        if self.render_mode == "human":
-            self.render()
+        self._show()
         return observations, _info(np.zeros((dynamics.REPORT_ROWS, self.num_envs)), mask)
 
     def step(self, actions: Any) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
@@ -109,8 +108,7 @@ class MLAVectorEnv(Front, VectorEnv):
         info = _info(report, True)
         if ended and mode is AutoresetMode.SAME_STEP:
             info |= self._restart_at_once(observations, report, terminated)
-        if self.render_mode == "human":
-            self.render()
+        self._show()
         return observations, report[dynamics.REWARD], terminated, np.zeros(self.num_envs, np.bool_), info
 
     def render(self) -> tuple[Any, ...] | None:

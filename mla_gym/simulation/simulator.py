@@ -1,13 +1,14 @@
 """A batch of episodes: the arrays that the kernel works on, and the bookkeeping around them."""
 
-from collections.abc import Sequence
+import reprlib
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mla_gym import limits
 from mla_gym.arrays import Bools, Floats, Ints, whole_number
-from mla_gym.errors import EpisodeOverError
+from mla_gym.errors import EpisodeOverError, InputError
 from mla_gym.simulation import dynamics
 from mla_gym.simulation.actions import bad_marks, parse_action
 from mla_gym.simulation.model import Model, stream_key
@@ -26,6 +27,19 @@ class Start(NamedTuple):
     seed: int | None = None
     episode: int | None = None  # skip to this episode of the slot's seed
     trace: Trace | None = None  # replay these requests
+
+    @classmethod
+    def of(cls, slot: int, seed: int | None, options: Mapping[str, Any] | None) -> "Start":
+        """The start that `reset`'s arguments ask for."""
+        options = reset_options(options)
+        return cls(slot, seed, options.get("episode"), options.get("trace"))
+
+
+def reset_options(options: Mapping[str, Any] | None) -> Mapping[str, Any]:
+    """`reset`'s options as a mapping."""
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f"options is {reprlib.repr(options)}; give a dict such as {{'trace': trace}}")
+    return options or {}
 
 
 class Snapshot(NamedTuple):

@@ -1,0 +1,152 @@
+"""The native Stable-Baselines3 vector environment."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from mla_gym.arrays import Floats, whole_number
+from mla_gym.arrivals import Arrivals
+from mla_gym.envs.front import RENDER_FPS, Front, action_space, observation_space
+from mla_gym.errors import EpisodeOverError, InputError, choices
+from mla_gym.files.instances import InstanceLike
+from mla_gym.simulation import dynamics
+from mla_gym.simulation.model import Model
+from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start
+
+
+class MLAVecEnv(Front, VecEnv):
+    """`num_envs` slots of MLA-v0 as an SB3 `VecEnv`, stepped in one compiled call.
+
+    The arguments are the single environment's. After `seed(s)` and `reset()`, slot i equals the single
+    environment with seed s + i. A slot that finishes restarts in the same step. Only then does its `info`
+    hold anything: the single environment's keys, `terminal_observation` and `TimeLimit.truncated`.
+    """
+
+    def __init__(
+        self,
+        num_envs: int,
+        instance: InstanceLike = "default",
+        horizon: float | None = None,
+        reviews: bool = True,
+        render_mode: str | None = None,
+        arrivals: Arrivals | str | None = None,
+    ) -> None:
+        model = Model.of(instance, horizon, arrivals, reviews)
+        self._attach(Simulator(model, whole_number(num_envs, "num_envs", 1)), render_mode)
+        self.num_envs = self.simulator.width
+        self._slot_attributes: dict[tuple[str, int], Any] = {}
+        self._actions: Any = None
+        self._begun = False
+        super().__init__(self.num_envs, observation_space(model.instance.n), action_space(model))
+        self.metadata["render_fps"] = RENDER_FPS
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """At the next `reset`, give slot i the seed `seed + i`."""
+        return super().seed(None if seed is None else whole_number(seed, "the seed"))
+
+    def set_options(self, options: list[dict] | dict | None = None) -> None:
+        """The options `trace` and `episode` for the next `reset`: one dict, or a list with one per slot."""
+        if isinstance(options, list | tuple) and len(options) != self.num_envs:
+            raise InputError(f"there are {len(options)} options for {self.num_envs} slots; give one per slot")
+        super().set_options(options)
+
+    def reset(self) -> Floats:
+        """Begin an episode in every slot."""
+        starts = [Start.of(slot, self._seeds[slot], self._options[slot]) for slot in range(self.num_envs)]
+        self._reset_options()
+        observations = self.simulator.reset(starts)
+        self._reset_seeds()
+        self.reset_infos = [dict.fromkeys(INFO_KEYS, 0.0) for _ in starts]
+        self._begun = True
+        self._show()
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        """Keep the actions for `step_wait`."""
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Step every slot, and restart those that finish."""
+        if not self._begun:
+            raise EpisodeOverError("no episode has begun; call reset() before step()")
+        observations, report, dones, ended = self.simulator.step(self._actions)
+        # One dict for each slot, since wrappers write in them.
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        if ended:
+            slots = dones.nonzero()[0]
+            rows = report[dynamics.TIME :, slots].T.tolist()
+            for slot, row, last in zip(slots.tolist(), rows, observations[slots], strict=True):
+                infos[slot].update(zip(INFO_KEYS, row, strict=True), terminal_observation=last)
+                infos[slot]["TimeLimit.truncated"] = False
+            self.simulator.restart(slots, observations)
+        self._show()
+        return observations, report[dynamics.REWARD], dones, infos
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        """A frame for each slot."""
+        if self.render_mode != "rgb_array":
+            warnings.warn(f'render_mode is {self.render_mode!r}; images need "rgb_array"', stacklevel=2)
+            return [None] * self.num_envs
+        return self.env_method("render")
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._close_viewer()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """An attribute of each slot, such as `trace`, `instance` or `horizon`."""
+        return [self._slot_attribute(slot, attr_name) for slot in self._slots(indices)]
+
+    def has_attr(self, attr_name: str) -> bool:
+        """Whether every slot has the attribute."""
+        return attr_name == "trace" or super().has_attr(attr_name)
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Keep a value of your own with some slots. The environment's settings cannot change."""
+        if attr_name == "trace" or hasattr(self, attr_name):
+            raise InputError(f"{attr_name!r} cannot be set; make a new MLAVecEnv, or use set_options()")
+        self._slot_attributes.update({(attr_name, slot): value for slot in self._slots(indices)})
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
+    ) -> list[Any]:
+        """Call a slot's `render`, `reset`, `get_wrapper_attr` or `has_wrapper_attr`."""
+        methods: dict[str, Callable[..., Any]] = {
+            "render": self._render_slot,
+            "reset": self._reset_slot,
+            "get_wrapper_attr": self._slot_attribute,
+            "has_wrapper_attr": lambda slot, name: (
+                (name, slot) in self._slot_attributes or name == "trace" or hasattr(self, name)
+            ),
+        }
+        if method_name not in methods:
+            raise AttributeError(f"a slot has no method {method_name!r}; {choices(method_name, methods)}")
+        return [methods[method_name](slot, *method_args, **method_kwargs) for slot in self._slots(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """False for each slot: slots take no Gymnasium wrappers."""
+        return [False for _ in self._slots(indices)]
+
+    def _slots(self, indices: VecEnvIndices) -> list[int]:
+        width = self.num_envs
+        listed = [indices] if isinstance(indices, np.integer) else self._get_indices(indices)
+        return [whole_number(index, "a slot's index", -width, width - 1) % width for index in listed]
+
+    def _slot_attribute(self, slot: int, name: str) -> Any:
+        if (name, slot) in self._slot_attributes:
+            return self._slot_attributes[name, slot]
+        return self.simulator.trace(slot) if name == "trace" else getattr(self, name)
+
+    def _render_slot(self, slot: int) -> Any:
+        return None if slot and self.render_mode == "human" else self._draw(slot)
+
+    def _reset_slot(
+        self, slot: int, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, float]]:
+        observations = self.simulator.reset([Start.of(slot, seed, options)])
+        self._begun = bool(self.simulator.started.all())
+        return observations[slot].copy(), dict.fromkeys(INFO_KEYS, 0.0)
