@@ -3,7 +3,8 @@
 from mla_baselines.gen import GEN
 from mla_baselines.greedy import Greedy
 from mla_baselines.instant import INSTANT
+from mla_baselines.online_optimum import OnlineOptimum
 from mla_baselines.plan import PLAN
 from mla_baselines.threshold import Threshold
 
-__all__ = ["GEN", "INSTANT", "PLAN", "Greedy", "Threshold"]
+__all__ = ["GEN", "INSTANT", "PLAN", "Greedy", "OnlineOptimum", "Threshold"]
