@@ -1,4 +1,4 @@
-"""Users' names as plain text, for a terminal or a figure."""
+"""Words for a terminal or a figure. Users' names stay plain text."""
 
 from collections.abc import Callable
 
@@ -20,3 +20,9 @@ def counted(amount: int, one: str, many: str | None = None) -> str:
 def title(instance: Instance) -> str:
     """What a picture calls an instance."""
     return instance.name or counted(instance.n, "vertex", "vertices")
+
+
+def load_class(instance: Instance) -> str:
+    """Which of Definitions 9 and 13 hold. At a heaviness of exactly 1, both can."""
+    holding = [word for word, holds in (("light", instance.is_light), ("heavy", instance.is_heavy)) if holds]
+    return " and ".join(holding) or "neither light nor heavy"

@@ -86,18 +86,26 @@ class TreeDrawing:
         if self._instance.n <= _MAX_WEIGHED and self.radius == _LARGEST_RADIUS:
             for curve, weight in zip(self.edges, self._instance.weight[self._layout.vertices], strict=True):
                 side = -1 if curve[-1, 0] < curve[0, 0] else 1
-                where = curve[len(curve) // 2] + (5 * side, 0 if curve[-1, 0] == curve[0, 0] else 6)
-                self.write(where, f"{weight:.3g}", 7.5, color=GREY, ha="left" if side > 0 else "right")
+                where = curve[len(curve) // 2] + (9 * side, 0 if curve[-1, 0] == curve[0, 0] else 9)
+                self.write(where, f"{weight:.3g}", 7, color="#666666", ha="left" if side > 0 else "right")
 
-    def draw_names(self) -> None:
-        """Each vertex's name: under a leaf, beside the others, and slanted if the names are long."""
+    def draw_names(self, inks: list[str] | None = None) -> None:
+        """Each vertex's name: under a leaf, beside the others, and slanted if the names are long.
+
+        Given `inks`, a colour for each vertex, names that fit inside the discs go there.
+        """
         from matplotlib.patheffects import withStroke
 
         if not self.legible:
             return
         size = float(np.clip(self.radius, 6, 8.5))
         names = [drawable(self._instance.label(vertex), 16) for vertex in self._layout.vertices.tolist()]
-        slanted = max(map(len, names)) * _LETTER * size > self._pitch
+        longest = max(map(len, names)) * _LETTER * size
+        if inks and longest <= 1.55 * self.radius:
+            for centre, name, ink in zip(self.centres, names, inks, strict=True):
+                self.write(centre, name, size, color=ink)
+            return
+        slanted = longest > self._pitch
         inner = set(self._layout.above.tolist())
         for place, name in enumerate(names):
             style: dict[str, Any] = {"ha": "left"}

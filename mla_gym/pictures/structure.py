@@ -1,0 +1,132 @@
+"""The paper's structure of an instance, as a picture."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mla_gym.arrays import Floats, Ints
+from mla_gym.files.instances import InstanceLike, load_instance
+from mla_gym.instance import Instance
+from mla_gym.pictures import canvas
+from mla_gym.pictures.canvas import GREY, INK, PLAIN
+from mla_gym.pictures.labels import counted, load_class, title
+from mla_gym.pictures.layout import Layout, lay_out
+from mla_gym.pictures.tree import MAX_DRAWN, TreeDrawing
+from mla_gym.structure import balanced_partition, gen_periods, plan_periods, saturation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A fill and an outline for each kind of group. The two types have their colours in the paper's Figure 2.
+_GROUPS = {
+    "root part": ("#e8e8e8", "#b0b0b0"),
+    "type I": ("#d5efdc", "#6fbb86"),
+    "type II": ("#e6dcf3", "#a488cc"),
+    "cluster": ("#d9eaf6", "#7db1d6"),
+}
+_MAX_PERIOD_KEYS = 6
+_HEADING, _LEGENDS = 24.0, 38.0  # in points, as are all lengths here
+
+
+def plot_structure(instance: InstanceLike = "default") -> Figure:
+    """The balanced partition with GEN's periods, and the saturation clusters with PLAN's.
+
+    Args:
+        instance: A preset's name, a path, a dict or an `Instance`.
+    """
+    tree = load_instance(instance)
+    layout = lay_out(tree, MAX_DRAWN)
+    parts, clusters = balanced_partition(tree), saturation(tree).top
+    part_top, part_kind = np.empty(tree.n, dtype=np.int64), np.empty(tree.n, dtype=object)
+    for part in parts:
+        part_top[list(part.vertices)] = part.top
+        part_kind[list(part.vertices)] = "root part" if part.top < 0 else f"type {part.type}"
+    periods = gen_periods(tree), plan_periods(tree)
+    amounts = sum(bool(part.vertices) for part in parts), len(np.unique(clusters[clusters >= 0]))
+    panels = (
+        (f"GEN: balanced partition, {counted(amounts[0], 'part')}", part_top, part_kind),
+        (
+            f"PLAN: saturation, {counted(amounts[1], 'cluster')}",
+            clusters,
+            np.where(clusters < 0, "", "cluster"),
+        ),
+    )
+
+    figure, boxes = _arrange(tree, layout)
+    for (heading, tops, kinds), own, box in zip(panels, periods, boxes, strict=True):
+        left, bottom, width, height = box
+        drawing = TreeDrawing(
+            figure, (left, bottom + _LEGENDS, width, height - _LEGENDS - _HEADING), tree, layout
+        )
+        drawing.write((12, height - _LEGENDS - _HEADING / 2), heading, 9.5, ha="left")
+        group_keys = _draw_groups(drawing, layout, tops[layout.vertices], kinds[layout.vertices])
+        drawing.draw_skeleton()
+        period_keys = _draw_periods(drawing, own[layout.vertices], np.concatenate(periods))
+        for keys, drop in ((group_keys, -4.0), (period_keys, 11.0)):
+            anchor: dict[str, Any] = {
+                "bbox_to_anchor": (width / 2, -drop),
+                "bbox_transform": drawing.axes.transData,
+            }
+            spacing = {"handletextpad": 0.1, "columnspacing": 0.9}
+            if keys:
+                canvas.add_legend(figure, keys, loc="upper center", ncols=len(keys), **anchor, **spacing)
+    across, up = 72 * figure.get_size_inches()
+    summary = f"{canvas.drawable(title(tree), 40)}: heaviness {tree.heaviness:.4g}, {load_class(tree)}"
+    figure.text(12 / across, 1 - 17 / up, summary, fontsize=10.5, fontweight="bold", color=INK, **PLAIN)
+    return figure
+
+
+def _arrange(instance: Instance, layout: Layout) -> tuple[Figure, list[tuple[float, ...]]]:
+    """The figure and a box for each panel: side by side for a narrow tree, else one above the other."""
+    depth = int(layout.depth.max())
+    narrow = layout.columns <= 8
+    width = 300.0 if narrow else float(np.clip(19 * layout.columns, 540, 900))
+    drop = 60 if depth <= 4 else 32
+    height = _HEADING + _LEGENDS + (58 if instance.names else 38) + min(drop * depth, 420)
+    boxes: list[tuple[float, ...]] = [(0, 0, width, height), (width, 0, width, height)]
+    if not narrow:
+        boxes = [(0, height, width, height), (0, 0, width, height)]
+    across, up = (2 * width, height) if narrow else (width, 2 * height)
+    return canvas.new_figure(across / 72, (up + 22) / 72, "none"), boxes
+
+
+def _draw_groups(drawing: TreeDrawing, layout: Layout, tops: Ints, kinds: np.ndarray) -> list[Any]:
+    """A tinted blob behind each group of vertices, and a key for each kind of group."""
+    inside = np.where(layout.above >= 0, tops[layout.above], -1) == tops
+    halo, neck, keys = 1.3 * drawing.radius, 0.9 * drawing.radius + drawing.widths, []
+    for kind, (fill, outline) in _GROUPS.items():
+        members = kinds == kind
+        if not members.any():
+            continue
+        for layer, (color, extra) in enumerate([(outline, min(0.6, drawing.radius / 8)), (fill, 0.0)], 1):
+            within = members & inside
+            drawing.lines(drawing.edges[within], neck[within] + 2 * extra, color, zorder=layer)
+            drawing.discs(drawing.centres[members], halo + extra, color, "none", zorder=layer)
+        keys.append(canvas.key(kind, fill, "s", markeredgecolor=outline, markersize=8))
+    return keys
+
+
+def _draw_periods(drawing: TreeDrawing, periods: Floats, all_periods: Floats) -> list[Any]:
+    """The vertices, filled by period on a logarithmic scale that both panels share. Returns the keys."""
+    from matplotlib import colormaps
+    from matplotlib.colors import to_rgba_array
+
+    scale = np.log(all_periods[(all_periods > 0) & np.isfinite(all_periods)])
+
+    def fill(period: float) -> Any:
+        if not 0 < period < np.inf:
+            return "white" if period == 0 else GREY
+        return colormaps["YlOrBr"](0.2 + 0.7 * (np.log(period) - scale.min()) / max(np.ptp(scale), 1.0))
+
+    fills = to_rgba_array(list(map(fill, periods)))
+    drawing.discs(drawing.centres, 0.92 * drawing.radius, fills, INK, zorder=6)
+    drawing.draw_names([INK if green > 0.4 else "white" for green in fills[:, 1]])
+    distinct = np.unique(periods)
+    listed = distinct[np.unique(np.linspace(0, len(distinct) - 1, _MAX_PERIOD_KEYS).round().astype(int))]
+    keys = [canvas.key("period:" if len(listed) == len(distinct) else "period, such as:", "none")]
+    for period in listed.tolist():
+        label = "on arrival" if period == 0 else "never" if period == np.inf else f"{period:.3g}"
+        keys.append(canvas.key(label, fill(period), "o", markeredgecolor=INK, markeredgewidth=0.6))
+    return keys

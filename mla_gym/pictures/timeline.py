@@ -1,0 +1,155 @@
+"""Policies' services beside OPT's, on one trace."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mla_gym.arrays import Bools, Ints, number
+from mla_gym.errors import InputError
+from mla_gym.evaluation.evaluator import _factories, plan_episodes
+from mla_gym.files.instances import InstanceLike
+from mla_gym.instance import Instance
+from mla_gym.oracle import solve
+from mla_gym.pictures import canvas
+from mla_gym.pictures.canvas import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PLAIN
+from mla_gym.pictures.labels import title
+from mla_gym.pictures.layout import lay_out
+from mla_gym.pictures.recording import Record, record_policy, record_schedule
+from mla_gym.policy import PolicyFactory
+from mla_gym.trace import Trace
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MAX_NAMED_ROWS = 70
+_MAX_ROWS = 300
+
+
+def plot_timeline(
+    policies: Mapping[str, PolicyFactory | str] | Iterable[str] | str,
+    instance: InstanceLike = "default",
+    seed: int = 0,
+    *,
+    trace: Trace | None = None,
+    horizon: float | None = None,
+    window: tuple[float, float] | None = None,
+    gap: float = 0.0,
+) -> Figure:
+    """A panel for each policy and one for OPT: when each request arrives, how long it waits, what is bought.
+
+    Args:
+        policies: As for `evaluate`, or one name.
+        instance: A preset's name, a path, a dict or an `Instance`.
+        seed: The trace is that of the first episode after `reset(seed=seed)`.
+        trace: Or these requests.
+        horizon: The length of the episode, as for the environment.
+        window: The times shown, as (start, end). By default as many from 0 as stay legible. The costs in
+            the headings are those of the whole episode.
+        gap: Passed to `solve`.
+    """
+    factories = _factories(policies)
+    episode = plan_episodes(instance, 1, seed, horizon, trace=trace)
+    tree, requests = episode.model.instance, episode.trace(0)
+    start, end = _window(window, requests, tree.n, episode.model.horizon)
+    solution = solve(tree, requests, gap)
+    panels = []
+    for name, factory in factories.items():
+        record = record_policy(factory, episode)
+        ratio = record.cost / solution.lower_bound if len(requests) else 1.0
+        panels.append((canvas.drawable(str(name), 32), f", {ratio:.2f} times OPT", record, BLUE))
+    proof = "" if solution.exact else f", within {100 * solution.gap:.2g}% of the optimum"
+    panels.append(("OPT", proof, record_schedule(tree, requests, solution.schedule), GREEN))
+
+    visible = [(requests.times <= end) & (record.served >= start) for _, _, record, _ in panels]
+    rows = _rows(tree, requests.vertices[np.any(visible, axis=0)])
+    height = float(np.clip(0.17 * len(rows), 0.6, max(2.4, min(0.075 * len(rows), 5.0))))
+    figure = canvas.new_figure(8.0, 0.7 + len(panels) * (height + 0.35))
+    grid = figure.subplots(len(panels), sharex=True)
+    for axes, (name, remark, record, color), shown in zip(grid, panels, visible, strict=True):
+        canvas.style_axes(axes, y="vertex")
+        axes.set_title(name, loc="left", fontsize=10, fontweight="bold", color=color, **PLAIN)
+        axes.set_title(_costs(record) + remark, loc="right", fontsize=8.5, color=INK, **PLAIN)
+        axes.set(xlim=(start, end + (end - start) / 200), ylim=(len(rows) - 0.4, -0.6))
+        _draw_rows(axes, tree, rows, 72 * height / len(rows))
+        _draw_record(axes, record, requests, shown, _places(rows, tree.n), color, 72 * height / len(rows))
+    note = (
+        f"{canvas.drawable(title(tree), 40)}; costs are for the whole episode, 0 to {episode.model.horizon:g}"
+    )
+    grid[-1].set_xlabel(f"time ({note})", **PLAIN)
+    keys = [
+        canvas.key("a request arrives", INK, "o", markersize=3),
+        canvas.key("it waits", ORANGE, linewidth=3, alpha=0.6),
+        canvas.key("a service buys the edge above the vertex", GREY, "s", markersize=4),
+    ]
+    canvas.add_legend(figure, keys, loc="outside lower center", ncols=3)
+    return figure
+
+
+def _costs(record: Record) -> str:
+    spelling = ",.0f" if 100 <= record.cost < 1e9 else ".3g"
+    service, delay, cost = (
+        format(each, spelling) for each in (record.service_cost, record.delay_cost, record.cost)
+    )
+    return f"cost {cost} (service {service}, delay {delay})"
+
+
+def _window(window: Any, trace: Trace, n: int, horizon: float) -> tuple[float, float]:
+    if window is None:
+        legible = min(30 + 5 * n, 400)
+        return 0.0, (float(trace.times[legible]) if len(trace) > legible else 0.0) or horizon
+    try:
+        first, last = window
+    except (TypeError, ValueError):
+        raise InputError(f"the window is {reprlib.repr(window)}; give two times, (start, end)") from None
+    start, end = number(first, "the window's start", 0, horizon), number(last, "the window's end", 0, horizon)
+    if start >= end:
+        raise InputError(f"the window is {window!r}; give an end that is later than the start")
+    return start, end
+
+
+def _rows(instance: Instance, busy: Ints) -> Ints:
+    """The vertices that get a row, depth first: all of them, or in a large tree those with a request."""
+    vertices = lay_out(instance, instance.n).vertices
+    if instance.n <= _MAX_ROWS:
+        return vertices
+    return vertices[np.isin(vertices, busy)] if len(busy) else vertices[:1]
+
+
+def _places(rows: Ints, n: int) -> Ints:
+    """The row of each vertex, or -1."""
+    places = np.full(n, -1)
+    places[rows] = np.arange(len(rows))
+    return places
+
+
+def _draw_rows(axes: Axes, instance: Instance, rows: Ints, spacing: float) -> None:
+    step = -(-len(rows) // _MAX_NAMED_ROWS)
+    names = [canvas.drawable(instance.label(vertex), 20) for vertex in rows[::step].tolist()]
+    axes.set_yticks(range(0, len(rows), step), names, **PLAIN)
+    axes.tick_params(axis="y", length=0, labelsize=min(8.0, 0.95 * spacing * step))
+    axes.grid(True, axis="y", color=FAINT, linewidth=0.4, linestyle="-")
+
+
+def _draw_record(
+    axes: Axes, record: Record, trace: Trace, shown: Bools, places: Ints, color: str, spacing: float
+) -> None:
+    size = float(np.clip(0.42 * spacing, 1.6, 4.5))
+    start, end = axes.get_xlim()
+    trips = [(time, places[bought]) for time, bought in record.trips if start <= time <= end]
+    trips = [(time, rows[rows >= 0]) for time, rows in trips if rows.max() >= 0]
+    if trips:
+        times = [time for time, _ in trips]
+        axes.vlines(
+            times, -0.6, [rows.max() for _, rows in trips], color=color, linewidth=size / 6, alpha=0.6
+        )
+        x = np.repeat(times, [len(rows) for _, rows in trips])
+        y = np.concatenate([rows for _, rows in trips])
+        axes.plot(x, y, "s", color=color, markersize=size * 1.1, markeredgewidth=0, zorder=3)
+    y, arrived = places[trace.vertices[shown]], trace.times[shown]
+    axes.hlines(y, arrived, record.served[shown], color=ORANGE, linewidth=size, alpha=0.45, zorder=2)
+    axes.plot(arrived, y, "o", color=INK, markersize=size * 0.65, markeredgewidth=0, zorder=4)
