@@ -2,11 +2,15 @@
 
 import functools
 import importlib
+import importlib.util
+import os
 import sys
+import traceback
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from types import ModuleType
 
-from mla_gym.errors import InputError, choices
+from mla_gym.errors import InputError, MLAError, choices
 from mla_gym.policy import PolicyFactory
 
 
@@ -18,27 +22,65 @@ def plugins(group: str) -> dict[str, EntryPoint]:
 
 def find_policy(name: str) -> PolicyFactory:
     """The factory for a registered name, a folder that `mla-gym train` wrote, or `module:factory`."""
+    return load_policy(locate_policy(name))
+
+
+def locate_policy(name: str) -> str | Path:
+    """Where a policy is, without loading it: `module:factory`, or the absolute path of an agent's folder."""
     known = plugins("policies")
-    if name in known:
-        return known[name].load()
-    if name and Path(name).is_dir():
-        return functools.partial(plugins("loaders")["folder"].load(), Path(name))
-    if name.lower() in known:
-        return known[name.lower()].load()
+    if name not in known and os.path.isdir(name):  # noqa: PTH112 (never raises)
+        return Path(name).absolute()
+    entry = known.get(name) or known.get(name.lower())
+    if entry:
+        return f"{entry.module}:{entry.attr}"
     module, _, attribute = name.partition(":")
+    if module.endswith(".py") and attribute:
+        raise InputError(
+            f"the policy {name!r} names a file; write {Path(module).stem}:{attribute}, and run beside it"
+        )
     if not all(word.isidentifier() for word in (*module.split("."), *attribute.split("."))):
         raise InputError(
             f"unknown policy {name!r}; {choices(name, known)}, or give a folder that train wrote, "
             "or module:factory"
         )
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))  # an installed command does not look beside the user
+    return name
+
+
+def load_policy(place: str | Path, home: Path | None = None) -> PolicyFactory:
+    """The factory at a place. A module that is not installed is sought in `home`, or the current folder."""
+    if isinstance(place, Path):
+        return functools.partial(plugins("loaders")["folder"].load(), place)
+    module, _, attribute = place.partition(":")
     try:
-        factory: object = functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+        factory: object = functools.reduce(getattr, attribute.split("."), _import(module, home or Path.cwd()))
+    except MLAError:
+        raise
     except (ImportError, AttributeError) as error:
         raise InputError(
-            f"cannot load the policy {name!r}: {error}; check the name, and run from the module's folder"
+            f"cannot load the policy {place!r}: {error}; check the name, and run from the module's folder"
+        ) from error
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"cannot load the policy {place!r}: importing {module} raised {describe(error)}; mend the module"
         ) from error
     if not callable(factory):
-        raise InputError(f"the policy {name!r} is not callable; name a class or function that takes an env")
+        raise InputError(f"the policy {place!r} is not callable; name a class or function that takes an env")
     return factory
+
+
+def describe(error: BaseException) -> str:
+    """An exception in one line. One that was not raised on purpose comes with its type and place."""
+    if isinstance(error, MLAError):
+        return str(error)
+    text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    frames = traceback.extract_tb(error.__traceback__)
+    if isinstance(error, SyntaxError) or not frames:
+        return text
+    return f"{text} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
+
+
+def _import(module: str, home: Path) -> ModuleType:
+    top = module.partition(".")[0]
+    if not (top in sys.modules or str(home) in sys.path or importlib.util.find_spec(top)):
+        sys.path.append(str(home))  # an installed command does not look beside the user
+    return importlib.import_module(module)

@@ -60,6 +60,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _fail(error.format_message(), error.exit_code)
         except (MLAError, OSError) as error:
             return _fail(str(error), 1)
+        except MemoryError:
+            return _fail(
+                "there is not enough memory; use a smaller tree, a shorter horizon or fewer episodes", 1
+            )
         except click.Abort:
             return _fail("interrupted", 130)
 

@@ -1,5 +1,6 @@
 """The episodes of an evaluation, and what a policy and the optimum cost on them."""
 
+import contextlib
 import dataclasses
 import os
 import threading
@@ -11,7 +12,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mla_gym.arrays import Floats
+from mla_gym.arrays import Floats, whole_number
 from mla_gym.errors import InputError, WrongEnvironmentError
 from mla_gym.oracle.solver import bracket
 from mla_gym.policy import PolicyFactory
@@ -21,6 +22,7 @@ from mla_gym.trace import Trace
 Tick = Callable[[int], Any]
 """Told how many more episodes are done."""
 
+_MAX_WORKERS = 4096
 _MAX_SLOTS = 256
 _MAX_CELLS = 1 << 16
 
@@ -34,9 +36,21 @@ class Episodes:
     numbers: range
     replay: Trace | None = None
 
+    @property
+    def name(self) -> str:
+        """What tables call the instance."""
+        return self.model.instance.name or f"{self.model.instance.n} vertices"
+
     def trace(self, number: int) -> Trace:
         """The requests of one episode."""
         return self.model.trace(stream_key(self.seed), number) if self.replay is None else self.replay
+
+    def bounds(
+        self, number: int, gap: float, time_limit: float | None, stop: threading.Event | None
+    ) -> tuple[float, float]:
+        """The oracle's lower bound and cost for one episode. Setting `stop` ends the solve early."""
+        solution = bracket(self.model.instance, self.trace(number), gap, time_limit, stop)
+        return solution.lower_bound, solution.cost
 
     def batches(self, size: int) -> list["Episodes"]:
         """The same episodes, `size` at a time."""
@@ -48,9 +62,8 @@ def policy_costs(factory: PolicyFactory, episodes: Episodes, tick: Tick | None =
     """The cost of each episode under the factory's policy, in the environment that it needs."""
     width = min(len(episodes.numbers), _MAX_SLOTS, max(1, _MAX_CELLS // episodes.model.instance.n))
     env, policy = _bind(factory, episodes.model, width)
-    costs = np.concatenate([_run(env, policy, batch, tick) for batch in episodes.batches(width)])
-    env.close()
-    return costs
+    with contextlib.closing(env):
+        return np.concatenate([_run(env, policy, batch, tick) for batch in episodes.batches(width)])
 
 
 def optimum_bounds(
@@ -58,16 +71,13 @@ def optimum_bounds(
 ) -> Floats:
     """The oracle's lower bound and cost for each episode, shape (2, episodes), whatever `workers` is."""
     stop = threading.Event()
-
-    def bounds(number: int) -> tuple[float, float]:
-        solution = bracket(episodes.model.instance, episodes.trace(number), gap, time_limit, stop)
-        return solution.lower_bound, solution.cost
-
     found = []
     pool = ThreadPoolExecutor(workers)  # the oracle's kernels release the GIL
     try:
         for batch in episodes.batches(64 * workers):
-            for pair in pool.map(bounds, batch.numbers):
+            for pair in pool.map(
+                lambda number: episodes.bounds(number, gap, time_limit, stop), batch.numbers
+            ):
                 found.append(pair)
                 if tick:
                     tick(1)
@@ -80,6 +90,11 @@ def optimum_bounds(
 def available_cores() -> int:
     """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_count(workers: int | None) -> int:
+    """The number that the user gave, checked, or else one for each core."""
+    return available_cores() if workers is None else whole_number(workers, "workers", 1, _MAX_WORKERS)
 
 
 def _bind(factory: PolicyFactory, model: Model, width: int) -> tuple[gym.vector.VectorEnv, Any]:

@@ -1,15 +1,17 @@
 """`evaluate`."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from mla_gym import limits
-from mla_gym.arrays import whole_number
+from mla_gym.arrays import Floats, whole_number
 from mla_gym.arrivals import Arrivals
 from mla_gym.errors import InexactWarning, InputError
-from mla_gym.evaluation.episodes import Episodes, available_cores, optimum_bounds, policy_costs
+from mla_gym.evaluation.episodes import Episodes, optimum_bounds, policy_costs, worker_count
 from mla_gym.evaluation.report import Report, summarise
 from mla_gym.files.instances import InstanceLike
 from mla_gym.oracle.solution import EXACT
@@ -54,25 +56,17 @@ def evaluate(
     Returns:
         A `Result` for each name.
     """
-    from tqdm import tqdm
-
     factories = _factories(policies)
     check_effort(gap, time_limit)
-    threads = available_cores() if workers is None else whole_number(workers, "workers", 1)
+    threads = worker_count(workers)
     plan = plan_episodes(instance, episodes, seed, horizon, arrivals, trace)
     gen = find_policy("gen")
     distinct = {id(factory): factory for factory in (*factories.values(), gen)}
     total = len(plan.numbers) * (len(distinct) + 1)
-    with tqdm(total=total, unit="episode", disable=not progress, delay=2, leave=False) as bar:
+    with progress_bar(total, progress) as bar:
         costs = {key: policy_costs(factory, plan, bar.update) for key, factory in distinct.items()}
-        lower, upper = bounds = optimum_bounds(plan, gap, time_limit, threads, bar.update)
-    short = int(np.sum(upper - lower > max(gap, EXACT) * upper))
-    if short and time_limit is None:
-        message = (
-            f"the oracle used up its work on {short} of {len(lower)} episodes; ratios use its lower bounds, "
-            f"so they may be up to {100 * (upper.sum() / lower.sum() - 1):.2g}% too high"
-        )
-        warnings.warn(message, InexactWarning, stacklevel=2)
+        bounds = optimum_bounds(plan, gap, time_limit, threads, bar.update)
+    warn_if_inexact(plan, bounds, gap, time_limit)
     return Report(
         (name, summarise(name, plan, costs[id(factory)], costs[id(gen)], bounds))
         for name, factory in factories.items()
@@ -93,6 +87,28 @@ def plan_episodes(
     if trace is not None:
         check_trace(trace, model.instance, model.horizon)
     return Episodes(model, whole_number(seed, "the seed"), range(count if trace is None else 1), trace)
+
+
+def warn_if_inexact(episodes: Episodes, bounds: Floats, gap: float, time_limit: float | None) -> None:
+    """Warn the caller's caller if the oracle fell short of `gap` although it had no time limit."""
+    lower, upper = bounds
+    short = int(np.sum(upper - lower > (gap + EXACT) * upper))
+    if short and time_limit is None:
+        message = (
+            f"the oracle used up its work on {short} of {len(lower)} episodes of {episodes.name}; ratios use "
+            f"its lower bounds, so they may be up to {100 * (upper.sum() / lower.sum() - 1):.2g}% too high"
+        )
+        warnings.warn(message, InexactWarning, stacklevel=3)
+
+
+def progress_bar(episodes: int, shown: bool) -> Any:
+    """A bar on standard error that appears after two seconds. In a log file it is redrawn rarely."""
+    from tqdm import tqdm
+
+    pause = 0.2 if sys.stderr and sys.stderr.isatty() else 5
+    return tqdm(
+        total=episodes, unit="run", disable=not shown, delay=2, leave=False, mininterval=pause, miniters=0
+    )
 
 
 def _factories(policies: Mapping[str, PolicyFactory | str] | Iterable[str]) -> dict[str, PolicyFactory]:

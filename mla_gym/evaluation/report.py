@@ -65,7 +65,7 @@ def summarise(policy: str, episodes: Episodes, costs: Floats, gen_costs: Floats,
     lower, upper = bounds
     model = episodes.model
     return Result(
-        model.instance.name or f"{model.instance.n} vertices",
+        episodes.name,
         policy,
         len(costs),
         float(costs.mean()),
@@ -92,13 +92,23 @@ def with_interval(value: float, interval: Interval | None) -> str:
     return f"{value:.3f}" + (f" [{interval[0]:.3f}, {interval[1]:.3f}]" if interval else "")
 
 
-def as_text(results: Iterable[Result]) -> str:
-    """An aligned table for a terminal."""
-    rows = [("instance", "policy", "episodes", "mean cost", "ratio to OPT [95%]", "vs GEN [95%]", "OPT")]
-    rows += [
+def table_rows(results: Iterable[Result], seeds: bool) -> list[tuple[str, ...]]:
+    """The header and a row for each result, as people read them; with a column of seeds if `seeds`."""
+    header = (
+        "instance",
+        "policy",
+        "seed",
+        "episodes",
+        "mean cost",
+        "ratio to OPT [95%]",
+        "vs GEN [95%]",
+        "OPT",
+    )
+    rows = [
         (
             result.instance,
             result.policy,
+            str(result.seed),
             str(result.episodes),
             f"{result.mean_cost:.6g}",
             with_interval(result.ratio, result.ratio_ci),
@@ -107,11 +117,22 @@ def as_text(results: Iterable[Result]) -> str:
         )
         for result in results
     ]
-    return align(rows)
+    return [row if seeds else (*row[:2], *row[3:]) for row in (header, *rows)]
+
+
+def as_text(results: Iterable[Result]) -> str:
+    """An aligned table for a terminal. It shows the seeds if there are several."""
+    listed = list(results)
+    return align(table_rows(listed, seeds=len({result.seed for result in listed}) > 1))
 
 
 def align(rows: Iterable[tuple[str, ...]]) -> str:
     """Rows of text as columns, two spaces apart."""
-    table = list(rows)
+    table = [tuple(map(one_line, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+
+
+def one_line(text: str) -> str:
+    """`text` with a space for each line break or other character that does not print."""
+    return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)

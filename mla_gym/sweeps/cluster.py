@@ -1,0 +1,79 @@
+"""Running tasks on a Dask cluster. The scheduler itself gives a dead worker's tasks to another."""
+
+import contextlib
+import itertools
+import queue
+import uuid
+import warnings
+from collections.abc import Generator, Iterator
+from typing import Any
+
+from mla_gym.errors import InputError, MLAError, import_extra
+from mla_gym.sweeps.tasks import Outcome, Outcomes, Task, attempt
+from mla_gym.version import __version__
+
+_CONNECT_SECONDS = 10
+_IN_FLIGHT = 2048
+_HEARTBEAT_SECONDS = 0.5
+_CURE = "start one with `dask scheduler`, and give its address, such as tcp://127.0.0.1:8786"
+
+
+def run_on_cluster(tasks: Iterator[Task], address: str) -> Outcomes:
+    """Run the tasks on the workers of the scheduler at `address`."""
+    if not (isinstance(address, str) and address.strip()):
+        raise InputError(f"the scheduler is {address!r}; {_CURE}")
+    distributed = import_extra("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address!r} ({error}); {_CURE}") from None
+    with contextlib.closing(client):
+        if not client.nthreads():
+            message = f"the scheduler at {address} has no workers yet; the sweep waits for `dask worker`"
+            warnings.warn(message, stacklevel=1)
+        # The scheduler gives up on whatever was on a worker at several deaths, guilty or not.
+        suspects = yield from _run(client, tasks, _IN_FLIGHT)
+        for task in (yield from _run(client, iter(suspects), 1)):
+            yield task, "it killed every worker that ran it; look for a crash or a lack of memory"
+
+
+def _run(
+    client: Any, tasks: Iterator[Task], in_flight: int
+) -> Generator[tuple[Task, Outcome] | None, None, list[Task]]:
+    """Yields outcomes, and returns the tasks that the scheduler blames for dead workers."""
+    from distributed import KilledWorker
+
+    running: dict[Any, Task] = {}
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    suspects: list[Task] = []
+    while True:
+        for task in itertools.islice(tasks, in_flight - len(running)):
+            future = client.submit(_attempt, task, __version__, key=f"mla-gym-{uuid.uuid4().hex}")
+            running[future] = task
+            future.add_done_callback(finished.put)
+        if not running:
+            return suspects
+        try:
+            future = finished.get(timeout=_HEARTBEAT_SECONDS)
+        except queue.Empty:
+            yield None
+            continue
+        task = running.pop(future)
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            suspects.append(task)
+        except Exception as error:
+            raise MLAError(
+                f"the cluster failed ({type(error).__name__}: {error}); check that the scheduler runs and "
+                "that its workers have mla-gym installed, then run the sweep again"
+            ) from error
+        else:
+            yield task, outcome
+        future.release()
+
+
+def _attempt(task: Task, version: str) -> Outcome:
+    if version != __version__:
+        return f"a worker has mla-gym {__version__} and the sweep {version}; install the same on both"
+    return attempt(task)
