@@ -23,7 +23,7 @@ class Part(NamedTuple):
 
 
 class AugmentedTree(NamedTuple):
-    """Definition 19: a heavy tree in which one new vertex z carries the whole rate of each part.
+    """Section 6: a heavy tree in which one new vertex z carries the whole rate of each part.
 
     The instance's vertices keep their indices. It is no `Instance`, since an edge may weigh zero.
     """
@@ -36,7 +36,7 @@ class AugmentedTree(NamedTuple):
 
 
 def balanced_partition(instance: Instance) -> tuple[Part, ...]:
-    """The partition of Lemma 20: the root part, which may have no vertex, then the others, top down."""
+    """Definition 19, by Lemma 20: the root part, which may have no vertex, then the others, top down."""
     parent, weight, order = instance.parent.tolist(), instance.weight.tolist(), instance.order.tolist()
     # Of the set that each vertex gathers from below; the last entry is the root's.
     rate, heaviness = [*instance.rate.tolist(), 0.0], [0.0] * (instance.n + 1)
@@ -60,7 +60,7 @@ def balanced_partition(instance: Instance) -> tuple[Part, ...]:
 
 
 def augmented_tree(instance: Instance) -> AugmentedTree:
-    """Definition 19, for the instance's balanced partition."""
+    """The heavy instance of section 6, for the instance's balanced partition."""
     parent, weight, branch = instance.parent.tolist(), instance.weight.tolist(), instance.branch.tolist()
     rate = [0.0] * instance.n
     z = np.full(instance.n, -1, dtype=np.int64)
