@@ -8,7 +8,9 @@ import gymnasium as _gym
 from mla_gym.errors import InexactWarning, InputError, MLAError
 from mla_gym.evaluation import Report, Result, evaluate
 from mla_gym.files.instances import PRESETS, load_instance, save_instance
+from mla_gym.files.logs import load_log
 from mla_gym.files.traces import load_trace, save_trace
+from mla_gym.fitting.log import Log
 from mla_gym.generators import random_instance
 from mla_gym.instance import Instance
 from mla_gym.oracle import Solution, solve
@@ -24,6 +26,7 @@ __all__ = [
     "InexactWarning",
     "InputError",
     "Instance",
+    "Log",
     "MLAError",
     "Policy",
     "Report",
@@ -35,6 +38,7 @@ __all__ = [
     "best_subtree",
     "evaluate",
     "load_instance",
+    "load_log",
     "load_trace",
     "mark_paths",
     "price_schedule",

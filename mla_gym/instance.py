@@ -2,7 +2,7 @@
 
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -67,6 +67,44 @@ class Instance:
             description=_as_text(description, "description"),
         )
         self._check()
+
+    @staticmethod
+    def from_networkx(
+        graph: Any,
+        root: Hashable | None = None,
+        *,
+        length: str | None = None,
+        rate: str | float | None = None,
+        tree: str = "shortest-path",
+        scale: float = 1.0,
+    ) -> "Instance":
+        """A tree that spans a networkx graph, whose links are taken to run both ways.
+
+        Nodes at distance zero are merged, and nodes that cannot be placed or reached are left out. A
+        warning names them.
+
+        Args:
+            graph: Any networkx graph. Its nodes, as text, become the vertices' names.
+            root: The node where services start. By default `graph.graph["root"]`.
+            length: An attribute of the links, or "coordinates", or "hops". By default the attribute
+                weight, length, distance, dist or cost, and without one the nodes' coordinates.
+            rate: An attribute of the nodes, or one rate for all. By default the attribute rate. Without
+                it the mean rate is about 1 over the mean weight, shared by the attribute demand or equally.
+            tree: "shortest-path", or "mst" for the minimum spanning tree.
+            scale: The weight of a unit of length.
+        """
+        from mla_gym.fitting.networks import from_networkx
+
+        return from_networkx(graph, root, length, rate, tree, scale)
+
+    def to_networkx(self) -> Any:
+        """A networkx DiGraph that points away from the root, with `weight` on edges and `rate` on nodes.
+
+        The nodes are the names, or else the indices, and `graph.graph["root"]`: "root", or else -1.
+        """
+        from mla_gym.fitting.networks import to_networkx
+
+        return to_networkx(self)
 
     @property
     def n(self) -> int:

@@ -14,7 +14,13 @@ MAX_TRACE_REQUESTS = 50_000_000
 # Slots times vertices in a vector environment.
 MAX_CELLS = 200_000_000
 MAX_EPISODES = 10_000_000
+# A workbook counts by its unpacked size. Graph parsers take about 20 times a file's size in memory.
 MAX_FILE_BYTES = 1 << 30
+MAX_GRAPH_BYTES = 1 << 28
+MAX_ROWS = 20_000_000
+# The rectangle that a sheet uses, empty cells included: the reader allocates all of it.
+MAX_SHEET_CELLS = 100_000_000
+# Brackets within brackets in JSON and GML.
 MAX_NESTING = 100
 
 

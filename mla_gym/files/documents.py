@@ -1,14 +1,24 @@
 """Reading files within the limits, and the versioned JSON documents that this package stores."""
 
 import json
+import os
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from mla_gym import limits
 from mla_gym.errors import InputError
 from mla_gym.files.atomic import PathLike, write_atomically
+from mla_gym.files.encodings import to_utf8
+
+_PIECE = 1 << 24
+_NOT_ASCII = bytes([0, *range(128, 256)])
+_AS_SQUARE = bytes.maketrans(b"{}", b"[]")
+_NOT_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
 
 
 @contextmanager
@@ -17,29 +27,61 @@ def naming(path: PathLike) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(f"{path}"):
+        if str(error).startswith((f"{path}:", f"{path} ")):
             raise
         raise InputError(f"{path}: {error}") from None
 
 
-def read_bytes(path: PathLike) -> bytes:
-    """The content of a file that is within the size limit."""
-    try:
-        with naming(path):
-            limits.check_limit(Path(path).stat().st_size, limits.MAX_FILE_BYTES, "bytes", "split the file")
-        return Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+def read_bytes(path: PathLike, limit: int | None = None) -> bytes:
+    """The content of a file or a pipe that is within the size limit."""
+    limit, pieces = limit or limits.MAX_FILE_BYTES, []
+    with naming(path):
+        try:
+            with Path(path).open("rb") as file:
+                size = os.fstat(file.fileno()).st_size
+                limits.check_limit(size, limit, "bytes", "split the file")
+                while piece := file.read(max(size, _PIECE)):
+                    pieces.append(piece)
+                    limits.check_limit(sum(map(len, pieces)), limit, "bytes", "split the file")
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror}); check the path") from None
+    return b"".join(pieces)
+
+
+def peek(path: PathLike) -> bytes:
+    """The ASCII characters at the start of a file, whatever its encoding. Empty for a pipe or on failure."""
+    with suppress(OSError):
+        if Path(path).is_file():
+            with Path(path).open("rb") as file:
+                return file.read(1 << 16).translate(None, _NOT_ASCII).lstrip()
+    return b""
 
 
 def read_json(path: PathLike) -> Any:
-    """The value in a JSON file."""
+    """The value in a JSON file, in any encoding that `to_utf8` knows."""
+    with naming(path):
+        return parse_json(to_utf8(read_bytes(path), path), object_pairs_hook=_without_repeats)
+
+
+def parse_json(text: bytes, **hooks: Any) -> Any:
+    """The value in UTF-8 JSON. `hooks` go to `json.loads`."""
+    check_nesting(text)
     try:
-        return json.loads(read_bytes(path))
+        return json.loads(text.decode(), **hooks)
     except InputError:
         raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid JSON ({error}); mend it or save it again") from None
+    except ValueError as error:
+        raise InputError(f"is not valid JSON ({error}); mend it or save it again") from None
+
+
+def check_nesting(text: bytes) -> None:
+    """Refuse brackets that nest too deeply, before a recursive parser meets them."""
+    unescaped = text.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(_AS_SQUARE, _NOT_MARKS).replace(b'""', b""), np.uint8)
+    brackets = marks[~np.logical_xor.accumulate(marks == ord('"'))]
+    steps = (brackets == ord("[")).astype(np.int8) - (brackets == ord("]"))
+    depth = int(np.cumsum(steps, dtype=np.int32).max(initial=0))
+    limits.check_limit(depth, limits.MAX_NESTING, "levels of nesting", "flatten the file")
 
 
 def write_json(path: PathLike, document: Mapping[str, Any], *, overwrite: bool = False) -> None:
@@ -65,3 +107,11 @@ def check_document(document: Any, kind: str, version: int, required: tuple[str, 
     for key in required:
         if key not in document:
             raise InputError(f"the key {key!r} is missing; {kind} needs {keys}")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    document = dict(pairs)
+    if len(document) < len(pairs):
+        repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"the key {repeated!r} is repeated; keep one")
+    return document

@@ -8,7 +8,8 @@ from typing import Any
 
 from mla_gym.errors import InputError, choices
 from mla_gym.files.atomic import PathLike
-from mla_gym.files.documents import check_document, naming, read_json, write_json
+from mla_gym.files.documents import check_document, naming, peek, read_json, write_json
+from mla_gym.files.trees import read_tree
 from mla_gym.instance import Instance
 
 FORMAT = 1
@@ -16,11 +17,12 @@ PRESETS = ("default", "edge", "jrp", "path", "light", "heavy", "mixed", "tree64"
 InstanceLike = Instance | PathLike | Mapping[str, Any]
 
 _PRESET_FOLDER = Path(__file__).parent.parent / "presets"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 _KEYS = ("name", "description", "horizon", "names", "parent", "weight", "rate")
 
 
 def load_instance(source: InstanceLike) -> Instance:
-    """An instance from a preset's name, a file's path, a dict in the file's form, or itself."""
+    """An instance from a preset's name, an instance file, a table, a dict in the file's form, or itself."""
     if isinstance(source, Instance):
         return source
     if isinstance(source, Mapping):
@@ -30,13 +32,31 @@ def load_instance(source: InstanceLike) -> Instance:
     path = _PRESET_FOLDER / f"{source}.json" if source in PRESETS else Path(source)
     if not (path.suffix or len(path.parts) > 1 or os.path.isfile(path)):  # noqa: PTH113 (never raises)
         raise InputError(f"unknown preset {str(source)!r}; {choices(source, PRESETS)}, or give a file")
+    if path.suffix.lower() in (".graphml", ".gml"):
+        raise InputError(
+            f"{path} is a graph; make it a tree with: mla-gym import {path} --root NAME --out FILE"
+        )
+    if is_table(path):
+        return read_tree(path)
     with naming(path):
         instance = _from_document(read_json(path))
     return instance if instance.name else dataclasses.replace(instance, name=path.stem)
 
 
+def is_table(path: PathLike) -> bool:
+    """Whether `path` is to be read as a table: by its ending, or else by its content."""
+    suffix = Path(path).suffix.lower()
+    if path in PRESETS or suffix == ".json":
+        return False
+    return suffix in _TABLE_SUFFIXES or peek(path)[:1] not in (b"", b"{")
+
+
 def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False) -> None:
     """Write an instance file, in JSON."""
+    if Path(path).suffix.lower() in _TABLE_SUFFIXES:
+        raise InputError(
+            f"{path} would be read back as a table, and instance files are JSON; end it in .json"
+        )
     write_json(path, instance_document(instance), overwrite=overwrite)
 
 
@@ -51,6 +71,8 @@ def instance_document(instance: Instance) -> dict[str, Any]:
 
 
 def _from_document(document: Any) -> Instance:
+    if isinstance(document, Mapping) and "nodes" in document and "parent" not in document:
+        raise InputError("this is a graph, not an instance; make it a tree with mla-gym import")
     check_document(document, "an instance", FORMAT, ("parent", "weight", "rate"))
     for key in document:
         # Other keys are the user's own notes, unless they look like a slip that would change the problem.

@@ -1,10 +1,17 @@
 """Trace files."""
 
+import re
+
 from mla_gym.files.atomic import PathLike
-from mla_gym.files.documents import check_document, naming, read_json, write_json
+from mla_gym.files.documents import check_document, naming, peek, read_json, write_json
 from mla_gym.trace import Trace
 
 FORMAT = 1
+
+
+def is_trace_file(path: PathLike) -> bool:
+    """Whether a file begins like a trace file, rather than like a log."""
+    return bool(re.match(rb'\{[^\[{]*"(times|vertices)"\s*:\s*\[', peek(path)))
 
 
 def load_trace(path: PathLike) -> Trace:

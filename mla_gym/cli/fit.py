@@ -1,0 +1,86 @@
+"""`mla-gym fit`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mla_gym.cli.log_options import comma_list, given_flags, log_options, poisson_verdict, read_log
+from mla_gym.cli.saving import check_out, deliver, saving_options
+from mla_gym.errors import InputError
+from mla_gym.files.instances import is_table, load_instance
+from mla_gym.files.traces import is_trace_file
+from mla_gym.files.trees import read_tree
+
+
+@click.command(short_help="Estimate an instance's rates from a log.")
+@click.argument("log_path", metavar="LOG")
+@click.option("--instance", "--tree", metavar="NAME|FILE", help="The tree. A table needs no rate column.")
+@click.option(
+    "--weight",
+    "--weights",
+    multiple=True,
+    metavar="NUMBER",
+    help="The edges' weight at each --level, in turn.",
+)
+@click.option("--trunk", type=float, metavar="WEIGHT", help="Add one edge above all the levels.")
+@log_options
+@saving_options
+def fit(
+    log_path: str,
+    instance: str | None,
+    weight: tuple[str, ...],
+    trunk: float | None,
+    horizon: float | None,
+    out: str | None,
+    overwrite: bool,
+    **options: Any,
+) -> None:
+    """Estimate the rates of a tree from a log, or build the tree from the log's own hierarchy.
+
+    LOG is a CSV, TSV, xlsx, JSON or JSON Lines file with a time, a place and perhaps a quantity in each
+    row. A request pays 1 for each --unit of time that it waits, so the unit sets the price of waiting
+    against the weights. You are told if the log is far from Poisson.
+
+    \b
+    Examples:
+      mla-gym fit orders.csv --instance tree.csv --unit hour --out shops.json
+      mla-gym fit orders.xlsx --time Ordered --level Region --level Shop \\
+          --weight 20 --weight 5 --quantity Boxes --unit day --out shops.json
+    """
+    check_out(out, overwrite)
+    if instance is not None and (weight or trunk is not None):
+        raise InputError(
+            "--instance gives a tree, and --weight and --trunk build one; leave out one or the other"
+        )
+    if instance is None and not weight:
+        raise InputError("there is no tree; give --instance FILE, or a --weight for each --level of the log")
+    if is_trace_file(log_path):
+        raise InputError(
+            f"{log_path} is a trace file, not a log; refit with mla-gym bench --trace --fit-share"
+        )
+    if instance is None:
+        weights = _numbers(weight)
+        log = read_log(log_path, **options)
+        fitted = log.tree(weights, trunk)
+    else:
+        tree = read_tree(instance, rates=False) if is_table(instance) else load_instance(instance)
+        log = read_log(log_path, **options)
+        log = log.within(tree) if options["skip_unknown"] else log
+        fitted = log.fit(tree)
+    verdict = poisson_verdict(log)
+    click.echo(verdict, err=out is None)
+    unit = f" The unit of time is {options['unit']}." if options["unit"] else ""
+    story = f"Rates fitted to {log.requests:,} requests in {Path(log_path).name}.{unit} {verdict}"
+    fitted = dataclasses.replace(fitted, description=" ".join(filter(None, [fitted.description, story])))
+    deliver(fitted, horizon, out, overwrite, ["--trace", log_path, *given_flags(options)])
+
+
+def _numbers(texts: tuple[str, ...]) -> list[float]:
+    try:
+        return [float(text) for text in comma_list(texts)]
+    except ValueError:
+        raise InputError(
+            f"--weight is {' '.join(texts)!r}; give a number for each level, as in 20,5"
+        ) from None

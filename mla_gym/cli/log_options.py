@@ -1,0 +1,100 @@
+"""The options that say how to read a log, and reading one with them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from mla_gym.errors import InputError
+from mla_gym.files.logs import load_log
+from mla_gym.fitting.log import Log
+from mla_gym.fitting.poisson import MIN_ROWS
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def stack(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """One decorator for several options, which --help lists in this order."""
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _column(*flags: str, **settings: Any) -> Callable[[Any], Any]:
+    return click.option(*flags, metavar="COLUMN", **settings)
+
+
+table_options = stack(
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves doubt."
+    ),
+    click.option("--encoding", metavar="NAME", help="Of a file that is not Unicode, such as cp1250."),
+    click.option("--sheet", metavar="NAME", help="The sheet to read, if several in a workbook would do."),
+)
+log_options = stack(
+    _column("--time", multiple=True, help="The log's times or dates. Twice for a date and a time of day."),
+    _column("--place", help="The log's places, by the names of the vertices."),
+    _column(
+        "--level", "--levels", multiple=True, help="A hierarchy of places, from the top down. Repeat it."
+    ),
+    _column("--quantity", help="The number of requests in each row, or 'none'."),
+    click.option("--unit", metavar="UNIT", help="The wait that costs 1: hour, day, 15min... Dates need it."),
+    click.option("--log-unit", metavar="UNIT", help="What a time column of numbers counts, if not --unit."),
+    click.option("--start", metavar="TIME", help="When the record began.  [default: its first row]"),
+    click.option("--end", metavar="TIME", help="When the record ended.  [default: its last row]"),
+    click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024, if in doubt."),
+    click.option("--timezone", metavar="ZONE", help="Of dates that state none, such as Europe/Berlin."),
+    click.option("--skip-unknown", is_flag=True, help="Leave out rows whose place is not in the tree."),
+    table_options,
+)
+
+
+def given_flags(options: dict[str, Any]) -> list[str]:
+    """The words of a command line that would pass the same options."""
+    words = []
+    for key, value in options.items():
+        flag = "--" + key.replace("_", "-")
+        if key == "dayfirst" and value is not None:
+            words.append(flag if value else "--monthfirst")
+        elif value is True:
+            words.append(flag)
+        elif value is not None and value is not False:
+            for each in value if isinstance(value, tuple) else [value]:
+                words += [flag, str(each)]
+    return words
+
+
+def comma_list(values: Sequence[str]) -> list[str]:
+    """The values of an option that is either repeated, or given once with commas."""
+    return [value.strip() for value in (values[0].split(",") if len(values) == 1 else values)]
+
+
+def read_log(
+    path: str, place: str | None = None, level: Sequence[str] = (), skip_unknown: bool = False, **options: Any
+) -> Log:
+    """The log as `log_options` describe it. `skip_unknown` is left to the caller, who has the tree."""
+    if place and level:
+        raise InputError("--place and --level both name the places; give the last level as --level too")
+    log = load_log(path, place=comma_list(level) or place, **options)
+    unit = f"units of {options['unit']}" if options.get("unit") else "units of time"
+    since = f" from {log.origin.isoformat(' ').removesuffix(' 00:00:00')}" if log.origin else ""
+    note(f"{path}: {log.requests:,} requests over {log.duration:,.6g} {unit}{since} ({log.reading})")
+    return log
+
+
+def poisson_verdict(log: Log) -> str:
+    """A sentence on whether the paper's model fits the log."""
+    if len(log.times) < MIN_ROWS:
+        return f"With fewer than {MIN_ROWS} rows the rates are rough, and the Poisson model is untested."
+    if found := log.departures():
+        return f"The log is far from Poisson: {'; '.join(found)}. Trust a replay over simulated episodes."
+    return "The arrivals are consistent with a Poisson process of constant rate."
+
+
+def note(text: str) -> None:
+    """Tell the user something, apart from the results."""
+    click.echo(text, err=True)

@@ -1,0 +1,73 @@
+"""What `fit` and `import` share: writing the instance that they have made, and describing it."""
+
+import dataclasses
+import json
+import shlex
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+import numpy as np
+
+from mla_gym.cli import options
+from mla_gym.cli.log_options import note, stack
+from mla_gym.files.atomic import refuse_overwrite
+from mla_gym.files.instances import instance_document, save_instance
+from mla_gym.instance import Instance
+from mla_gym.simulation.model import DEFAULT_REQUESTS
+from mla_gym.structure import plan_periods
+
+_FEW_PERIODS = 3
+
+saving_options = stack(
+    click.option(
+        "--horizon", type=float, help=f"An episode's length.  [default: {DEFAULT_REQUESTS} requests]"
+    ),
+    click.option("-o", "--out", metavar="FILE", help="The instance file to write.  [default: print it]"),
+    options.overwrite,
+)
+
+
+def check_out(out: str | None, overwrite: bool) -> None:
+    """Fail before the work, if the result could not be written after it."""
+    if out is not None:
+        refuse_overwrite(out, overwrite)
+
+
+def deliver(
+    instance: Instance, horizon: float | None, out: str | None, overwrite: bool, then: Sequence[str] = ()
+) -> None:
+    """Write or print the instance, and say what to run next: `mla-gym bench` with the words `then`."""
+    instance = dataclasses.replace(
+        instance,
+        horizon=instance.horizon if horizon is None else horizon,
+        name=Path(out).stem if out else instance.name,
+    )
+    _warn_of_short_episodes(instance)
+    depth, rate = int(instance.sum_above(np.ones(instance.n)).max()), instance.rate.sum()
+    summary = (
+        f"{instance.n:,} vertices, depth {depth:,}, {rate:.4g} requests per unit of time, "
+        f"heaviness {instance.heaviness:.4g}"
+    )
+    if out is None:
+        note(f"The instance has {summary}. Save it with --out FILE.")
+        click.echo(json.dumps(instance_document(instance)))
+        return
+    save_instance(instance, out, overwrite=overwrite)
+    click.echo(f"Wrote {out}: {summary}.")
+    click.echo("Next: " + shlex.join(["mla-gym", "bench", "--instance", out, *then]))
+
+
+def _warn_of_short_episodes(instance: Instance) -> None:
+    """If an episode ends before it pays to serve, every patient policy looks optimal."""
+    if not (rate := float(instance.rate.sum())):
+        return
+    horizon = instance.horizon or DEFAULT_REQUESTS / rate
+    period = float(np.median(plan_periods(instance)[instance.rate > 0]))
+    if horizon < _FEW_PERIODS * period:
+        message = (
+            f"an episode lasts {horizon:.3g} and a typical vertex is served every {period:.3g}, so simulated "
+            f"episodes will say little; pass --horizon {float(f'{10 * period:.1g}'):g}, or check the units"
+        )
+        warnings.warn(message, stacklevel=2)

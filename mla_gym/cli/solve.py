@@ -1,0 +1,102 @@
+"""`mla-gym solve`."""
+
+import json
+from typing import Any
+
+import click
+
+from mla_gym import oracle
+from mla_gym.cli import options
+from mla_gym.cli.log_options import log_options
+from mla_gym.cli.replay import load_requests, trace_option
+from mla_gym.cli.saving import check_out
+from mla_gym.errors import InputError
+from mla_gym.files.documents import write_json
+from mla_gym.files.instances import load_instance
+from mla_gym.fitting.log import Log
+from mla_gym.instance import Instance
+from mla_gym.simulation.model import sample_trace
+
+FORMAT = 1
+_SHOWN_SERVICES = 10
+_SHOWN_VERTICES = 8
+
+
+@click.command(short_help="Find the offline optimum of a trace or a log.")
+@options.instance
+@trace_option
+@click.option("--seed", type=int, help="Without --trace: draw the requests with this seed.  [default: 0]")
+@options.horizon
+@options.gap
+@options.time_limit
+@options.as_json
+@click.option("-o", "--out", metavar="FILE", help="Write the solution, with its schedule, as JSON.")
+@options.overwrite
+@log_options
+def solve(
+    instance: str,
+    trace: str | None,
+    seed: int | None,
+    horizon: float | None,
+    gap: float,
+    time_limit: float | None,
+    as_json: bool,
+    out: str | None,
+    overwrite: bool,
+    **log_settings: Any,
+) -> None:
+    """Find the cheapest schedule for requests that are all known in advance, and prove a lower bound.
+
+    The requests come from a trace file, from a whole log, or from the instance's rates. A log's dates
+    become the time since its first row, in --unit.
+
+    \b
+    Examples:
+      mla-gym solve --instance default --seed 3
+      mla-gym solve --instance tree.csv --trace trace.json --json
+      mla-gym solve --instance shops.json --trace orders.csv --unit hour --gap 0.001 --out best.json
+    """
+    check_out(out, overwrite)
+    if trace is not None and (seed is not None or horizon is not None):
+        raise InputError("--seed and --horizon draw random requests, and --trace gives them; leave out one")
+    tree = load_instance(instance)
+    requests = load_requests(tree, trace, **log_settings)
+    document: dict[str, Any] = {"format": FORMAT, "instance": tree.name}
+    if requests is None:
+        requests = sample_trace(tree, seed or 0, horizon=horizon)
+    elif isinstance(requests, Log):
+        if requests.origin:
+            document["origin"] = requests.origin.isoformat()
+        requests = requests.trace(tree, shift=False)
+    solution = oracle.solve(tree, requests, gap, time_limit)
+    if as_json or out is not None:
+        document |= {
+            "requests": len(requests),
+            "cost": solution.cost,
+            "lower_bound": solution.lower_bound,
+            "exact": bool(solution.exact),
+            "names": tree.names,
+            "schedule": [{"time": time, "vertices": vertices} for time, vertices in solution.schedule],
+        }
+    if out is not None:
+        write_json(out, document, overwrite=overwrite)
+    click.echo(json.dumps(document) if as_json else _describe(tree, len(requests), solution))
+
+
+def _describe(tree: Instance, requests: int, solution: oracle.Solution) -> str:
+    proof = "exact" if solution.exact else f"a gap of {100 * solution.gap:.2g}%"
+    services = len(solution.schedule)
+    lines = [
+        f"{tree.name}: {requests:,} requests, {services:,} services",
+        f"cost         {solution.cost:.10g}",
+        f"lower bound  {solution.lower_bound:.10g} ({proof})",
+    ]
+    if services:
+        lines.append(f"\n{'time':>12}  vertices")
+    for time, vertices in solution.schedule[:_SHOWN_SERVICES]:
+        names = ", ".join(map(tree.label, vertices[:_SHOWN_VERTICES]))
+        more = f" and {len(vertices) - _SHOWN_VERTICES:,} more" if len(vertices) > _SHOWN_VERTICES else ""
+        lines.append(f"{time:>12.10g}  {names}{more}")
+    if services > _SHOWN_SERVICES:
+        lines.append(f"and {services - _SHOWN_SERVICES:,} more services; --json and --out give them all")
+    return "\n".join(lines)

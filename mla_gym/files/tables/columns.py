@@ -1,0 +1,127 @@
+"""Columns of text, and finding the wanted ones under a header."""
+
+import difflib
+import re
+import reprlib
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mla_gym.errors import InputError
+
+HEADER_ROWS = 100
+"""The header is sought in this many rows from the top."""
+
+_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff"))
+_TRAILING_NOTE = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
+_SHOWN = reprlib.Repr()
+_SHOWN.maxstring = 60
+
+
+class Wanted(NamedTuple):
+    """A column to look for."""
+
+    name: str
+    synonyms: tuple[str, ...] = ()  # tried where no column has the name itself
+    cure: str = "add it to the header"  # if it is missing
+    required: bool = True
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's cells as text without the spaces around it, and where each one stands in the file."""
+
+    name: str
+    cells: list[str]
+    lines: Sequence[int]
+    noun: str  # what `lines` counts: "line", "row" or "record"
+    separator: str = ""  # between cells, in delimited text
+
+    def where(self, index: int) -> str:
+        """The place of a cell, such as "line 12". Cells beyond the last line came from options."""
+        return f"{self.noun} {self.lines[index]}" if index < len(self.lines) else "--start or --end"
+
+    def error(self, index: int, cure: str) -> InputError:
+        """An error that names a cell, its place and the cure."""
+        cell = self.cells[index]
+        value = _SHOWN.repr(cell) if cell else "empty"
+        return InputError(f"{self.where(index)}: {self.name} is {value}; {cure}")
+
+    def names(self) -> list[str]:
+        """The cells as names."""
+        tidied = {cell: tidy(cell) for cell in set(self.cells)}
+        return [tidied[cell] for cell in self.cells]
+
+
+Table = dict[str, Column]
+Request = Mapping[str, Wanted]
+
+
+def tidy(name: str) -> str:
+    """A name without the differences that nobody sees: spacing, and how its accents are stored."""
+    return " ".join(unicodedata.normalize("NFC", name).translate(_INVISIBLE).split())
+
+
+def listing(names: Iterable[str], most: int = 20) -> str:
+    """Names for a message, cut short where there are many."""
+    every = list(names)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(_SHOWN.repr, every[:most])) + more
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """The known name that is nearest to a wrong one, as a question; empty if none is near."""
+    by_folded = {name.casefold()[:100]: name for name, _ in zip(known, range(20_000), strict=False)}
+    near = difflib.get_close_matches(wrong.casefold()[:100], by_folded, n=1)
+    return f"did you mean {by_folded[near[0]]!r}? " if near else ""
+
+
+def matches(header: Sequence[str], wanted: Wanted) -> list[int]:
+    """The columns that fit best. Case, spacing and punctuation do not count, nor a unit in brackets."""
+    whole = [_fold(cell) for cell in header]
+    bare = [_fold(_TRAILING_NOTE.sub("", cell[:200])) for cell in header]
+    for names in ([wanted.name], wanted.synonyms):
+        folded = set(map(_fold, names))
+        for cells in (whole, bare):
+            if found := [index for index, cell in enumerate(cells) if cell and cell in folded]:
+                return found
+    return []
+
+
+def is_header(row: Sequence[str], request: Request) -> bool:
+    """Whether a row names every required column."""
+    return all(matches(row, wanted) for wanted in request.values() if wanted.required)
+
+
+def locate(header: Sequence[str], request: Request) -> dict[str, int]:
+    """The position of each wanted column that the header has."""
+    positions = {}
+    for role, wanted in request.items():
+        found = matches(header, wanted)
+        if len(found) > 1:
+            rivals = listing(header[index].strip() for index in found)
+            raise InputError(f"the columns {rivals} could each be {wanted.name!r}; rename all but one")
+        if found:
+            positions[role] = found[0]
+    return positions
+
+
+def no_header(rows: Iterable[Sequence[str]], request: Request) -> InputError:
+    """The error for rows of which none is a header. It describes the one that comes closest."""
+
+    def closeness(row: Sequence[str]) -> tuple[int, int]:
+        return sum(bool(matches(row, wanted)) for wanted in request.values()), len(row)
+
+    row = max(([cell.strip() for cell in row if cell.strip()] for row in rows), key=closeness, default=[])
+    if not row:
+        return InputError("is empty; give a table with a header and at least one row")
+    missing = next(wanted for wanted in request.values() if wanted.required and not matches(row, wanted))
+    return InputError(
+        f"there is no column {missing.name!r} among {listing(row)}; "
+        f"{suggestion(missing.name, row)}{missing.cure}"
+    )
+
+
+def _fold(name: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name[:200]).casefold())) or name.strip()

@@ -1,0 +1,101 @@
+"""Workbooks: xlsx, xls and ods."""
+
+import io
+import re
+import zipfile
+import zlib
+from array import array
+from itertools import islice
+from typing import Any
+
+from mla_gym import limits
+from mla_gym.errors import InputError
+from mla_gym.files.tables.columns import (
+    HEADER_ROWS,
+    Column,
+    Request,
+    Table,
+    is_header,
+    listing,
+    locate,
+    no_header,
+)
+
+_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_LAST_CELL = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether a file begins as workbooks do."""
+    return data.startswith((_ZIP, _OLD_OFFICE))
+
+
+def read_workbook(data: bytes, request: Request, sheet: str | None) -> Table:
+    """The wanted columns of the named sheet, or of the one visible sheet that has them."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if data.startswith(_ZIP):
+            _check_size(data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        return _read_sheet(*_find_header(book, request, sheet), request)
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        raise InputError(
+            f"cannot be read as a workbook ({error}); save it again as xlsx or CSV, without a password"
+        ) from None
+
+
+def _check_size(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        limits.check_limit(unpacked, limits.MAX_FILE_BYTES, "unpacked bytes", "save the sheet as CSV")
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                last = _LAST_CELL.search(member.read(4096))
+            if last:
+                width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(last[1])))
+                cure = f"delete the unused rows and columns up to {(last[1] + last[2]).decode()}"
+                limits.check_limit(width * int(last[2]), limits.MAX_SHEET_CELLS, "cells in a sheet", cure)
+
+
+def _find_header(book: Any, request: Request, name: str | None) -> tuple[Any, int]:
+    """The sheet, and the index of its header row."""
+    from python_calamine import SheetVisibleEnum
+
+    if name is None:
+        names = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
+    elif not (names := [each for each in book.sheet_names if each.casefold() == name.casefold()]):
+        raise InputError(f"there is no sheet {name!r}; choose from {listing(book.sheet_names)}")
+    found, seen = [], []
+    for sheet in map(book.get_sheet_by_name, names):
+        for index, cells in enumerate(islice(sheet.iter_rows(), HEADER_ROWS) if sheet.end else ()):
+            seen.append(list(map(_text, cells)))
+            if is_header(seen[-1], request):
+                found.append((sheet, index))
+                break
+    if len(found) > 1:
+        raise InputError(
+            f"the sheets {listing(sheet.name for sheet, _ in found)} all have the columns; "
+            "choose one with --sheet (for a tree, in mla-gym import)"
+        )
+    if not found:
+        raise no_header(seen, request)
+    return found[0]
+
+
+def _read_sheet(sheet: Any, header_index: int, request: Request) -> Table:
+    rows = islice(sheet.iter_rows(), header_index, None)
+    header = list(map(_text, next(rows)))
+    positions, lines = locate(header, request), array("q")
+    table = {role: Column(header[pick], [], lines, "row") for role, pick in positions.items()}
+    for line, row in enumerate(rows, header_index + 2):
+        if any(map(_text, row)):
+            lines.append(line)
+            for role, pick in positions.items():
+                table[role].cells.append(_text(row[pick]))
+    return table
+
+
+def _text(cell: object) -> str:
+    """A cell as it would be typed: 7.0 is "7", and dates are in ISO form."""
+    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()

@@ -1,0 +1,1 @@
+"""From users' logs and networks to instances and traces."""

@@ -1,0 +1,124 @@
+"""A log of requests at named places, and the instances and traces that it gives."""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from mla_gym import limits
+from mla_gym.arrays import Floats, Ints, number
+from mla_gym.errors import InputError
+from mla_gym.files.instances import InstanceLike, load_instance
+from mla_gym.files.tables.columns import listing, suggestion
+from mla_gym.fitting.places import Place, find_vertices, hierarchy
+from mla_gym.fitting.poisson import departures
+from mla_gym.instance import Instance
+from mla_gym.trace import Trace
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Log:
+    """Requests at named places, recorded from `start` to `end`. `load_log` reads one.
+
+    Row i, in order of time, is `counts[i]` requests at `places[codes[i]]` at `times[i]`.
+    """
+
+    times: Floats  # (rows,)
+    codes: Ints  # (rows,)
+    counts: Ints  # (rows,)
+    places: tuple[Place, ...]
+    start: float
+    end: float
+    day: float = 0.0  # the length of a day if the log has whole days only; `end` then closes the last
+    origin: datetime | None = None  # the date at time 0
+    _: KW_ONLY
+    source: str = "the log"
+    reading: str = ""  # which columns were taken for what
+
+    @property
+    def duration(self) -> float:
+        """The time for which the record was kept."""
+        return self.end - self.start
+
+    @property
+    def requests(self) -> int:
+        """The number of requests."""
+        return int(self.counts.sum())
+
+    def fit(self, tree: InstanceLike) -> Instance:
+        """`tree` with the rates of greatest likelihood: each vertex's requests over the duration."""
+        instance = load_instance(tree)
+        if self.duration <= 0:
+            raise InputError(f"{self.source}: every row has the same time; give --start and --end for rates")
+        requests = np.bincount(self._vertices(instance), self.counts, instance.n)
+        return dataclasses.replace(instance, rate=requests / self.duration, horizon=None)
+
+    def tree(self, weights: Sequence[float], trunk: float | None = None) -> Instance:
+        """The fitted instance whose levels are the log's place columns.
+
+        Args:
+            weights: The weight of the edges at each level, from the top down.
+            trunk: The weight of one more edge above the top level, which every service then shares.
+        """
+        paths = [self.places[code].path for code in np.unique(self.codes).tolist()]
+        return self.fit(hierarchy(paths, weights, trunk, Path(self.source).stem))
+
+    def trace(self, tree: InstanceLike, *, shift: bool = True) -> Trace:
+        """The requests at the vertices of `tree`. With `shift`, the log's start is time 0."""
+        cure = "split the log, or count rows with --quantity none"
+        limits.check_limit(self.requests, limits.MAX_TRACE_REQUESTS, f"requests in {self.source}", cure)
+        times, vertices = self.times - self.start * shift, self._vertices(load_instance(tree))
+        return Trace(np.repeat(times, self.counts), np.repeat(vertices, self.counts))
+
+    def split(self, share: float = 0.5) -> tuple["Log", "Log"]:
+        """The first `share` of the duration, and the rest. A log of whole days is cut at midnight."""
+        length = number(share, "the share", 0, 1) * self.duration
+        cut = self.start + (round(length / self.day) * self.day if self.day else length)
+        # Rounding, or a change of the clocks, may put a day's rows just before its computed midnight.
+        row = int(np.searchsorted(self.times, cut - self.day / 2))
+        cut = min(cut, float(self.times[row])) if row < len(self.times) else cut
+        return self._rows(slice(row), end=cut), self._rows(slice(row, None), start=cut)
+
+    def within(self, tree: InstanceLike) -> "Log":
+        """The log without the rows whose places are not in `tree`. A warning names them."""
+        known = find_vertices(self.places, load_instance(tree))[self.codes] >= 0
+        if not known.any():
+            self._vertices(load_instance(tree))
+        if not known.all():
+            names = listing((self.places[code].name for code in np.unique(self.codes[~known])), most=10)
+            message = f"{self.source}: left out {np.sum(~known):,} rows at places not in the tree: {names}"
+            warnings.warn(message, stacklevel=2)
+        return self._rows(known)
+
+    def departures(self) -> list[str]:
+        """The ways in which the arrivals are far from Poisson at a constant rate, as phrases."""
+        return departures(self.times - self.start, self.counts, self.duration, self.day)
+
+    def __repr__(self) -> str:
+        return f"<Log {self.source}: {self.requests:,} requests over {self.duration:g} units of time>"
+
+    def _rows(self, rows: slice | np.ndarray, start: float | None = None, end: float | None = None) -> "Log":
+        return dataclasses.replace(
+            self,
+            times=self.times[rows],
+            codes=self.codes[rows],
+            counts=self.counts[rows],
+            start=self.start if start is None else start,
+            end=self.end if end is None else end,
+        )
+
+    def _vertices(self, instance: Instance) -> Ints:
+        vertices = find_vertices(self.places, instance)[self.codes]
+        if (vertices < 0).any():
+            place = self.places[self.codes[np.argmin(vertices)]]
+            labels = [instance.label(vertex) for vertex in range(instance.n)]
+            raise InputError(
+                f"{self.source}: {place.where}: the place {place.name!r} is not a vertex of the tree, which "
+                f"has {listing(labels, most=5)}; {suggestion(place.name, labels)}mend the name, or leave out "
+                f"such rows ({np.sum(vertices < 0):,}) with --skip-unknown"
+            )
+        return vertices

@@ -1,0 +1,165 @@
+"""Instances from networkx graphs, and back."""
+
+import warnings
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from mla_gym import limits
+from mla_gym.arrays import Floats, number
+from mla_gym.errors import InputError, choices
+from mla_gym.files.graphs import FILE_ID
+from mla_gym.files.tables.columns import listing, suggestion, tidy
+from mla_gym.fitting.attributes import Lengths, measure, node_amounts
+from mla_gym.instance import Instance
+
+TREES = {"shortest-path": "shortest-path tree", "mst": "minimum spanning tree"}
+
+
+def from_networkx(
+    graph: Any,
+    root: Hashable | None,
+    length: str | None,
+    rate: str | float | None,
+    tree: str,
+    scale: float,
+) -> Instance:
+    """See `Instance.from_networkx`."""
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f"the graph is a {type(graph).__name__}; give a networkx graph")
+    if tree not in TREES:
+        raise InputError(f"unknown tree {tree!r}; {choices(tree, TREES)}")
+    scale = number(scale, "scale", limits.MIN_MAGNITUDE, limits.MAX_MAGNITUDE)
+    limits.check_limit(len(graph) - 1, limits.MAX_VERTICES, "vertices", "use a smaller network")
+    root = _find_root(graph, graph.graph.get("root") if root is None else root)
+    lengths = measure(graph, length)
+    if root in lengths.unplaced:
+        raise InputError(f"the root {root} has no coordinates; choose another root, or pass --length hops")
+    above = _span(graph, lengths, root, tree)
+    # A node at no distance from the one above it is merged into that one's keeper.
+    keeper = {root: root}
+    for node, (upper, distance) in above.items():
+        keeper[node] = node if distance else keeper[upper]
+    nodes = [node for node in graph if node != root and node in above and keeper[node] == node]
+    if not nodes:
+        raise InputError(f"no link of positive length can be reached from {root}; choose another root")
+    vertex_of = {root: -1} | {node: vertex for vertex, node in enumerate(nodes)}
+    weight = np.array([above[node][1] for node in nodes]) * scale
+    rates, rate_source = _rates(graph, rate, {node: vertex_of[keeper[node]] for node in above}, weight)
+    changes = _changes(graph, lengths, keeper)
+    for change in changes:
+        warnings.warn(change, stacklevel=3)
+    scaled = f", times {scale:g}" if scale != 1 else ""
+    story = [f"The {TREES[tree]} from {root}", f"Weights: {lengths.source}{scaled}", f"Rates: {rate_source}"]
+    return Instance(
+        np.array([vertex_of[keeper[above[node][0]]] for node in nodes]),
+        weight,
+        rates,
+        None if nodes == list(range(len(nodes))) else [str(node) for node in nodes],
+        graph.graph.get("horizon"),
+        name=str(graph.name) or None,
+        description="\n".join(
+            [". ".join(story) + ".", *(f"{each[0].upper()}{each[1:]}." for each in changes)]
+        ),
+    )
+
+
+def to_networkx(instance: Instance) -> nx.DiGraph:
+    """See `Instance.to_networkx`."""
+    nodes: list[Hashable] = [*(instance.names or range(instance.n))]
+    root: Any = "root" if instance.names else -1
+    while root in nodes:
+        root += "'"
+    nodes.append(root)
+    graph = nx.DiGraph(root=root, name=instance.name or "")
+    if instance.horizon is not None:
+        graph.graph["horizon"] = instance.horizon
+    graph.add_node(root, rate=0.0)
+    graph.add_nodes_from(
+        (nodes[vertex], {"rate": rate}) for vertex, rate in enumerate(instance.rate.tolist())
+    )
+    uppers = [nodes[parent] for parent in instance.parent.tolist()]
+    graph.add_weighted_edges_from(zip(uppers, nodes[:-1], instance.weight.tolist(), strict=True))
+    return graph
+
+
+def _find_root(graph: Any, root: Any) -> Hashable:
+    """The node that `root` is, or else that it names: as text in any letter case, or by its id in a file."""
+    if root is not None and root in graph:
+        return root
+    text = tidy(str(root)).casefold()
+    for found in (
+        [node for node in graph if str(node).casefold() == text],
+        [node for node, data in graph.nodes(data=True) if str(data.get(FILE_ID, "")).casefold() == text],
+    ):
+        if root is not None and len(found) == 1:
+            return found[0]
+    linked = [str(node) for node in sorted(graph, key=graph.degree, reverse=True)]
+    problem = "a tree needs a root; " if root is None else f"the root {root!r} is not in the network; "
+    hint = "" if root is None else suggestion(str(root), linked)
+    raise InputError(
+        f"{problem}{hint}for --root (root=) choose from, best linked first, {listing(linked, 8)}"
+    )
+
+
+def _span(graph: Any, lengths: Lengths, root: Hashable, tree: str) -> dict[Hashable, tuple[Hashable, float]]:
+    """For each node that can be reached, the node above it and the length between. Upper nodes come first."""
+    simple = nx.Graph()
+    simple.add_nodes_from(graph)
+    for one, other, length in lengths.links:
+        if not simple.has_edge(one, other) or length < simple[one][other]["weight"]:
+            simple.add_edge(one, other, weight=length)
+    if tree == "mst":
+        simple = nx.minimum_spanning_tree(simple)
+    # Dijkstra settles each node's first predecessor before the node, also across a link of length zero.
+    uppers, settled = nx.dijkstra_predecessor_and_distance(simple, root)
+    return {
+        node: (uppers[node][0], simple[uppers[node][0]][node]["weight"]) for node in settled if node != root
+    }
+
+
+def _rates(
+    graph: Any, rate: str | float | None, vertex_of: dict[Hashable, int], weight: Floats
+) -> tuple[Floats, str]:
+    """Each vertex's rate, and a phrase that says where they come from."""
+
+    def gathered(amounts: dict[Hashable, float]) -> Floats:
+        slots = np.array(list(vertex_of.values())) + 1
+        return np.bincount(slots, [amounts[node] for node in vertex_of], len(weight) + 1)[1:].astype(float)
+
+    if rate is not None and not isinstance(rate, str):
+        each = number(rate, "rate", 0, limits.MAX_MAGNITUDE)
+        return gathered(dict.fromkeys(graph, each)), f"{each:g} at each node"
+    if (stated := node_amounts(graph, rate or "rate")) is not None:
+        return gathered(stated), f"the nodes' {rate or 'rate'!r}"
+    if rate is not None:
+        known = dict.fromkeys(
+            str(key) for _, data in graph.nodes(data=True) for key in data if key != FILE_ID
+        )
+        raise InputError(f"no node has the attribute {rate!r}; give a number, or one of {listing(known)}")
+    # Where rate times weight is near 1, neither serving at once nor waiting long is right (Definition 13).
+    typical = float(f"{1 / weight.mean():.2g}")
+    if (demands := node_amounts(graph, "demand")) is not None and (shares := gathered(demands)).any():
+        factor = float(f"{typical / shares.mean():.2g}")
+        return shares * factor, f"the nodes' demands, times {factor:g}"
+    message = (
+        f"the network has no rates, so each node gets {typical:g}, about 1 over the mean weight; "
+        "state them with --rate (rate=), or estimate them from a log with mla-gym fit"
+    )
+    warnings.warn(message, stacklevel=4)
+    return gathered(dict.fromkeys(graph, typical)), f"made up, {typical:g} at each node"
+
+
+def _changes(graph: Any, lengths: Lengths, keeper: dict[Hashable, Hashable]) -> list[str]:
+    """Phrases about everything in the network that the tree does not have under its own name."""
+    known = {*keeper, *lengths.unplaced}
+    lists: dict[str, Iterable[object]] = {
+        "left out, having no coordinates": lengths.unplaced,
+        "links left out, having no length": (f"{one} - {other}" for one, other in lengths.unmeasured),
+        "left out, as no measured path joins them to the root": (node for node in graph if node not in known),
+        "merged, at distance zero": (f"{node} into {kept}" for node, kept in keeper.items() if node != kept),
+    }
+    texts = {phrase: list(map(str, members)) for phrase, members in lists.items()}
+    return [f"{phrase} ({len(names):,}): {listing(names, 50)}" for phrase, names in texts.items() if names]
