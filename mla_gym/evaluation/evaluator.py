@@ -63,7 +63,7 @@ def evaluate(
     gen = find_policy("gen")
     distinct = {id(factory): factory for factory in (*factories.values(), gen)}
     total = len(plan.numbers) * (len(distinct) + 1)
-    with progress_bar(total, progress) as bar:
+    with progress_bar(total, "episode", progress) as bar:
         costs = {key: policy_costs(factory, plan, bar.update) for key, factory in distinct.items()}
         bounds = optimum_bounds(plan, gap, time_limit, threads, bar.update)
     warn_if_inexact(plan, bounds, gap, time_limit)
@@ -101,13 +101,13 @@ def warn_if_inexact(episodes: Episodes, bounds: Floats, gap: float, time_limit: 
         warnings.warn(message, InexactWarning, stacklevel=3)
 
 
-def progress_bar(episodes: int, shown: bool) -> Any:
+def progress_bar(total: int, unit: str, shown: bool) -> Any:
     """A bar on standard error that appears after two seconds. In a log file it is redrawn rarely."""
     from tqdm import tqdm
 
     pause = 0.2 if sys.stderr and sys.stderr.isatty() else 5
     return tqdm(
-        total=episodes, unit="run", disable=not shown, delay=2, leave=False, mininterval=pause, miniters=0
+        total=total, unit=unit, disable=not shown, delay=2, leave=False, mininterval=pause, miniters=0
     )
 
 

@@ -9,8 +9,8 @@ from collections.abc import Generator, Iterator
 from typing import Any
 
 from mla_gym.errors import InputError, MLAError, import_extra
+from mla_gym.sweeps.fingerprints import package_digest
 from mla_gym.sweeps.tasks import Outcome, Outcomes, Task, attempt
-from mla_gym.version import __version__
 
 _CONNECT_SECONDS = 10
 _IN_FLIGHT = 2048
@@ -31,10 +31,16 @@ def run_on_cluster(tasks: Iterator[Task], address: str) -> Outcomes:
         if not client.nthreads():
             message = f"the scheduler at {address} has no workers yet; the sweep waits for `dask worker`"
             warnings.warn(message, stacklevel=1)
-        # The scheduler gives up on whatever was on a worker at several deaths, guilty or not.
-        suspects = yield from _run(client, tasks, _IN_FLIGHT)
-        for task in (yield from _run(client, iter(suspects), 1)):
-            yield task, "it killed every worker that ran it; look for a crash or a lack of memory"
+        try:
+            # The scheduler gives up on whatever was on a worker at several deaths, guilty or not.
+            suspects = yield from _run(client, tasks, _IN_FLIGHT)
+            for task in (yield from _run(client, iter(suspects), 1)):
+                yield task, "it killed every worker that ran it; look for a crash or a lack of memory"
+        except Exception as error:
+            raise MLAError(
+                f"the cluster failed ({type(error).__name__}: {error}); check that the scheduler runs and "
+                "that its workers have mla-gym installed, then run the sweep again"
+            ) from error
 
 
 def _run(
@@ -48,7 +54,7 @@ def _run(
     suspects: list[Task] = []
     while True:
         for task in itertools.islice(tasks, in_flight - len(running)):
-            future = client.submit(_attempt, task, __version__, key=f"mla-gym-{uuid.uuid4().hex}")
+            future = client.submit(attempt, task, package_digest(), key=f"mla-gym-{uuid.uuid4().hex}")
             running[future] = task
             future.add_done_callback(finished.put)
         if not running:
@@ -63,17 +69,6 @@ def _run(
             outcome = future.result()
         except KilledWorker:
             suspects.append(task)
-        except Exception as error:
-            raise MLAError(
-                f"the cluster failed ({type(error).__name__}: {error}); check that the scheduler runs and "
-                "that its workers have mla-gym installed, then run the sweep again"
-            ) from error
         else:
             yield task, outcome
         future.release()
-
-
-def _attempt(task: Task, version: str) -> Outcome:
-    if version != __version__:
-        return f"a worker has mla-gym {__version__} and the sweep {version}; install the same on both"
-    return attempt(task)

@@ -50,12 +50,13 @@ def code_digest(module: str) -> str:
     return _files_digest(files)
 
 
+@functools.cache
 def package_digest() -> str:
-    """A digest of this package's own code, which in a checkout can change while the version stays."""
+    """A digest of the version and of the code that computes costs, which a checkout may change."""
     package = Path(__file__).parents[1]
-    bystanders = ("cli", "pictures")  # they change no cost
+    folders = ("envs", "evaluation", "oracle", "simulation", "structure", "sweeps")
     return _files_digest(
-        path for path in _package_files(package) if path.relative_to(package).parts[0] not in bystanders
+        [*package.glob("*.py"), *(path for name in folders for path in _package_files(package / name))]
     )
 
 

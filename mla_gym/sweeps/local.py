@@ -14,16 +14,18 @@ from mla_gym.sweeps.tasks import Outcome, Outcomes, PolicyTask, Task, attempt
 from mla_gym.sweeps.worker import Worker, WorkerDiedError
 
 _THREAD_SECONDS = 4.0
+_GRACE_SECONDS = 1.0
 _TRIES = 3
 _HEARTBEAT_SECONDS = 0.2
 
 
-def run_locally(tasks: Iterator[Task], workers: int) -> Outcomes:
-    """Run the tasks in `workers` lanes."""
-    lanes = _Lanes(tasks)
+def run_locally(tasks: Iterator[Task], workers: int, code: str | None) -> Outcomes:
+    """Run the tasks in `workers` lanes. Processes check `code`, as `attempt` describes."""
+    lanes = _Lanes(tasks, code)
+    threads = [threading.Thread(target=lanes.work, daemon=True) for _ in range(workers)]
     try:
-        for _ in range(workers):
-            threading.Thread(target=lanes.work, daemon=True).start()  # Ctrl-C does not wait for a task
+        for thread in threads:
+            thread.start()
         while workers:
             try:
                 message = lanes.messages.get(timeout=_HEARTBEAT_SECONDS)
@@ -36,14 +38,18 @@ def run_locally(tasks: Iterator[Task], workers: int) -> Outcomes:
             yield message
     finally:
         lanes.abandon()
+        # Python may abort if it exits under a thread in compiled code, but Ctrl-C must not wait long.
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join(max(0.0, deadline - time.monotonic()))
 
 
 class _Lanes:
     """What the lanes share. Each posts its outcomes to `messages`, and then None, or what broke it."""
 
-    def __init__(self, tasks: Iterator[Task]) -> None:
+    def __init__(self, tasks: Iterator[Task], code: str | None) -> None:
         self.messages: queue.SimpleQueue[tuple[Task, Outcome] | Exception | None] = queue.SimpleQueue()
-        self._tasks = tasks
+        self._tasks, self._code = tasks, code
         self._threads_until = time.monotonic() + _THREAD_SECONDS
         self._stop = threading.Event()
         self._lock = threading.Lock()
@@ -75,10 +81,10 @@ class _Lanes:
     def _run(self, lane: int, task: Task) -> Outcome:
         foreign = isinstance(task, PolicyTask) and task.player.foreign
         if not foreign and time.monotonic() < self._threads_until:
-            return attempt(task, self._stop)
+            return attempt(task, stop=self._stop)
         for _ in range(_TRIES):
             try:
-                return self._worker(lane).run(task)
+                return self._worker(lane).run(task, self._code)
             except WorkerDiedError as error:
                 self._dismiss(lane)
                 cause = error

@@ -22,7 +22,7 @@ from mla_gym.instance import Instance
 from mla_gym.oracle.solver import check_effort
 from mla_gym.registry import load_policy, locate_policy, plugins
 from mla_gym.sweeps.cluster import run_on_cluster
-from mla_gym.sweeps.fingerprints import instance_digest, policy_digest
+from mla_gym.sweeps.fingerprints import instance_digest, package_digest, policy_digest
 from mla_gym.sweeps.local import run_locally
 from mla_gym.sweeps.results import Failure, Sweep
 from mla_gym.sweeps.store import Store
@@ -151,10 +151,10 @@ def _complete(
     if not missing:
         return
     wanted = (task for task, cell in missing.items() if not cell.hopeless)  # decided as late as possible
-    lanes = min(lanes, len(missing))
-    outcomes = run_locally(wanted, lanes) if scheduler is None else run_on_cluster(wanted, scheduler)
-    total, failed = sum(len(task.episodes.numbers) for task in missing), 0
-    with progress_bar(total, progress) as bar, contextlib.closing(outcomes):
+    lanes, code = min(lanes, len(missing)), package_digest() if store else None
+    outcomes = run_locally(wanted, lanes, code) if scheduler is None else run_on_cluster(wanted, scheduler)
+    failed = 0
+    with progress_bar(len(missing), "task", progress) as bar, contextlib.closing(outcomes):
         for finished in outcomes:
             if finished:
                 task, outcome = finished
@@ -164,7 +164,7 @@ def _complete(
                     bar.set_postfix(failed=failed, refresh=False)
                 elif store:
                     store.put(task, outcome)
-            bar.update(len(finished[0].episodes.numbers) if finished else 0)
+            bar.update(1 if finished else 0)
 
 
 def _player(name: str, checked: bool) -> Player:

@@ -29,7 +29,6 @@ class Store:
             raise InputError(f"cannot keep work in {folder}: {error.strerror}; give another folder") from None
         if not os.access(self._folder, os.W_OK):
             raise InputError(f"cannot keep work in {folder}; give a folder that is writable")
-        self._code = package_digest()
 
     def get(self, task: Task) -> Floats | None:
         """The task's numbers, if they are here."""
@@ -58,7 +57,7 @@ class Store:
         episodes, model = task.episodes, task.episodes.model
         about: dict[str, Any] = {
             "version": __version__,
-            "code": self._code,
+            "code": package_digest(),
             "instance": instance_digest(model.instance),
             "horizon": model.horizon,
             "arrivals": spell(model.arrivals) if episodes.replay is None else trace_digest(episodes.replay),

@@ -11,7 +11,8 @@ from mla_gym.arrays import Floats
 from mla_gym.errors import InputError
 from mla_gym.evaluation.episodes import Episodes, policy_costs
 from mla_gym.registry import describe, load_policy
-from mla_gym.sweeps.fingerprints import policy_digest
+from mla_gym.sweeps.fingerprints import package_digest, policy_digest
+from mla_gym.version import __version__
 
 Outcome = Floats | str
 """A task's numbers, or why there are none."""
@@ -101,8 +102,13 @@ def oracle_tasks(episodes: Episodes, gap: float, time_limit: float | None) -> li
     return [OracleTask(batch, gap, time_limit) for batch in episodes.batches(size)]
 
 
-def attempt(task: Task, stop: threading.Event | None = None) -> Outcome:
-    """Run a task, whatever it raises."""
+def attempt(task: Task, code: str | None = None, stop: threading.Event | None = None) -> Outcome:
+    """Run a task, whatever it raises, unless this process has another `package_digest` than `code`."""
+    if code and code != package_digest():
+        return (
+            f"a worker's copy of mla-gym {__version__} differs from the one that began the sweep; "
+            "install the same everywhere, and restart a cluster's workers"
+        )
     try:
         return task.compute(stop or threading.Event())
     except BaseException as error:  # a policy may call sys.exit; Ctrl-C goes to the main thread only

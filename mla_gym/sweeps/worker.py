@@ -36,12 +36,12 @@ class Worker:
         pipe = subprocess.PIPE
         self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
 
-    def run(self, task: Task) -> Outcome:
-        """Have the process run a task, and wait for it."""
+    def run(self, task: Task, code: str | None) -> Outcome:
+        """Have the process `attempt` a task, and wait for it."""
         requests, answers = self._process.stdin, self._process.stdout
         assert requests and answers
         try:
-            pickle.dump(task, requests)
+            pickle.dump((task, code), requests)
             requests.flush()
             return pickle.load(answers)
         except (OSError, EOFError, pickle.UnpicklingError):
@@ -64,7 +64,7 @@ class Worker:
 
 def serve(requests: int, answers: int) -> None:
     """The process's end: answer each task, and exit the moment that the parent is gone."""
-    tasks: queue.SimpleQueue[Task] = queue.SimpleQueue()
+    tasks: queue.SimpleQueue[tuple[Task, str | None]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
@@ -77,5 +77,5 @@ def serve(requests: int, answers: int) -> None:
     threading.Thread(target=listen, daemon=True).start()
     with os.fdopen(answers, "wb") as pipe:
         while True:
-            pickle.dump(attempt(tasks.get()), pipe)
+            pickle.dump(attempt(*tasks.get()), pipe)
             pipe.flush()
