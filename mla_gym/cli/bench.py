@@ -3,19 +3,25 @@
 import contextlib
 import os
 import sys
+import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
 from mla_gym.cli import options
+from mla_gym.cli.replay import load_replay, replay_options
+from mla_gym.errors import InputError
 from mla_gym.evaluation.report import as_text
-from mla_gym.registry import plugins
+from mla_gym.files.instances import load_instance
+from mla_gym.registry import locate_policy, plugins
 from mla_gym.sweeps import Sweep, load_sweep, results, save_sweep, sweep
 from mla_gym.sweeps.exports import check_export
 
 _BASELINES = ("instant", "plan", "gen", "greedy", "threshold")
+_SETTINGS = ("seeds", "episodes", "horizon", "arrivals", "gap", "time_limit", "workers", "scheduler", "store")
 _POLICY_HELP = f"{', '.join(sorted(plugins('policies')))}, a folder that train wrote, or module:factory."
 
 
@@ -43,6 +49,7 @@ _POLICY_HELP = f"{', '.join(sorted(plugins('policies')))}, a folder that train w
 @click.option("--export", "exports", multiple=True, metavar="FILE", help="Write .csv, .md, .tex or .json.")
 @click.option("--plot", metavar="FILE", help="Draw the ratios as .png, .pdf or .svg.")
 @options.overwrite
+@replay_options
 def bench(
     saved: str | None, as_json: bool, exports: tuple[str, ...], plot: str | None, overwrite: bool, **run: Any
 ) -> None:
@@ -58,19 +65,16 @@ def bench(
       mla-gym bench --instance jrp --policy gen --policy online-optimum --json
       mla-gym bench --policy runs/mine --policy my_module:MyPolicy --seed 1 --seed 2
       mla-gym bench --instance tree64 --gap 0.001 --store work --export results.json
+      mla-gym bench --instance tree.json --trace orders.csv --unit day
       mla-gym bench --open results.json --export table.tex --plot ratios.pdf
     """
-    for path in exports:
-        check_export(path, overwrite)
-    if plot is not None:
-        from mla_gym.pictures.canvas import check_figure_path
-
-        check_figure_path(plot, overwrite)
+    _check_outputs(exports, plot, overwrite)
     if saved is None:
         with _output_to_stderr():
             found = _run(**run)
+    elif given := _given(*run):
+        raise click.UsageError(f"{given[0]} does not go with --open, which runs nothing; leave one out")
     else:
-        _refuse_beside("--open", "it runs nothing", *run)
         found = load_sweep(saved)
 
     if as_json:
@@ -85,10 +89,40 @@ def bench(
         click.get_current_context().exit(1)
 
 
-def _run(**settings: Any) -> Sweep:
-    if settings["scheduler"] is not None:
-        _refuse_beside("--scheduler", "the cluster has its own workers", "workers")
-    return sweep(**settings, progress=True)
+def _run(policies: tuple[str, ...], instances: tuple[str, ...], **flags: Any) -> Sweep:
+    """Run the sweep. The flags that are not settings of it describe a replay."""
+    settings = {name: flags.pop(name) for name in _SETTINGS}
+    if settings["scheduler"] is not None and (given := _given("workers")):
+        raise click.UsageError(
+            f"{given[0]} does not go with --scheduler, whose cluster has its own; leave one out"
+        )
+    if flags["trace"] is not None and len(set(instances)) > 1:
+        raise click.UsageError("--trace belongs to one tree; give one --instance")
+    for policy in policies:
+        locate_policy(policy)  # a slip should not wait for a long log
+    replay = (
+        load_replay(load_instance(instances[0]), settings["horizon"], **flags) if _given(*flags) else None
+    )
+    if replay is None:
+        return sweep(policies, instances, **settings, progress=True)
+    for unused in _given("episodes", "seeds", "arrivals"):
+        warnings.warn(f"{unused} has no effect, since --trace replays its requests once", stacklevel=1)
+    settings |= {"seeds": [0], "horizon": None, "trace": replay[1]}
+    return sweep(policies, [replay[0]], **settings, progress=True)
+
+
+def _check_outputs(exports: tuple[str, ...], plot: str | None, overwrite: bool) -> None:
+    """Refuse now what could not be written after the work."""
+    for path in exports:
+        check_export(path, overwrite)
+    if plot is not None:
+        from mla_gym.pictures.canvas import check_figure_path
+
+        check_figure_path(plot, overwrite)
+    for path in filter(None, (*exports, plot)):
+        folder = next(each for each in Path(path).absolute().parents if each.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise InputError(f"cannot write {path}: {folder} is not a writable folder; choose another place")
 
 
 def _write(found: Sweep, exports: tuple[str, ...], plot: str | None, overwrite: bool) -> None:
@@ -100,15 +134,11 @@ def _write(found: Sweep, exports: tuple[str, ...], plot: str | None, overwrite: 
         save_figure(plot_ratios(found.results), plot, overwrite=overwrite)
 
 
-def _refuse_beside(option: str, reason: str, *names: str) -> None:
-    """Refuse any of the parameters `names` that the user gave, since `option` would leave it unused."""
+def _given(*names: str) -> list[str]:
+    """The flags that the user typed, among the parameters `names`."""
     context = click.get_current_context()
-    for parameter in context.command.params:
-        if (
-            parameter.name in names
-            and context.get_parameter_source(parameter.name) is ParameterSource.COMMANDLINE
-        ):
-            raise click.UsageError(f"{parameter.opts[0]} does not go with {option}: {reason}; leave one out")
+    typed = {name for name in names if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
+    return [parameter.opts[0] for parameter in context.command.params if parameter.name in typed]
 
 
 @contextlib.contextmanager

@@ -1,0 +1,132 @@
+"""`mla-gym bench`, and how the command reports errors."""
+
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+from mla_gym import Trace, __version__, evaluate, save_trace
+from mla_gym.cli import bench, main
+from mla_gym.sweeps import local
+
+SMALL = ["bench", "--episodes", "4", "--horizon", "4"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(local, "_THREAD_SECONDS", 1e9)
+
+
+def test_json_holds_evaluates_results(capfd):
+    assert main([*SMALL, "--policy", "greedy", "--instance", "jrp", "--seed", "7", "--json"]) == 0
+    document = json.loads(capfd.readouterr().out)
+    [row] = document["results"]
+    assert row == json.loads(json.dumps(dict(evaluate(["greedy"], "jrp", 4, 7, horizon=4)["greedy"])))
+    contract = "instance policy episodes mean_cost ratio ratio_ci vs_gen vs_gen_ci opt_exact"
+    assert list(row)[:9] == contract.split()
+    assert document["version"] == __version__
+
+
+def test_the_table_has_the_baselines_and_opens_again(capfd):
+    assert main([*SMALL, "--seed", "1", "--seed", "2", "--export", "a.json"]) == 0
+    table = capfd.readouterr().out
+    rows = [line.split()[1:3] for line in table.splitlines()[1:]]
+    assert rows == [
+        [name, seed] for seed in "12" for name in ("instant", "plan", "gen", "greedy", "threshold")
+    ]
+    assert main(["bench", "--open", "a.json", "--export", "a.csv", "--plot", "a.png"]) == 0
+    assert capfd.readouterr().out == table
+    assert len(Path("a.csv").read_text().splitlines()) == 11
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_trace_is_replayed_once(capfd):
+    save_trace(Trace([1, 2], [0, 0]), "trace.json")
+    flags = "--instance edge --trace trace.json --policy instant --seed 1 --seed 2 --json"
+    assert main(["bench", *flags.split()]) == 0
+    out, errors = capfd.readouterr()
+    [row] = json.loads(out)["results"]
+    assert (row["episodes"], row["mean_cost"], row["ratio"]) == (1, 16, pytest.approx(16 / 9))
+    assert (row["ratio_ci"], row["arrivals"]) == (None, "replay")
+    assert errors.startswith("warning: --seed has no effect")
+
+
+def test_a_noisy_policy_that_fails_spoils_neither_the_json_nor_the_rest(capfd):
+    Path("noisy_rule.py").write_text(
+        "import os\nprint('noise'); os.write(1, b'noise')\ndef build(env):\n    print('noise', 1 / 0)\n"
+    )
+    assert main([*SMALL, "--policy", "noisy_rule:build", "--policy", "plan", "--json"]) == 1
+    out, errors = capfd.readouterr()
+    document = json.loads(out)
+    assert [row["policy"] for row in document["results"]] == ["plan"]
+    assert [row["policy"] for row in document["failures"]] == ["noisy_rule:build"]
+    assert "error: noisy_rule:build failed on default (seed 0): ZeroDivisionError" in errors
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--policy gen --policy gne", "unknown policy 'gne'"),
+        ("--instance edge --instance defalt", "did you mean 'default'"),
+        ("--instance absent.json", "absent.json"),
+        ("--episodes 0", "episodes is 0"),
+        ("--episodes many", "'many'"),
+        ("--seed -1", "seed is -1"),
+        ("--horizon nan", "horizon is nan"),
+        ("--gap 2", "gap is 2"),
+        ("--workers 0", "workers is 0"),
+        ("--arrivals weekly", "unknown arrivals"),
+        ("--export a.xls", ".csv, .md, .tex, .json"),
+        ("--export taken.csv", "--overwrite"),
+        ("--export taken.csv/a.csv", "taken.csv"),
+        ("--plot a.doc", "a.doc"),
+        ("--open taken.csv", "not valid JSON"),
+        ("--open a.json --policy gen", "--policy does not go with --open"),
+        ("--scheduler tcp://127.0.0.1:1 --workers 2", "--workers does not go with --scheduler"),
+        ("--trace a.csv --instance edge --instance jrp", "give one --instance"),
+        ("--fit-share 0.5", "--trace"),
+        ("--polcy gen", "--polcy"),
+    ],
+)
+def test_bad_input_takes_one_line_and_no_work(flags, message, capfd, monkeypatch):
+    monkeypatch.delattr("mla_gym.sweeps.runner._complete")
+    Path("taken.csv").write_text("mine")
+    assert main(["bench", *flags.split()]) in (1, 2)
+    out, errors = capfd.readouterr()
+    [line] = errors.splitlines()
+    assert line.startswith("error: ") and message in line
+    assert (out, Path("taken.csv").read_text()) == ("", "mine")
+
+
+def test_a_missing_extra_is_named(capfd, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert main([*SMALL, "--scheduler", "tcp://127.0.0.1:1"]) == 1
+    assert 'pip install ".[dask]"' in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "message"),
+    [
+        (KeyboardInterrupt(), 130, "interrupted"),
+        (MemoryError(), 1, "not enough memory"),
+        (OSError("the disk\nis full"), 1, "the disk is full"),
+    ],
+)
+def test_other_endings_take_one_line(error, status, message, capfd, monkeypatch):
+    def fail(*lists, **settings):
+        raise error
+
+    monkeypatch.setattr(bench, "sweep", fail)
+    assert main(SMALL) == status
+    [line] = capfd.readouterr().err.strip().splitlines()
+    assert message in line
+
+
+def test_version_and_unknown_subcommand(capfd):
+    assert main(["--version"]) == 0
+    assert __version__ in capfd.readouterr().out
+    assert main(["bensh"]) == 2
+    assert "bensh" in capfd.readouterr().err
