@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mla_gym.arrays import Floats, Ints
+from mla_gym.instance import Instance
 from mla_gym.schedule import Service
 
 EXACT = 1e-9
@@ -38,24 +40,37 @@ class Solution:
         return self.gap <= EXACT
 
 
-class Visits(Sequence[Service]):
-    """A schedule kept as arrays, one entry per edge bought. Services are built when they are read."""
+class Services(Sequence[Service]):
+    """A schedule kept as the time that serves each request. A service's subtree is built when it is read."""
 
-    def __init__(self, times: Floats, vertices: Ints) -> None:
-        order = np.lexsort((vertices, times))
-        self._vertices = vertices[order]
-        self._times, starts = np.unique(times[order], return_index=True)
-        self._bounds = np.append(starts, len(order))
+    def __init__(self, instance: Instance, times: Floats, vertices: Ints) -> None:
+        self._instance, self._request_times, self._request_vertices = instance, times, vertices
+
+    @cached_property
+    def _grouped(self) -> tuple[Floats, Ints, Ints, list[int]]:
+        order = np.argsort(self._request_times, kind="stable")
+        times, starts = np.unique(self._request_times[order], return_index=True)
+        return (
+            times,
+            np.append(starts, len(order)),
+            self._request_vertices[order],
+            self._instance.parent.tolist(),
+        )
 
     def __len__(self) -> int:
-        return len(self._times)
+        return len(self._grouped[0])
 
     def __getitem__(self, index: Any) -> Any:
         place = range(len(self))[index]
         if isinstance(place, range):
             return [self[each] for each in place]
-        vertices = self._vertices[self._bounds[place] : self._bounds[place + 1]]
-        return Service(float(self._times[place]), tuple(vertices.tolist()))
+        times, bounds, vertices, parent = self._grouped
+        reached = {-1}
+        for vertex in vertices[bounds[place] : bounds[place + 1]].tolist():
+            while vertex not in reached:
+                reached.add(vertex)
+                vertex = parent[vertex]
+        return Service(float(times[place]), tuple(sorted(reached)[1:]))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)

@@ -1,0 +1,50 @@
+"""Good schedules for large trees, where the relaxation is fractional and a beam loses its way.
+
+The times of the services are settled first. Given those, the subtrees under the top are independent and small.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mla_gym.arrays import Floats, Ints
+from mla_gym.oracle.budget import Budget
+from mla_gym.oracle.chains import chains_of
+from mla_gym.oracle.pieces import Piece, branches
+from mla_gym.oracle.relaxation import Relaxation
+
+_TEMPERATURE = 0.01
+_SHORTLIST = 3  # slots for each service of the schedule at hand
+
+
+def settle_times(piece: Piece, levels: Floats, served: Ints, turns: int, budget: Budget) -> Ints:
+    """The slots in which to serve.
+
+    Among the slots with the lowest `levels`, a rising toll pushes each further the way that it leans, until
+    the chains agree on every one.
+    """
+    used = np.unique(served)
+    shorter, original = piece.postponed(np.argsort(levels, kind="stable")[: _SHORTLIST * len(used)])
+    chains = chains_of(shorter)
+    if chains is None:
+        return used
+    relaxation = Relaxation(shorter, chains, budget)
+    relaxation.anneal(20, 0.2, _TEMPERATURE)
+    slots = relaxation.slots
+    for pressure in np.geomspace(0.05, 0.6, turns):
+        if budget.expired:
+            return used
+        toll = pressure * relaxation.scale * np.clip(slots["level"], -_TEMPERATURE, _TEMPERATURE)
+        slots["toll"] += 0.3 * (toll - slots["toll"])
+        relaxation.sweep(_TEMPERATURE, 0.8)
+    return original[slots["level"] < 0]
+
+
+def fill_in(piece: Piece, slots: Ints, schedule: Callable[[Piece], Ints]) -> Ints:
+    """A schedule that serves the top in `slots`, with each subtree beneath it scheduled on its own."""
+    shorter, original = piece.postponed(slots)
+    served = original[shorter.slot]
+    forest = shorter.parent[1:] - 1, shorter.weight[1:]
+    for subtree in branches(*forest, shorter.times[shorter.slot], shorter.vertex - 1):
+        served[subtree.request] = np.searchsorted(piece.times, subtree.times[schedule(subtree)])
+    return served

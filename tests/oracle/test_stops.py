@@ -1,0 +1,108 @@
+"""Wherever the oracle stops, its schedule is valid and the optimum lies in its bracket."""
+
+import itertools
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from mla_gym import InexactWarning, evaluate, load_instance, price_schedule, sample_trace, solve
+from mla_gym.oracle import budget, chains, rounds, search
+from mla_gym.oracle.budget import Budget
+from mla_gym.oracle.pieces import independent_pieces
+from mla_gym.oracle.textbook import solve_textbook
+from oracle_cases import random_case
+
+
+@pytest.fixture(scope="module")
+def hard():
+    instance, trace = load_instance("tree64"), sample_trace("tree64", 1, horizon=8)
+    return instance, trace, solve_textbook(instance, trace).cost
+
+
+def assert_honest(solution, instance, trace, optimum):
+    assert solution.lower_bound <= optimum * (1 + 1e-9)
+    assert solution.lower_bound >= instance.weight @ instance.subtree(trace.vertices) * (1 - 1e-12)
+    assert price_schedule(instance, trace, solution.schedule) == pytest.approx(solution.cost, rel=1e-12)
+
+
+@pytest.mark.parametrize("gap", [1, 0.05, 0.01, 0.001, 0])
+def test_gap(hard, gap):
+    solution = solve(*hard[:2], gap=gap)
+    assert_honest(solution, *hard)
+    assert solution.cost - solution.lower_bound <= gap * solution.cost
+
+
+@pytest.mark.parametrize("looks", [0, 1, 2, 3, 5, 8, 13, 21, 34, 55])
+def test_time_running_out_at_any_look_at_the_clock(hard, monkeypatch, looks):
+    clock = itertools.count()
+    monkeypatch.setattr(Budget, "expired", property(lambda self: next(clock) >= looks))
+    assert_honest(solve(*hard[:2], time_limit=1), *hard)
+
+
+def test_no_time_at_all(hard):
+    solution = solve(*hard[:2], time_limit=0)
+    assert_honest(solution, *hard)
+    assert not solution.exact
+
+
+def test_work_running_out_warns_and_repeats(hard, monkeypatch):
+    monkeypatch.setattr(budget, "WORK", 1e5)
+    with pytest.warns(InexactWarning, match="used up its work"):
+        first, second = solve(*hard[:2]), solve(*hard[:2])
+    assert_honest(first, *hard)
+    assert not first.exact
+    assert first == second
+
+
+@pytest.mark.parametrize(("limit", "size"), [("MAX_CELLS", 60), ("MAX_VALUES", 150)])
+def test_memory_running_out(monkeypatch, limit, size):
+    cases = [random_case(seed, vertices=10, requests=60) for seed in range(80)]
+    optima = [solve(*case).cost for case in cases]
+    monkeypatch.setattr(chains, limit, size)
+    solutions = [solve(*case, time_limit=60) for case in cases]
+    for solution, case, optimum in zip(solutions, cases, optima, strict=True):
+        assert_honest(solution, *case, optimum)
+    assert not all(solution.exact for solution in solutions)
+
+
+def test_a_search_without_room_for_its_trails(hard, monkeypatch):
+    monkeypatch.setattr(search, "_MAX_TRAIL_BYTES", 0)
+    monkeypatch.setattr(budget, "WORK", 1e8)
+    with pytest.warns(InexactWarning):
+        assert_honest(solve(*hard[:2]), *hard)
+
+
+def test_poor_prices_and_a_narrow_beam_still_bound_the_optimum():
+    poor = [rounds._Round(sweeps=2, hottest=20, coldest=10, widest=16, rounding=3)]
+    loose = 0
+    for seed in range(120):
+        instance, trace = random_case(seed, vertices=25, requests=60)
+        for piece in independent_pieces(instance, trace):
+            optimum = rounds.solve_piece(piece, 0, Budget.of(None, None)).cost
+            best = rounds.solve_piece(piece, 0, Budget.of(None, None), poor)
+            assert best.lower <= optimum * (1 + 1e-9) <= best.cost * (1 + 2e-9)
+            loose += best.cost > optimum * (1 + 1e-9)
+    assert loose
+
+
+@pytest.mark.parametrize("preset", ["default", "edge", "light", "mixed"])
+def test_no_policy_beats_the_lower_bound(preset):
+    for seed in range(5):
+        report = evaluate(["instant", "plan", "gen", "greedy", "threshold"], preset, 1, seed, horizon=3)
+        assert min(result.ratio for result in report.values()) >= 1 - 1e-12
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_ends_a_long_solve():
+    program = """
+import os, signal, threading, mla_gym
+signal.signal(signal.SIGINT, signal.default_int_handler)
+mla_gym.solve("mixed", mla_gym.sample_trace("mixed", 0))
+threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+mla_gym.solve("tree256", mla_gym.sample_trace("tree256", 0), time_limit=3600)
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=300)
+    assert run.returncode == -signal.SIGINT
+    assert run.stderr.endswith("KeyboardInterrupt\n")
