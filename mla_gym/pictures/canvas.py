@@ -74,7 +74,7 @@ def drawable(text: str, limit: int) -> str:
     def shows(character: str) -> bool:
         if character.isascii() or not character.isprintable():
             return character.isprintable()
-        families = (font_manager.FontProperties([family]) for family in rcParams["font.family"])
+        families = (font_manager.FontProperties(family=[family]) for family in rcParams["font.family"])
         fonts = (font_manager.get_font(font_manager.findfont(family)) for family in families)
         return any(font.get_char_index(ord(character)) for font in fonts)
 
