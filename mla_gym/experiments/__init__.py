@@ -1,0 +1,9 @@
+"""The experiments behind `mla-gym reproduce`.
+
+Each module has `run(lab)`, which returns plain data for JSON, and `table(data)` and `plot(data)`, which
+show it.
+"""
+
+from mla_gym.experiments import edge, footnote, greedy, trees
+
+EXPERIMENTS = {"edge": edge, "trees": trees, "footnote": footnote, "greedy": greedy}

@@ -1,0 +1,67 @@
+"""Footnote 3: a family on which the ratios of INSTANT and PLAN both grow, while GEN's does not.
+
+One edge of heaviness K stands beside K**1.5 edges of heaviness 1 / K. OPT pays about sqrt(K) per unit of
+time for the first, and as much for the others together. INSTANT pays K for the first, and PLAN about
+K / sqrt(2) for the others.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mla_gym.evaluation.report import align
+from mla_gym.experiments import charts
+from mla_gym.experiments.lab import Data, Lab, spell_ratio
+from mla_gym.instance import Instance
+from mla_gym.pictures import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POLICIES = ("instant", "plan", "gen")
+_LIGHT_PERIOD = 8.0
+
+
+def family(k: float) -> Instance:
+    """The instance for K. PLAN's period is 1 on the heavy edge and 8 on the light ones."""
+    amounts = [1, round(k**1.5)]
+    heaviness, period = np.repeat([k, 1 / k], amounts), np.repeat([1.0, _LIGHT_PERIOD], amounts)
+    rate = np.sqrt(2 * heaviness) / period
+    return Instance(np.full(len(rate), -1), heaviness / rate, rate)
+
+
+def run(lab: Lab) -> Data:
+    """Horizons are multiples of both periods, so PLAN's last period is as long as the others."""
+    rows = []
+    for k in lab.track(lab.size((2, 4, 8, 16, 32, 64, 128, 256), (2, 8, 32)), "footnote"):
+        star = family(k)
+        periods = max(lab.size(24, 4), math.ceil(lab.size(4000, 400) / star.rate.sum() / _LIGHT_PERIOD))
+        seed = lab.seed_for("footnote", k)
+        measured = lab.measure(star, _POLICIES, periods * _LIGHT_PERIOD, lab.size(8, 4), seed)
+        rows.append({"k": k, "n": star.n, **measured})
+    return {"rows": rows}
+
+
+def table(data: Data) -> str:
+    """The three ratios for each K."""
+    rows = [("K", "edges", *(f"{charts.POLICIES[policy][0]} [95%]" for policy in _POLICIES))]
+    for row in data["rows"]:
+        rows.append((str(row["k"]), str(row["n"]), *(spell_ratio(row[policy]) for policy in _POLICIES)))
+    return "Footnote 3: ratio to OPT\n" + align(rows)
+
+
+def plot(data: Data) -> Figure:
+    """The ratios against K."""
+    figure = canvas.new_figure(4.8, 3.2)
+    axes = figure.subplots()
+    canvas.style_axes(axes, "One heavy edge beside many light ones", "K", charts.RATIO)
+    k = [row["k"] for row in data["rows"]]
+    keys = [charts.series(axes, k, data["rows"], policy, "ratio") for policy in _POLICIES]
+    axes.set_yscale("log")
+    axes.set_ylim(bottom=1)
+    charts.log_axes(axes, k, [1, 1.5, 2, 3, 4, 6, 8])
+    canvas.add_legend(axes, keys, loc="upper left")
+    return figure

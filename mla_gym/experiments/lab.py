@@ -1,0 +1,87 @@
+"""What the experiments share: their seeds, their horizons and the measurement itself."""
+
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mla_gym.arrays import Floats
+from mla_gym.evaluation.episodes import optimum_bounds, policy_costs
+from mla_gym.evaluation.evaluator import plan_episodes, progress_bar
+from mla_gym.evaluation.report import with_interval
+from mla_gym.evaluation.statistics import ratio_of_means
+from mla_gym.instance import Instance
+from mla_gym.registry import find_policy
+from mla_gym.structure import saturation
+
+Data = dict[str, Any]
+"""Plain values, as JSON holds them."""
+
+GAP = 0.002
+"""The oracle may stop this close to the optimum. Ratios use its lower bound, so none is too low."""
+
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True)
+class Lab:
+    """The settings of one run. Results depend on `seed` and `quick` alone."""
+
+    seed: int = 0
+    quick: bool = False
+    workers: int = 1
+    progress: bool = False
+
+    def size(self, full: _Item, quick: _Item) -> _Item:
+        """The setting that applies to this run."""
+        return quick if self.quick else full
+
+    def seed_for(self, *purpose: object) -> int:
+        """A seed of its own for each purpose, whichever other experiments run."""
+        entropy = [zlib.crc32(repr(purpose).encode()), self.seed]
+        return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0] >> np.uint64(11))
+
+    def track(self, items: Sequence[_Item], stage: str) -> Iterable[_Item]:
+        """`items`, with a progress bar on standard error once they have taken two seconds."""
+        with progress_bar(len(items), "instance", self.progress) as bar:
+            bar.set_description(stage, refresh=False)
+            for item in items:
+                yield item
+                bar.update()
+
+    def measure(
+        self, instance: Instance, policies: Iterable[str], horizon: float, episodes: int, seed: int
+    ) -> Data:
+        """The cost per unit of time of OPT and of each policy, and each one's ratio, on the same traces."""
+        plan = plan_episodes(instance, episodes, seed, horizon)
+        lower, upper = optimum_bounds(plan, GAP, None, self.workers)
+
+        def cost_rate(costs: Floats) -> Data:
+            mean, interval = ratio_of_means(costs, np.full(episodes, horizon))
+            return {"cost_rate": mean, "cost_rate_ci": list(interval or ())}
+
+        measured = {"opt": cost_rate(lower) | {"gap": float(1 - lower.sum() / upper.sum())}}
+        for name in policies:
+            costs = policy_costs(find_policy(name), plan)
+            ratio, interval = ratio_of_means(costs, lower)
+            measured[name] = cost_rate(costs) | {"ratio": ratio, "ratio_ci": list(interval or ())}
+        return {"horizon": horizon, "episodes": episodes, "seed": seed, **measured}
+
+
+def long_horizon(instance: Instance, requests: float, waits: float) -> float:
+    """A horizon in which `requests` are expected and a typical wait fits `waits` times.
+
+    Definition 6 takes the horizon to infinity. The end of an episode cuts short the waits then under way,
+    which moves a ratio by something of the order of 1 / `waits`. A request waits about its period or its
+    distance, whichever is less, and the typical wait counts each vertex by what it costs.
+    """
+    wait = np.minimum(saturation(instance).period, instance.distance)
+    typical = np.average(wait, weights=instance.rate * wait)
+    return float(max(requests / instance.rate.sum(), waits * typical))
+
+
+def spell_ratio(measured: Data) -> str:
+    """A policy's ratio and its interval, as tables show them."""
+    return with_interval(measured["ratio"], measured["ratio_ci"])

@@ -1,0 +1,73 @@
+"""Theorems 10, 14 and 15 on random trees: INSTANT on light ones, PLAN on heavy ones and GEN on any."""
+
+from __future__ import annotations
+
+import itertools
+import statistics
+from typing import TYPE_CHECKING
+
+from mla_gym.evaluation.report import align
+from mla_gym.experiments import charts
+from mla_gym.experiments.lab import Data, Lab, long_horizon, spell_ratio
+from mla_gym.generators import LOADS, SHAPES, random_instance
+from mla_gym.pictures import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PLAN_BOUND = 64 / 3
+
+_CLAIMS = {"instant": "light", "plan": "heavy", "gen": "all"}
+
+
+def run(lab: Lab) -> Data:
+    """Each row has the arguments of `random_instance` that give its tree."""
+    sizes = lab.size((2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 20, 24), (4,))
+    rows = []
+    for n, shape, load in lab.track(list(itertools.product(sizes, SHAPES, LOADS)), "trees"):
+        seed = lab.seed_for("trees", n, shape, load)
+        tree = random_instance(n, shape, load, seed)
+        applies = {"light": tree.is_light, "heavy": tree.is_heavy, "all": True}
+        policies = [policy for policy, claim in _CLAIMS.items() if applies[claim]]
+        horizon = long_horizon(tree, lab.size(500, 100), lab.size(60, 10))
+        measured = lab.measure(tree, policies, horizon, lab.size(8, 4), lab.seed_for("traces", seed))
+        arguments = {"n": n, "shape": shape, "load": load, "seed": seed}
+        rows.append({"tree": arguments, "heaviness": tree.heaviness, **measured})
+    return {"plan_bound": PLAN_BOUND, "rows": rows}
+
+
+def table(data: Data) -> str:
+    """The spread of each policy's ratio over the trees that its theorem covers."""
+    rows = [("policy", "on", "least", "median", "greatest [95%]", "found on", "the paper's bound")]
+    for policy, claim in _CLAIMS.items():
+        covered = sorted((row for row in data["rows"] if policy in row), key=lambda row: row[policy]["ratio"])
+        ratios = [row[policy]["ratio"] for row in covered]
+        rows.append(
+            (
+                charts.POLICIES[policy][0],
+                f"all {len(covered)}" if claim == "all" else f"{len(covered)} {claim}",
+                f"{ratios[0]:.3f}",
+                f"{statistics.median(ratios):.3f}",
+                spell_ratio(covered[-1][policy]),
+                "{shape}, {load}, n = {n}".format(**covered[-1]["tree"]),
+                f"64/3 = {data['plan_bound']:.1f}" if policy == "plan" else "a constant",
+            )
+        )
+    return "Random trees: ratio to OPT\n" + align(rows)
+
+
+def plot(data: Data) -> Figure:
+    """A mark for each tree."""
+    figure = canvas.new_figure(8.0, 2.9)
+    grid = figure.subplots(1, 3, sharey=True)
+    for axes, (policy, claim) in zip(grid, _CLAIMS.items(), strict=True):
+        rows = [row for row in data["rows"] if policy in row]
+        heading = f"{charts.POLICIES[policy][0]} on {claim} trees"
+        canvas.style_axes(axes, heading, "heaviness", charts.RATIO if axes is grid[0] else "")
+        heaviness = [row["heaviness"] for row in rows]
+        charts.series(axes, heaviness, rows, policy, "ratio", linestyle="none", markersize=2.8)
+        charts.log_axes(axes, [0.2, 0.3, 0.5, 0.7, 1] if claim == "light" else [0.3, 3, 30, 300, 3000])
+    note = f"the paper's bound is 64/3 = {data['plan_bound']:.1f}"
+    grid[1].text(0.5, 0.03, note, transform=grid[1].transAxes, ha="center", fontsize=8, color=canvas.INK)
+    grid[0].set_ylim(bottom=1)
+    return figure
