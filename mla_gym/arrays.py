@@ -12,6 +12,7 @@ from mla_gym.errors import InputError
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Words = NDArray[np.uint64]
 Marks = NDArray[np.int8]
 Bools = NDArray[np.bool_]
 Records = NDArray[Any]

@@ -25,3 +25,21 @@ def inner(function: _Function) -> _Function:
     """A part of a kernel: inlined into its callers, and never called from Python."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(_Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def without_dispatch(function: _Function) -> _Function:
+    """A kernel that skips numba's search for its argument types, a microsecond a call.
+
+    The first call fixes the types, and the caller answers for passing the same ones ever after.
+    """
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set
+        return function
+    entry = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = function.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(_Function, call)

@@ -42,7 +42,7 @@ class MLAVecEnv(Front, VecEnv):
         self._actions: Any = None
         self._begun = False
         super().__init__(self.num_envs, observation_space(model.instance.n), action_space(model))
-        self.metadata["render_fps"] = RENDER_FPS
+        self.metadata = {**self.metadata, "render_fps": RENDER_FPS}  # type: ignore[dict-item]
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """At the next `reset`, give slot i the seed `seed + i`."""
@@ -99,7 +99,7 @@ class MLAVecEnv(Front, VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute of each slot, such as `trace`, `instance` or `horizon`."""
-        return [self._slot_attribute(slot, attr_name) for slot in self._slots(indices)]
+        return [self._slot_attribute(slot, attr_name) for slot in self._listed(indices)]
 
     def has_attr(self, attr_name: str) -> bool:
         """Whether every slot has the attribute."""
@@ -109,7 +109,7 @@ class MLAVecEnv(Front, VecEnv):
         """Keep a value of your own with some slots. The environment's settings cannot change."""
         if attr_name == "trace" or hasattr(self, attr_name):
             raise InputError(f"{attr_name!r} cannot be set; make a new MLAVecEnv, or use set_options()")
-        self._slot_attributes.update({(attr_name, slot): value for slot in self._slots(indices)})
+        self._slot_attributes.update({(attr_name, slot): value for slot in self._listed(indices)})
 
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
@@ -125,13 +125,13 @@ class MLAVecEnv(Front, VecEnv):
         }
         if method_name not in methods:
             raise AttributeError(f"a slot has no method {method_name!r}; {choices(method_name, methods)}")
-        return [methods[method_name](slot, *method_args, **method_kwargs) for slot in self._slots(indices)]
+        return [methods[method_name](slot, *method_args, **method_kwargs) for slot in self._listed(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         """False for each slot: slots take no Gymnasium wrappers."""
-        return [False for _ in self._slots(indices)]
+        return [False for _ in self._listed(indices)]
 
-    def _slots(self, indices: VecEnvIndices) -> list[int]:
+    def _listed(self, indices: VecEnvIndices) -> list[int]:
         width = self.num_envs
         listed = [indices] if isinstance(indices, np.integer) else self._get_indices(indices)
         return [whole_number(index, "a slot's index", -width, width - 1) % width for index in listed]

@@ -14,12 +14,12 @@ from mla_gym.simulation.simulator import Simulator
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 RENDER_FPS = 8
 # Far above any count within the limits, and times any horizon still finite as a float32.
-_MAX_COUNT = 100.0 * limits.MAX_EXPECTED_REQUESTS
+MAX_COUNT = 100.0 * limits.MAX_EXPECTED_REQUESTS
 
 
 def observation_space(n: int) -> spaces.Box:
     """Delays, counts and the elapsed fraction, for n vertices."""
-    high = np.repeat([_MAX_COUNT * limits.MAX_HORIZON, _MAX_COUNT, 1.0], [n, n, 1])
+    high = np.repeat([MAX_COUNT * limits.MAX_HORIZON, MAX_COUNT, 1.0], [n, n, 1])
     return spaces.Box(np.zeros(2 * n + 1), high, dtype=np.float64)
 
 

@@ -87,7 +87,7 @@ class MLAEnv(Front, gym.Env[Floats, Any]):
         arrivals: Arrivals | str | None = None,
     ) -> None:
         self._attach(Simulator(Model.of(instance, horizon, arrivals, reviews, self._env_id)), render_mode)
-        self.observation_space = observation_space(self.instance.n)
+        self.observation_space = observation_space(self.instance.n)  # type: ignore[assignment]
         self.action_space = action_space(self.model)
         self._running = False
 
@@ -111,12 +111,12 @@ class MLAEnv(Front, gym.Env[Floats, Any]):
         """Serve a subtree, then wait for the next event."""
         if not self._running:
             raise EpisodeOverError("the episode has ended or has not begun; call reset() before step()")
-        observations, report, _, ended = self.simulator.step(action)
-        reward, time, dt, service_cost, delay_cost = report.ravel().tolist()
+        observation, report, ended = self.simulator.step_one(action)
+        reward, time, dt, service_cost, delay_cost = report
         self._running = not ended
         self._show()
         info = {"time": time, "dt": dt, "service_cost": service_cost, "delay_cost": delay_cost}
-        return observations[0], reward, ended > 0, False, info
+        return observation, reward, ended, False, info
 
     def render(self) -> Any:
         """The tree, what is pending and what was just served."""

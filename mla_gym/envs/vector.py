@@ -17,7 +17,7 @@ from mla_gym.simulation.model import ENV_ID, TIMED_ENV_ID, Model
 from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start, reset_options
 from mla_gym.trace import Trace
 
-_MASK_KEYS = tuple(f"_{key}" for key in INFO_KEYS)
+_INFO_ROWS = tuple((row, key, f"_{key}") for row, key in enumerate(INFO_KEYS, dynamics.TIME))
 
 
 class MLAVectorEnv(Front, VectorEnv):
@@ -59,8 +59,9 @@ class MLAVectorEnv(Front, VectorEnv):
         self.single_action_space = action_space(model)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._idle = np.arange(self.num_envs)  # the slots that wait for a reset
+        self._idle = np.arange(self.num_envs, dtype=np.int64)  # the slots that wait for a reset
         self._begun = False
+        self._everyone = np.ones(self.num_envs, np.bool_)
 
     @property
     def traces(self) -> tuple[Trace, ...]:
@@ -78,15 +79,15 @@ class MLAVectorEnv(Front, VectorEnv):
 
         The seed, and the options `trace` and `episode`, are each one value or a list with one per slot.
         """
-        options = reset_options(options)
-        mask = self._reset_mask(options.get("reset_mask"))
+        given = reset_options(options)
+        mask = self._reset_mask(given.get("reset_mask"))
         first = None
-        if seed is not None and not isinstance(seed, Sequence | np.ndarray):
+        if seed is not None and not _is_list(seed):
             first = whole_number(seed, "the seed")
             seed = range(first, first + self.num_envs)
         seeds = self._per_slot(seed, "seeds")
-        episodes = self._per_slot(options.get("episode"), "episodes")
-        traces = self._per_slot(options.get("trace"), "traces")
+        episodes = self._per_slot(given.get("episode"), "episodes")
+        traces = self._per_slot(given.get("trace"), "traces")
         starts = [Start(i, seeds[i], episodes[i], traces[i]) for i in np.flatnonzero(mask).tolist()]
         observations = self.simulator.reset(starts)
         super().reset(seed=first)
@@ -100,12 +101,9 @@ class MLAVectorEnv(Front, VectorEnv):
         if len(idle) and not (self._begun and mode is AutoresetMode.NEXT_STEP):
             cure = 'reset(options={"reset_mask": terminated})' if self._begun else "reset()"
             raise EpisodeOverError(f"slot {idle[0]} has no running episode; call {cure} before step()")
-        observations, report, terminated, ended = self.simulator.step(actions)
-        if len(idle):
-            self.simulator.restart(idle, observations)
-            report[:, idle] = 0.0
-        self._idle = terminated.nonzero()[0] if ended else idle[:0]
-        info = _info(report, True)
+        observations, report, terminated, ended = self.simulator.step(actions, idle)
+        self._idle = terminated.nonzero()[0]
+        info = _info(report, self._everyone)
         if ended and mode is AutoresetMode.SAME_STEP:
             info |= self._restart_at_once(observations, report, terminated)
         self._show()
@@ -149,7 +147,7 @@ class MLAVectorEnv(Front, VectorEnv):
         return mask
 
     def _per_slot(self, value: Any, name: str) -> Sequence[Any]:
-        if not isinstance(value, Sequence | np.ndarray):
+        if not _is_list(value):
             return [value] * self.num_envs
         if len(value) != self.num_envs:
             raise InputError(f"there are {len(value)} {name} for {self.num_envs} slots; give one per slot")
@@ -171,12 +169,16 @@ class MLATimedVectorEnv(MLAVectorEnv):
         super().__init__(num_envs, instance, horizon, False, **options)
 
 
-def _info(report: Floats, present: Bools | bool) -> dict[str, Any]:
-    masks = np.empty((len(INFO_KEYS), report.shape[1]), np.bool_)
-    masks[:] = present
+def _is_list(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def _info(report: Floats, present: Bools) -> dict[str, Any]:
     info: dict[str, Any] = {}
-    for row, key in enumerate(INFO_KEYS):
-        info[key], info[_MASK_KEYS[row]] = report[dynamics.TIME + row], masks[row]
+    for row, key, mask_key in _INFO_ROWS:
+        info[key], info[mask_key] = report[row], present.copy()
     return info
 
 

@@ -20,7 +20,7 @@ def parse_action(action: Any, shape: tuple[int, ...], timed: bool) -> tuple[Mark
         return _marks(action, shape), _NO_SLEEP
     if not (isinstance(action, Mapping) and action.keys() == {"serve", "sleep"}):
         raise InputError(
-            f"the action is {reprlib.repr(action)}; MLATimed-v0 takes a dict with the keys 'serve' and 'sleep'"
+            f"the action is {reprlib.repr(action)}; in MLATimed-v0, give a dict of 'serve' and 'sleep'"
         )
     return _marks(action["serve"], shape), _sleep(action["sleep"], shape[:-1])
 

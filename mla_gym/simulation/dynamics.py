@@ -2,6 +2,7 @@
 
 State is stored as rows with one column per slot, and each loop runs along a row without branching, so the
 compiler turns it into vector instructions. Only arrivals and episode ends visit slots one at a time.
+Indices are unsigned in the hottest loops, which spares numba's test for negative ones.
 
 Invariant: between steps, a slot's next arrival is later than its time. A finished slot is at the horizon
 with nothing pending, so a step leaves it as it is.
@@ -11,7 +12,7 @@ import math
 
 import numpy as np
 
-from mla_gym.arrays import Bools, Floats, Ints, Marks, Records
+from mla_gym.arrays import Bools, Floats, Ints, Marks, Records, Words
 from mla_gym.compiled import inner, kernel
 
 # `tree`: one record per vertex, parents first. The root is vertex n. Clock 0 never rings.
@@ -22,30 +23,41 @@ VERTEX = np.dtype(
 ALIAS = np.dtype([("share", "f8"), ("vertex", "i8"), ("other", "i8")])
 # `replay`: recorded traces end to end, each closed by a request at time inf.
 REQUEST = np.dtype([("time", "f8"), ("vertex", "i8")])
-# `slots`: what is only ever read one slot at a time. A cursor of -1 means random arrivals.
+# `slots`: what is only ever read one slot at a time. `replay` numbers the recorded trace that `cursor`
+# points into, or is RANDOM. The last four fields describe the last episode that reached the horizon.
 SLOT = np.dtype(
     [
         ("key", "u8"),
         ("episode", "i8"),
         ("stream", "u8"),
+        ("replay", "i8"),
         ("cursor", "i8"),
         ("next_vertex", "i8"),
+        ("finished_key", "u8"),
         ("finished_episode", "i8"),
+        ("finished_replay", "i8"),
         ("finished_cost", "f8"),
     ]
 )
 # `settings`: these, then the period of each clock from 1 on.
 HORIZON, MEAN_GAP, BURST_GOES_ON, AMPLITUDE, FREQUENCY, CLOCK_ZERO = range(6)
-# `state`: these rows, then n rows of delay, then n rows of counts.
-NOW, NEXT_ARRIVAL, COST, PENDING, DUE, DELAYS = range(6)
+# `state`: these rows, then n rows of delay, then n rows of counts. PENDING, GAP and PICK are scratch.
+NOW, NEXT_ARRIVAL, COST, PENDING, GAP, PICK, DELAYS = range(7)
+# `queue`: scratch for the slots in which a request has arrived.
+DUE, STREAM, QUEUE_ROWS = range(3)
 # `flags`: n + 1 rows "reached", n + 1 rows "bought", one row "waiting", then one row "running" per clock.
 # `report`: what a step returns besides the observation.
 REWARD, TIME, DT, SERVICE_COST, DELAY_COST, REPORT_ROWS = range(6)
 
 BAD_ACTION = -1
+RANDOM = -1
 MIN_SLEEP = 1e-9
 _SAME_INSTANT = 1e-12  # of the horizon
+_TILE = 32  # slots observed at a time, so that their rows stay in the fastest cache
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_LN2 = 0.6931471805599453
+_ATANH_SERIES = tuple(1 / odd for odd in range(19, 0, -2))
 
 
 @inner
@@ -57,15 +69,42 @@ def _mix(bits: np.uint64) -> np.uint64:
 
 
 @inner
+def _fraction(stream: np.uint64) -> float:
+    """The random number at one position of a stream, strictly between 0 and 1."""
+    return (np.int64(_mix(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inner
 def _uniform(slot: Records) -> float:
-    """The slot's next random number, strictly between 0 and 1."""
+    """The slot's next random number."""
     slot["stream"] += _GOLDEN
-    return (np.int64(_mix(slot["stream"]) >> np.uint64(12)) + 0.5) * 2.0**-52  # type: ignore[arg-type, return-value]
+    return _fraction(slot["stream"])  # type: ignore[arg-type]
+
+
+@inner
+def _log(value: float) -> float:
+    """The natural logarithm, to 1e-15. Unlike the C library's it vectorises, and is the same everywhere."""
+    bits = np.float64(value).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # from sqrt(1/2) to sqrt(2)
+    ratio, series = (mantissa - 1) / (mantissa + 1), 0.0
+    for coefficient in _ATANH_SERIES:
+        series = series * (ratio * ratio) + coefficient
+    return np.int32(exponent) * _LN2 + 2 * ratio * series
 
 
 @inner
 def _open_stream(slot: Records) -> None:
-    slot["stream"] = _mix(slot["key"] + np.uint64(slot["episode"]) * _GOLDEN)  # type: ignore[arg-type]
+    slot["stream"] = _mix(slot["key"] + np.uint64(slot["episode"]) * _GOLDEN)
+
+
+@inner
+def _vertex_at(alias: Records, fraction: float) -> int:
+    """The vertex that a uniform random number picks."""
+    spot = fraction * len(alias)
+    column = min(int(spot), len(alias) - 1)
+    entry = alias[np.uint64(column)]
+    return entry["other"] + (entry["vertex"] - entry["other"]) * (spot - column < entry["share"])
 
 
 @inner
@@ -74,58 +113,109 @@ def _draw_request(settings: Floats, alias: Records, slot: Records, time: float) 
     if len(alias) == 0:
         return np.inf
     if not (settings[BURST_GOES_ON] > 0 and time > 0 and _uniform(slot) < settings[BURST_GOES_ON]):
-        time -= settings[MEAN_GAP] * math.log(_uniform(slot))
+        time -= settings[MEAN_GAP] * _log(_uniform(slot))
         swing = settings[AMPLITUDE]  # a varying rate thins arrivals drawn at its peak
         while (
             swing > 0
             and time <= settings[HORIZON]
             and _uniform(slot) * (1 + swing) > 1 + swing * math.sin(settings[FREQUENCY] * time)
         ):
-            time -= settings[MEAN_GAP] * math.log(_uniform(slot))
-    spot = _uniform(slot) * len(alias)
-    column = min(int(spot), len(alias) - 1)
-    entry = alias[column]
-    slot["next_vertex"] = entry["other"] + (entry["vertex"] - entry["other"]) * (
-        spot - column < entry["share"]
-    )
+            time -= settings[MEAN_GAP] * _log(_uniform(slot))
+    slot["next_vertex"] = _vertex_at(alias, _uniform(slot))
     return time
 
 
 @inner
 def _next_request(settings: Floats, alias: Records, replay: Records, slot: Records, time: float) -> float:
-    if slot["cursor"] < 0:
+    if slot["replay"] == RANDOM:
         return _draw_request(settings, alias, slot, time)
     request = replay[slot["cursor"]]
     slot["cursor"] += 1
     slot["next_vertex"] = request["vertex"]
-    return request["time"]  # type: ignore[return-value]
+    return request["time"]
 
 
 @inner
 def _admit(
-    settings: Floats, alias: Records, replay: Records, slots: Records, state: Floats, n: int, column: int
+    settings: Floats, alias: Records, replay: Records, slots: Records, state: Floats, column: int
 ) -> None:
     """Add every request that has arrived in one slot."""
-    slot, arrival = slots[column], state[NEXT_ARRIVAL, column]
+    slot, arrival, counts = slots[column], state[NEXT_ARRIVAL, column], (len(state) + DELAYS) // 2
     while arrival <= state[NOW, column]:
-        state[DELAYS + n + slot["next_vertex"], column] += 1
+        state[counts + slot["next_vertex"], column] += 1
         arrival = _next_request(settings, alias, replay, slot, arrival)
     state[NEXT_ARRIVAL, column] = arrival
+
+
+@inner
+def _begin(
+    settings: Floats,
+    alias: Records,
+    replay: Records,
+    slots: Records,
+    state: Floats,
+    flags: Marks,
+    column: int,
+) -> None:
+    """Begin the next episode in one slot."""
+    n, slot = (len(state) - DELAYS) // 2, slots[column]
+    slot["episode"] += 1
+    _open_stream(slot)
+    for row in range(len(state)):
+        state[row, column] = 0.0
+    for row in range(n + 1, 2 * n + 1):
+        flags[row, column] = 0
+    state[NEXT_ARRIVAL, column] = _next_request(settings, alias, replay, slot, 0.0)
+    _admit(settings, alias, replay, slots, state, column)
+
+
+@inner
+def _list_due(state: Floats, queue: Words) -> int:
+    """List the slots in which a request has arrived, to spare later loops a branch that nothing predicts."""
+    due = np.uint64(0)
+    for column in range(queue.shape[1]):
+        queue[DUE, due] = column
+        due += np.uint64(state[NEXT_ARRIVAL, column] <= state[NOW, column])
+    return np.int64(due)  # type: ignore[return-value]
+
+
+@inner
+def _admit_poisson(
+    settings: Floats, alias: Records, slots: Records, state: Floats, queue: Words, due: int
+) -> bool:
+    """`_admit`'s first round in every slot listed, with the same draws. True if none needs a second."""
+    counts, mean_gap, done = (len(state) + DELAYS) // 2, settings[MEAN_GAP], True
+    for place in range(due):
+        column = queue[DUE, place]
+        state[np.uint64(counts + slots[column]["next_vertex"]), column] += 1
+        queue[STREAM, place] = slots[column]["stream"]
+        slots[column]["stream"] += _GOLDEN + _GOLDEN
+    for place in range(due):  # the costly part, apart so that it vectorises
+        state[GAP, place] = -mean_gap * _log(_fraction(queue[STREAM, place] + _GOLDEN))
+        state[PICK, place] = _fraction(queue[STREAM, place] + _GOLDEN + _GOLDEN)
+    for place in range(due):
+        column = queue[DUE, place]
+        slots[column]["next_vertex"] = _vertex_at(alias, state[PICK, place])
+        state[NEXT_ARRIVAL, column] += state[GAP, place]
+        done &= state[NEXT_ARRIVAL, column] > state[NOW, column]
+    return done
 
 
 @inner
 def _reach(tree: Records, flags: Marks, actions: Marks) -> bool:
     """Find the vertices that are marked along with all their ancestors. False if a mark is not 0 or 1."""
     width, n = actions.shape
-    seen = 0
-    for mark in actions.reshape(width * n):
-        seen |= mark
+    marks, seen = actions.reshape(width * n), np.int8(0)
+    for place in range(len(marks)):
+        seen = np.int8(seen | marks[place])
     if seen & ~1:
         return False
     for entry in tree:
         vertex, parent = entry["vertex"], entry["parent"]
         for column in range(width):
-            flags[vertex, column] = flags[parent, column] & actions[column, vertex]
+            flags[vertex, column] = actions[column, vertex]
+        for column in range(width):
+            flags[vertex, column] &= flags[parent, column]
     return True
 
 
@@ -143,10 +233,14 @@ def _serve(tree: Records, state: Floats, flags: Marks, report: Floats) -> None:
     for place in range(n - 1, -1, -1):
         entry = tree[place]
         vertex, weight = entry["vertex"], entry["weight"]
-        delay, count = DELAYS + vertex, DELAYS + n + vertex
+        count = DELAYS + n + vertex
         bought, bought_above = n + 1 + vertex, n + 1 + entry["parent"]
         for column in range(width):
-            flags[waiting, column] = state[count, column] > 0
+            found = state[count, column]
+            left = 0.0 if flags[vertex, column] else found
+            flags[waiting, column] = found > 0
+            state[count, column] = left
+            state[PENDING, column] += left
         for column in range(width):
             flags[bought, column] |= flags[vertex, column] & flags[waiting, column]
         for column in range(width):
@@ -155,13 +249,7 @@ def _serve(tree: Records, state: Floats, flags: Marks, report: Floats) -> None:
             for column in range(width):
                 flags[clock, column] |= flags[waiting, column] & ~flags[vertex, column]
         for column in range(width):
-            report[SERVICE_COST, column] += weight * flags[bought, column]
-        for column in range(width):
-            stays = 1.0 - flags[vertex, column]
-            state[delay, column] *= stays
-            state[count, column] *= stays
-        for column in range(width):
-            state[PENDING, column] += state[count, column]
+            report[SERVICE_COST, column] += weight if flags[bought, column] else 0.0
 
 
 @inner
@@ -189,7 +277,7 @@ def _choose_time(
 
 @inner
 def _wait(state: Floats, n: int, report: Floats) -> None:
-    """Move each clock to the time chosen, and charge for the delay."""
+    """Move each clock to the time chosen, and charge for the delay. A vertex just served forgets its own."""
     width = report.shape[1]
     for column in range(width):
         report[DT, column] = report[TIME, column] - state[NOW, column]
@@ -199,7 +287,8 @@ def _wait(state: Floats, n: int, report: Floats) -> None:
         report[DELAY_COST, column] = report[DT, column] * state[PENDING, column]
     for delay in range(DELAYS, DELAYS + n):
         for column in range(width):
-            state[delay, column] += state[delay + n, column] * report[DT, column]
+            count, before = state[delay + n, column], state[delay, column]
+            state[delay, column] = (before if count > 0 else 0.0) + count * report[DT, column]
 
 
 @inner
@@ -218,11 +307,20 @@ def _serve_everything(tree: Records, state: Floats, flags: Marks, column: int) -
 
 
 @inner
-def _observe(horizon: float, state: Floats, observations: Floats, column: int) -> None:
-    last = observations.shape[1] - 1
+def _record(slot: Records, cost: float) -> None:
+    slot["finished_key"], slot["finished_episode"] = slot["key"], slot["episode"]
+    slot["finished_replay"], slot["finished_cost"] = slot["replay"], cost
+
+
+@inner
+def _observe(horizon: float, state: Floats, observations: Floats, start: int, stop: int) -> None:
+    """Turn some columns of the state into rows of observations."""
+    last, columns = observations.shape[1] - 1, range(np.uint64(start), np.uint64(stop))
     for place in range(last):
-        observations[column, place] = state[DELAYS + place, column]
-    observations[column, last] = state[NOW, column] / horizon
+        for column in columns:
+            observations[column, place] = state[DELAYS + place, column]
+    for column in columns:
+        observations[column, last] = state[NOW, column] / horizon
 
 
 @kernel
@@ -234,8 +332,10 @@ def step(
     slots: Records,
     state: Floats,
     flags: Marks,
+    queue: Words,
     actions: Marks,  # (slots, n)
     sleep: Floats,  # (slots,), or (0,) in MLA-v0
+    restarts: Ints,  # finished slots that begin their next episode in place of a step
     observations: Floats,  # (slots, 2n + 1), written
     report: Floats,  # (REPORT_ROWS, slots), written
     terminated: Bools,  # (slots,), written
@@ -252,26 +352,26 @@ def step(
         ended += terminated[column]
     _wait(state, n, report)
 
-    # Listing the slots with an arrival first spares the loop below a branch that no processor predicts.
-    due = 0
-    for column in range(width):
-        state[DUE, due] = column
-        due += state[NEXT_ARRIVAL, column] <= state[NOW, column]
-    for place in range(due):
-        _admit(settings, alias, replay, slots, state, n, int(state[DUE, place]))
+    due = _list_due(state, queue)
+    poisson = len(replay) == 0 and settings[BURST_GOES_ON] == 0 and settings[AMPLITUDE] == 0
+    if not (poisson and _admit_poisson(settings, alias, slots, state, queue, due)):
+        for place in range(due):
+            _admit(settings, alias, replay, slots, state, np.int64(queue[DUE, place]))  # type: ignore[arg-type]
 
     for column in range(width if ended else 0):
         if terminated[column]:
             report[SERVICE_COST, column] += _serve_everything(tree, state, flags, column)
             paid = report[SERVICE_COST, column] + report[DELAY_COST, column]
-            slots[column]["finished_cost"] = state[COST, column] + paid
-            slots[column]["finished_episode"] = slots[column]["episode"]
+            _record(slots[column], state[COST, column] + paid)
     for column in range(width):
         report[REWARD, column] = 0.0 - (report[SERVICE_COST, column] + report[DELAY_COST, column])
     for column in range(width):
         state[COST, column] -= report[REWARD, column]
-    for column in range(width):
-        _observe(horizon, state, observations, column)
+    for column in restarts:
+        slots[column]["replay"], report[TIME, column] = RANDOM, 0.0
+        _begin(settings, alias, replay, slots, state, flags, column)
+    for start in range(0, width, _TILE):
+        _observe(horizon, state, observations, start, min(start + _TILE, width))
     return ended
 
 
@@ -284,23 +384,12 @@ def restart(
     state: Floats,
     flags: Marks,
     columns: Ints,
-    cursors: Ints,  # (len(columns),) where each one's recorded trace starts, or (0,) for random arrivals
     observations: Floats,  # (slots, 2n + 1); the rows of `columns` are written
 ) -> None:
     """Begin the next episode in the slots listed."""
-    n = observations.shape[1] // 2
-    for place, column in enumerate(columns):
-        slot = slots[column]
-        slot["episode"] += 1
-        slot["cursor"] = cursors[place] if len(cursors) else -1
-        _open_stream(slot)
-        for row in range(len(state)):
-            state[row, column] = 0.0
-        for row in range(n + 1, 2 * n + 1):
-            flags[row, column] = 0
-        state[NEXT_ARRIVAL, column] = _next_request(settings, alias, replay, slot, 0.0)
-        _admit(settings, alias, replay, slots, state, n, column)
-        _observe(settings[HORIZON], state, observations, column)
+    for column in columns:
+        _begin(settings, alias, replay, slots, state, flags, column)
+        _observe(settings[HORIZON], state, observations, column, column + 1)
 
 
 @kernel

@@ -8,16 +8,19 @@ import numpy as np
 
 from mla_gym import limits
 from mla_gym.arrays import Bools, Floats, Ints, whole_number
+from mla_gym.compiled import without_dispatch
 from mla_gym.errors import EpisodeOverError, InputError
 from mla_gym.simulation import dynamics
 from mla_gym.simulation.actions import bad_marks, parse_action
 from mla_gym.simulation.model import Model, stream_key
+from mla_gym.simulation.replays import Replays
 from mla_gym.trace import Trace, check_trace
 
 INFO_KEYS = ("time", "dt", "service_cost", "delay_cost")
 """The rows of a report after the reward."""
 
-_RANDOM = np.empty(0, dtype=np.int64)
+_NONE = np.empty(0, dtype=np.int64)
+_step = without_dispatch(dynamics.step)
 
 
 class Start(NamedTuple):
@@ -52,12 +55,6 @@ class Snapshot(NamedTuple):
     served: Bools  # (n,) the edges that the last step paid for
 
 
-class _Replay(NamedTuple):
-    episode: int
-    trace: Trace
-    offset: int  # in the kernel's `replay`
-
-
 class Simulator:
     """Runs `width` independent slots of one model; `width=None` is one slot whose actions are unbatched."""
 
@@ -67,6 +64,7 @@ class Simulator:
         self.width = 1 if width is None else whole_number(width, "num_envs", 1)
         limits.check_limit(self.width * n, limits.MAX_CELLS, "slots times vertices", "use fewer slots")
         self._action_shape = (n,) if width is None else (self.width, n)
+        self._observation_shape = self.width, 2 * n + 1
         self._timed = model.timed
         self._tree, self._settings, self._alias = model.tables()
         # Rows a power of two apart would compete for the same lines of the processor's cache.
@@ -75,10 +73,13 @@ class Simulator:
         self._state = np.zeros((dynamics.DELAYS + 2 * n, columns))
         self._flags = np.zeros((2 * n + 3 + clocks, columns), dtype=np.int8)
         self._flags[n] = 1  # the root is always reached
+        self._queue = np.zeros((dynamics.QUEUE_ROWS, self.width), dtype=np.uint64)
         self._slots = np.zeros(self.width, dtype=dynamics.SLOT)
-        self._slots["episode"] = self._slots["finished_episode"] = self._slots["cursor"] = -1
-        self._replay = np.empty(0, dtype=dynamics.REQUEST)
-        self._replays: dict[int, _Replay] = {}
+        self._slots["episode"] = self._slots["finished_episode"] = -1
+        self._slots["replay"] = self._slots["finished_replay"] = dynamics.RANDOM
+        self._replays = Replays()
+        self._report, self._terminated = np.empty((dynamics.REPORT_ROWS, 1)), np.empty(1, np.bool_)
+        self._gather()
 
     @property
     def started(self) -> Bools:
@@ -96,53 +97,58 @@ class Simulator:
                 slot["episode"] = whole_number(start.episode, "the episode", 0, 2**62) - 1
             if start.trace is not None:
                 check_trace(start.trace, self.model.instance, self.model.horizon)
-        self._slots = slots
-        n = self.model.instance.n
-        observations = np.empty((self.width, 2 * n + 1))
+        self._slots[:] = slots
+        observations = np.empty(self._observation_shape)
         observations[:, :-1] = self._state[dynamics.DELAYS :, : self.width].T
         observations[:, -1] = self._state[dynamics.NOW, : self.width] / self.model.horizon
         columns = np.array([start.slot for start in starts], dtype=np.int64)
-        self.restart(columns, observations, self._load_replays(starts))
+        self._replays.assign(self._slots, columns, [start.trace for start in starts])
+        self._gather()
+        self._begin(columns, observations)
         return observations
 
-    def restart(self, columns: Ints, observations: Floats, cursors: Ints = _RANDOM) -> None:
-        """Begin the next episode in the slots listed, and write their rows of `observations`."""
-        tables = self._settings, self._alias, self._replay
-        dynamics.restart(*tables, self._slots, self._state, self._flags, columns, cursors, observations)
+    def restart(self, columns: Ints, observations: Floats) -> None:
+        """Begin the next random episode in the slots listed, and write their rows of `observations`."""
+        self._slots["replay"][columns] = dynamics.RANDOM
+        self._begin(columns, observations)
 
-    def step(self, action: Any) -> tuple[Floats, Floats, Bools, int]:
-        """New arrays of observations, the report and `terminated`, and the number of episodes ended."""
+    def step(self, action: Any, restarts: Ints = _NONE) -> tuple[Floats, Floats, Bools, int]:
+        """New arrays of observations, the report and `terminated`, and the number of episodes ended.
+
+        The finished slots listed in `restarts` begin their next episode in place of a step.
+        """
         marks, sleep = parse_action(action, self._action_shape, self._timed)
-        width, n = self.width, len(self._tree)
-        observations = np.empty((width, 2 * n + 1))
-        report = np.empty((dynamics.REPORT_ROWS, width))
-        terminated = np.empty(width, np.bool_)
-        ended = dynamics.step(
-            self._tree,
-            self._settings,
-            self._alias,
-            self._replay,
-            self._slots,
-            self._state,
-            self._flags,
-            marks if marks.ndim == 2 else marks[None],
-            sleep,
-            observations,
-            report,
-            terminated,
-        )
+        report, terminated = np.empty((dynamics.REPORT_ROWS, self.width)), np.empty(self.width, np.bool_)
+        observations = np.empty(self._observation_shape)
+        rows = marks if marks.ndim == 2 else marks[None]
+        ended = _step(*self._arrays, rows, sleep, restarts, observations, report, terminated)
         if ended == dynamics.BAD_ACTION:
             raise bad_marks(marks)
         return observations, report, terminated, ended
 
+    def step_one(self, action: Any) -> tuple[Floats, list[float], bool]:
+        """`step` where `width` was None, with less to allocate: the observation, the report, `terminated`."""
+        marks, sleep = parse_action(action, self._action_shape, self._timed)
+        observations, report = np.empty(self._observation_shape), self._report
+        ended = _step(*self._arrays, marks[None], sleep, _NONE, observations, report, self._terminated)
+        if ended == dynamics.BAD_ACTION:
+            raise bad_marks(marks)
+        return observations[0], report.ravel().tolist(), ended > 0
+
     def trace(self, slot: int) -> Trace:
         """All the requests of a slot's current episode, past and future."""
-        return self._trace(slot, int(self._slots[slot]["episode"]))
+        record = self._slots[slot]
+        if record["episode"] < 0:
+            raise EpisodeOverError("there is no episode yet; call reset() first")
+        return self._trace(record["key"], record["episode"], record["replay"])
 
     def finished(self, slot: int) -> tuple[float, Trace]:
-        """The cost and the requests of the episode that a slot has just finished, restarted or not."""
+        """The cost and the requests of a slot's last episode that reached the horizon, restarted or not."""
         record = self._slots[slot]
-        return float(record["finished_cost"]), self._trace(slot, int(record["finished_episode"]))
+        if record["finished_episode"] < 0:
+            raise EpisodeOverError("no episode has reached the horizon yet; step until one terminates")
+        trace = self._trace(record["finished_key"], record["finished_episode"], record["finished_replay"])
+        return float(record["finished_cost"]), trace
 
     def cost(self, slot: int) -> float:
         """What a slot's current episode has cost so far."""
@@ -156,34 +162,16 @@ class Simulator:
         time = float(self._state[dynamics.NOW, slot])
         return Snapshot(time, self.cost(slot), delay.copy(), count.astype(np.int64), served)
 
-    def _trace(self, slot: int, episode: int) -> Trace:
-        if episode < 0:
-            raise EpisodeOverError("there is no episode yet; call reset() first")
-        replay = self._replays.get(slot)
-        if replay is not None and replay.episode == episode:
-            return replay.trace
-        return self.model.trace(int(self._slots[slot]["key"]), episode)
+    def _gather(self) -> None:
+        """The arrays with which the arguments of `dynamics.step` begin."""
+        tables = self._tree, self._settings, self._alias, self._replays.requests
+        self._arrays = *tables, self._slots, self._state, self._flags, self._queue
 
-    def _load_replays(self, starts: Sequence[Start]) -> Ints:
-        """Lay out the traces still in use and the new ones. Returns the cursors of `starts`."""
-        for start in starts:
-            self._replays.pop(start.slot, None)
-            if start.trace is not None:
-                self._replays[start.slot] = _Replay(
-                    int(self._slots[start.slot]["episode"]) + 1, start.trace, 0
-                )
-        if all(start.trace is None for start in starts):
-            return _RANDOM
-        traces = {id(replay.trace): replay.trace for replay in self._replays.values()}
-        ends = np.cumsum([len(trace) + 1 for trace in traces.values()]).tolist()
-        offsets = dict(zip(traces, [0, *ends], strict=False))
-        self._replay = np.zeros(ends[-1], dtype=dynamics.REQUEST)
-        self._replay["time"] = np.inf
-        for key, trace in traces.items():
-            requests = self._replay[offsets[key] : offsets[key] + len(trace)]
-            requests["time"], requests["vertex"] = trace.times, trace.vertices
-        for slot, replay in self._replays.items():
-            self._replays[slot] = replay._replace(offset=offsets[id(replay.trace)])
-            if self._slots[slot]["cursor"] >= 0:
-                self._slots[slot]["cursor"] += self._replays[slot].offset - replay.offset
-        return np.array([-1 if start.trace is None else offsets[id(start.trace)] for start in starts])
+    def _begin(self, columns: Ints, observations: Floats) -> None:
+        tables = self._settings, self._alias, self._replays.requests
+        dynamics.restart(*tables, self._slots, self._state, self._flags, columns, observations)
+
+    def _trace(self, key: int, episode: int, replay: int) -> Trace:
+        if replay == dynamics.RANDOM:
+            return self.model.trace(int(key), int(episode))
+        return self._replays.traces[replay]
