@@ -8,8 +8,9 @@ from gymnasium import spaces
 from mla_gym.envs.front import Front, action_space, observation_space
 from mla_gym.errors import InputError
 from mla_gym.simulation.model import Model
+from mla_gym.simulation.simulator import Simulator
 
-_Obstacle = str | None
+_UNWRAP = "build it and run it on the environment without that wrapper"
 
 
 def layers(env: Any) -> list[Any]:
@@ -26,31 +27,51 @@ def model_of(env: Any) -> Model:
     base = layers(env)[-1]
     if isinstance(base, Front):
         return base.model
-    if not (hasattr(base, "get_attr") and all(_ask_slots(base, "has_wrapper_attr", "simulator"))):
-        raise InputError(f"{env!r} is not an MLA environment; give one such as gym.make('MLA-v0')")
+    has_slots = hasattr(base, "env_method") or hasattr(base, "call")
+    if not (has_slots and all(_ask_slots(base, "has_wrapper_attr", "model"))):
+        raise InputError(
+            f"{env!r} is not an MLA environment of one fixed instance; give one such as gym.make('MLA-v0')"
+        )
     first, *others = base.get_attr("model")
     if any(other != first for other in others):
         raise InputError("the slots have different instances or settings; build one policy for each")
     return first
 
 
+def simulator_of(env: Any, wrapper: str, cure: str) -> Simulator:
+    """The simulator that runs every slot of `env`. Slots that are separate environments have none."""
+    base = layers(env)[-1]
+    if not isinstance(base, Front):
+        model_of(env)
+        raise InputError(
+            f"{wrapper} needs the native vector environment, not a {type(base).__name__}; {cure}"
+        )
+    return base.simulator
+
+
 def require_raw(env: Any, model: Model, policy: str) -> None:
     """Raise if a wrapper changes the observations that `policy` would read or the actions that it gives."""
+    require_raw_observations(env, model, policy)
+    require_marks(env, model, policy)
+
+
+def require_raw_observations(env: Any, model: Model, reader: str) -> None:
+    """Raise if a wrapper changes the observations that `reader` would get."""
     obstacle = _observation_obstacle(env, model)
     if obstacle:
-        raise InputError(
-            f"{policy} reads raw observations, and {obstacle} changes them; "
-            "build it and run it on the environment without that wrapper"
-        )
-    actions = getattr(env, "single_action_space", env.action_space)
+        raise InputError(f"{reader} reads raw observations, and {obstacle} changes them; {_UNWRAP}")
+
+
+def require_marks(env: Any, model: Model, actor: str) -> None:
+    """Raise if a wrapper has replaced the marks, one per vertex, that `actor` would give."""
+    actions = env.single_action_space if isinstance(env, gym.vector.VectorEnv) else env.action_space
     if actions not in (action_space(model), spaces.MultiDiscrete([2] * model.instance.n)):
         raise InputError(
-            f"{policy} marks vertices, and a wrapper has changed the actions to {actions}; "
-            "build it and run it on the environment without that wrapper"
+            f"{actor} marks vertices, and a wrapper has changed the actions to {actions}; {_UNWRAP}"
         )
 
 
-def _observation_obstacle(env: Any, model: Model) -> _Obstacle:
+def _observation_obstacle(env: Any, model: Model) -> str | None:
     raw = observation_space(model.instance.n)
     base, *wrappers = reversed(layers(env))
     if not isinstance(base, Front) and (
@@ -69,4 +90,5 @@ def _observations(env: Any) -> spaces.Space[Any]:
 
 
 def _ask_slots(base: Any, method: str, *arguments: Any) -> Any:
-    return (base.call if isinstance(base, gym.vector.VectorEnv) else base.env_method)(method, *arguments)
+    ask = base.env_method if hasattr(base, "env_method") else base.call  # SB3's name, then Gymnasium's
+    return ask(method, *arguments)

@@ -1,5 +1,6 @@
 """The base class of policies."""
 
+import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -64,7 +65,13 @@ class Policy(ABC):
         deterministic: bool = True,
     ) -> tuple[Any, Any]:
         """SB3's interface: the action for one observation, or the actions for a batch, and `state`."""
-        observed, n = np.asarray(observation, dtype=np.float64), self.instance.n
+        try:
+            observed, n = np.asarray(observation, dtype=np.float64), self.instance.n
+        except (TypeError, ValueError):
+            raise InputError(
+                f"the observation is {reprlib.repr(observation)}; give an array of numbers, "
+                "such as the first of the two values that reset() returns"
+            ) from None
         if observed.ndim not in (1, 2) or observed.shape[-1] != 2 * n + 1:
             raise InputError(
                 f"the observation has shape {observed.shape}, but this {type(self).__name__} was built for "

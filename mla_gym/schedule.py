@@ -1,6 +1,7 @@
 """Schedules, and a checker that prices one without the simulator or the oracle."""
 
 import math
+import reprlib
 from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -9,6 +10,8 @@ from mla_gym.arrays import as_ints, number, require
 from mla_gym.errors import InputError
 from mla_gym.instance import Instance
 from mla_gym.trace import Trace, check_trace
+
+_LATEST = 1e300
 
 
 class Service(NamedTuple):
@@ -38,6 +41,7 @@ def price_schedule(
     Raises:
         InputError: A service is not a subtree, or a request is never served.
     """
+    horizon = None if horizon is None else number(horizon, "horizon", 0, _LATEST)
     check_trace(trace, instance, horizon)
     parent, weight = instance.parent.tolist(), instance.weight.tolist()
     services = sorted(_checked(service, parent, horizon) for service in schedule)
@@ -70,8 +74,15 @@ def price_schedule(
 
 
 def _checked(service: tuple[float, Iterable[int]], parent: list[int], horizon: float | None) -> Service:
-    time = number(service[0], "a service's time", -1e300, 1e300 if horizon is None else horizon)
-    vertices, n = as_ints(list(service[1]), "vertices"), len(parent)
+    try:
+        when, where = service
+        listed = list(where)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"a service is {reprlib.repr(service)}; give a time and a list of vertices"
+        ) from None
+    time = number(when, "a service's time", -_LATEST, _LATEST if horizon is None else horizon)
+    vertices, n = as_ints(listed, "vertices"), len(parent)
     require((vertices >= 0) & (vertices < n), vertices, f"at time {time!r}, vertices", f"give 0 to {n - 1}")
     members = {-1, *vertices.tolist()}
     for vertex in vertices.tolist():

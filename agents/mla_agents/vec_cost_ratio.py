@@ -1,0 +1,43 @@
+"""`CostRatio` for Stable-Baselines3's vector environments."""
+
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvObs, VecEnvStepReturn, VecEnvWrapper
+
+from mla_gym.binding import simulator_of
+from mla_gym.errors import InputError
+from mla_gym.oracle.solver import check_effort
+from mla_gym.wrappers.cost_ratio import episode_figures
+
+
+class VecCostRatio(VecEnvWrapper):
+    """Adds the keys of `mla_gym.wrappers.CostRatio` to the `info` of each slot that finishes.
+
+    It solves every episode, which suits evaluation. For training, `CostRatioCallback` solves a sample.
+
+    Args:
+        venv: An `MLAVecEnv`, under any wrappers.
+        gap: Passed to `solve`.
+        time_limit: Passed to `solve`.
+    """
+
+    def __init__(self, venv: VecEnv, gap: float = 0.0, time_limit: float | None = None) -> None:
+        if not isinstance(venv, VecEnv):
+            raise InputError(
+                f"VecCostRatio cannot wrap a {type(venv).__name__}; give an MLAVecEnv, "
+                "or use CostRatio or VectorCostRatio from mla_gym.wrappers"
+            )
+        cure = "use MLAVecEnv, or wrap each slot with make_vec_env(..., wrapper_class=CostRatio)"
+        self._simulator = simulator_of(venv, "VecCostRatio", cure)
+        check_effort(gap, time_limit)
+        super().__init__(venv)
+        self.gap, self.time_limit = gap, time_limit
+
+    def reset(self) -> VecEnvObs:
+        """Begin an episode in every slot."""
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Step, and solve the episodes that end."""
+        observations, rewards, dones, infos = self.venv.step_wait()
+        for slot in dones.nonzero()[0].tolist():
+            infos[slot].update(episode_figures(self._simulator, slot, self.gap, self.time_limit))
+        return observations, rewards, dones, infos

@@ -1,0 +1,28 @@
+"""Wrappers for the single environments and, with the prefix `Vector`, for Gymnasium's vector environments."""
+
+from mla_gym.wrappers.cost_ratio import CostRatio, VectorCostRatio
+from mla_gym.wrappers.discrete import (
+    DiscreteAction,
+    MultiDiscreteAction,
+    VectorDiscreteAction,
+    VectorMultiDiscreteAction,
+)
+from mla_gym.wrappers.scaled import (
+    ScaledObservation,
+    ScaledReward,
+    VectorScaledObservation,
+    VectorScaledReward,
+)
+
+__all__ = [
+    "CostRatio",
+    "DiscreteAction",
+    "MultiDiscreteAction",
+    "ScaledObservation",
+    "ScaledReward",
+    "VectorCostRatio",
+    "VectorDiscreteAction",
+    "VectorMultiDiscreteAction",
+    "VectorScaledObservation",
+    "VectorScaledReward",
+]

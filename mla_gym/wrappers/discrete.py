@@ -1,0 +1,122 @@
+"""Other action spaces, for libraries and methods that have no MultiBinary distribution."""
+
+import reprlib
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from mla_gym.arrays import Marks, frozen
+from mla_gym.binding import require_marks
+from mla_gym.errors import InputError
+from mla_gym.instance import Instance
+from mla_gym.wrappers.base import wrapped_model
+
+MAX_SUBTREES = 65_536
+_MAX_TABLE_BYTES = 1 << 26
+
+
+class MultiDiscreteAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """The same marks, declared as `MultiDiscrete([2] * n)`, which RLlib needs."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        n = _marked_instance(self, env).n
+        RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self.action_space = gym.spaces.MultiDiscrete([2] * n)
+
+
+class VectorMultiDiscreteAction(VectorWrapper):
+    """`MultiDiscreteAction` for a vector environment."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        n = _marked_instance(self, env).n
+        super().__init__(env)
+        _declare_actions(self, gym.spaces.MultiDiscrete([2] * n))
+
+
+class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
+    """One `Discrete` action for each distinct subtree of a small tree, for DQN and tabular methods.
+
+    Attributes:
+        subtrees: Row i holds the marks of action i. The first waits and the last serves everything.
+
+    Raises:
+        InputError: The tree has more than 65,536 subtrees.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        self.subtrees = _all_subtrees(_marked_instance(self, env))
+        RecordConstructorArgs.__init__(self)
+        gym.ActionWrapper.__init__(self, env)
+        self.action_space = gym.spaces.Discrete(len(self.subtrees))
+
+    def action(self, action: Any) -> Marks:
+        """The marks of a subtree's number."""
+        return _look_up(self.subtrees, action, ())
+
+
+class VectorDiscreteAction(VectorActionWrapper):
+    """`DiscreteAction` for a vector environment."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        self.subtrees = _all_subtrees(_marked_instance(self, env))
+        super().__init__(env)
+        _declare_actions(self, gym.spaces.Discrete(len(self.subtrees)))
+
+    def actions(self, actions: Any) -> Marks:
+        """The marks of each slot's subtree."""
+        return _look_up(self.subtrees, actions, (self.num_envs,))
+
+
+def _marked_instance(wrapper: object, env: Any) -> Instance:
+    model, name = wrapped_model(wrapper, env), type(wrapper).__name__
+    if model.timed:
+        raise InputError(f"{name} cannot express the sleep of {model.env_id}; use MLA-v0")
+    require_marks(env, model, name)
+    return model.instance
+
+
+def _declare_actions(wrapper: VectorWrapper, space: gym.Space[Any]) -> None:
+    wrapper.single_action_space, wrapper.action_space = space, batch_space(space, wrapper.num_envs)
+
+
+def _all_subtrees(instance: Instance) -> Marks:
+    table, filled = np.zeros((_count_subtrees(instance), instance.n), dtype=np.int8), 1
+    for vertex in instance.order.tolist():
+        parent = instance.parent[vertex]
+        hosts = np.arange(filled) if parent < 0 else np.flatnonzero(table[:filled, parent])
+        grown = table[filled : filled + len(hosts)]
+        grown[:] = table[hosts]
+        grown[:, vertex] = 1
+        filled += len(hosts)
+    return frozen(table)
+
+
+def _count_subtrees(instance: Instance) -> int:
+    """Their number, the empty one included. Stops at the first part of the tree that has too many."""
+    most = min(MAX_SUBTREES, _MAX_TABLE_BYTES // instance.n)
+    topped = [1] * (instance.n + 1)  # the subtrees that hang from each vertex, and last from the root
+    parents = instance.parent.tolist()
+    for vertex in instance.order[::-1].tolist():
+        topped[parents[vertex]] *= 1 + topped[vertex]
+        if topped[parents[vertex]] > most:
+            raise InputError(
+                f"a tree of {instance.n:,} vertices may have {most:,} subtrees as Discrete actions, and this "
+                "one has more; use a smaller tree, or MultiDiscreteAction"
+            )
+    return topped[-1]
+
+
+def _look_up(subtrees: Marks, action: Any, shape: tuple[int, ...]) -> Marks:
+    try:
+        numbers = np.asarray(action)
+        if numbers.shape == shape and numbers.dtype.kind in "iu" and (numbers.astype(np.int64) >= 0).all():
+            return subtrees.take(numbers, axis=0)
+    except (IndexError, ValueError):
+        pass
+    amount = f"{shape[0]} whole numbers" if shape else "a whole number"
+    raise InputError(f"the action is {reprlib.repr(action)}; give {amount} from 0 to {len(subtrees) - 1}")
