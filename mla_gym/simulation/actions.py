@@ -52,9 +52,9 @@ def _sleep(value: Any, batch: tuple[int, ...]) -> Floats:
     if sleep.shape not in (batch, (*batch, 1)) or sleep.dtype.kind not in "iuf":
         raise InputError(f"sleep is {reprlib.repr(value)}; give numbers of shape {(*batch, 1)}")
     sleep = sleep.astype(np.float64).reshape(-1)
-    valid = (sleep >= -MIN_SLEEP) & (sleep <= 1)  # a difference of times may round to just below zero
-    if not valid.all():
-        raise InputError(f"sleep is {sleep[~valid][0]}; give a fraction of the horizon, from 0 to 1")
+    for extreme in (sleep.min(), sleep.max()) if batch else sleep.tolist():
+        if not -MIN_SLEEP <= extreme <= 1:  # a difference of times may round to just below zero
+            raise InputError(f"sleep is {extreme}; give a fraction of the horizon, from 0 to 1")
     return sleep
 
 

@@ -78,7 +78,7 @@ class Simulator:
         self._slots["episode"] = self._slots["finished_episode"] = -1
         self._slots["replay"] = self._slots["finished_replay"] = dynamics.RANDOM
         self._replays = Replays()
-        self._report, self._terminated = np.empty((dynamics.REPORT_ROWS, 1)), np.empty(1, np.bool_)
+        self._report, self._terminated = self._new_outputs()
         self._gather()
 
     @property
@@ -118,7 +118,7 @@ class Simulator:
         The finished slots listed in `restarts` begin their next episode in place of a step.
         """
         marks, sleep = parse_action(action, self._action_shape, self._timed)
-        report, terminated = np.empty((dynamics.REPORT_ROWS, self.width)), np.empty(self.width, np.bool_)
+        report, terminated = self._new_outputs()
         observations = np.empty(self._observation_shape)
         rows = marks if marks.ndim == 2 else marks[None]
         ended = _step(*self._arrays, rows, sleep, restarts, observations, report, terminated)
@@ -130,7 +130,8 @@ class Simulator:
         """`step` where `width` was None, with less to allocate: the observation, the report, `terminated`."""
         marks, sleep = parse_action(action, self._action_shape, self._timed)
         observations, report = np.empty(self._observation_shape), self._report
-        ended = _step(*self._arrays, marks[None], sleep, _NONE, observations, report, self._terminated)
+        rows = marks if marks.ndim == 2 else marks[None]
+        ended = _step(*self._arrays, rows, sleep, _NONE, observations, report, self._terminated)
         if ended == dynamics.BAD_ACTION:
             raise bad_marks(marks)
         return observations[0], report.ravel().tolist(), ended > 0
@@ -161,6 +162,9 @@ class Simulator:
         served = self._flags[n + 1 : 2 * n + 1, slot] == 1
         time = float(self._state[dynamics.NOW, slot])
         return Snapshot(time, self.cost(slot), delay.copy(), count.astype(np.int64), served)
+
+    def _new_outputs(self) -> tuple[Floats, Bools]:
+        return np.empty((dynamics.REPORT_ROWS, self.width)), np.empty(self.width, np.bool_)
 
     def _gather(self) -> None:
         """The arrays with which the arguments of `dynamics.step` begin."""

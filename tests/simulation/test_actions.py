@@ -92,3 +92,11 @@ def test_bad_timed_actions(action, message):
     env.reset()
     with pytest.raises(InputError, match=message):
         env.step(action)
+
+
+@pytest.mark.parametrize("bad", [-0.5, 2.0, np.nan])
+def test_a_bad_sleep_in_a_batch(bad):
+    env = gym.make_vec("MLATimed-v0", 3)
+    env.reset()
+    with pytest.raises(InputError, match=f"sleep is {bad}"):
+        env.step({"serve": np.ones((3, 7)), "sleep": [[0.1], [bad], [0.2]]})
