@@ -99,6 +99,8 @@ def check_document(document: Any, kind: str, version: int, required: tuple[str, 
     if not isinstance(document, Mapping):
         raise InputError(f"this is a {type(document).__name__}, not {kind}; give an object with {keys}")
     found = document.get("format", version)
+    if found == str(version):
+        raise InputError(f"the format is the text {found!r}; write numbers without quotes")
     if isinstance(found, bool) or found != version:
         raise InputError(
             f"the format is {found!r} and this release reads {kind} of format {version}; "

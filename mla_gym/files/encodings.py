@@ -3,6 +3,7 @@
 import codecs
 import functools
 import re
+import string
 import warnings
 
 from mla_gym.errors import InputError
@@ -16,7 +17,9 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _SAMPLE = 1 << 16
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]*")
+# In East Asian code pages the second byte of a letter may be any from "@" up.
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][@-~\x80-\xff]*")
+_HALF_WIDTH = re.compile("[\uff61-\uff9f]")
 _CURE = "save it as UTF-8, or pass --encoding to fit, import, solve or bench"
 
 
@@ -28,6 +31,13 @@ def to_utf8(data: bytes, source: object, encoding: str | None = None) -> bytes:
         source: The file's name, for the warning.
         encoding: Used where the file has no byte-order mark, in place of a guess.
     """
+    data = _decoded(data, source, encoding)
+    if data.startswith(b"```"):  # copied from a chat or a README; its lines keep their numbers
+        data = data.lstrip(b"`").lstrip(string.ascii_letters.encode()).rstrip().removesuffix(b"```")
+    return data
+
+
+def _decoded(data: bytes, source: object, encoding: str | None) -> bytes:
     if data.startswith(codecs.BOM_UTF8):
         data, encoding = data.removeprefix(codecs.BOM_UTF8), None
     encoding = _wide_encoding(data) or encoding
@@ -66,7 +76,7 @@ def _recode(data: bytes, encoding: str) -> bytes:
 def _recode_by_guess(data: bytes, source: object, first_bad: int) -> bytes:
     start = max(data.rfind(b"\n", 0, first_bad) + 1, first_bad - 200)
     sample, line = data[start : start + _SAMPLE], _line_at(data, first_bad)
-    if sample.count(0) > len(sample) / 1000 + 2:
+    if sum(map(sample.count, range(9))) > len(sample) / 100 + 2:
         raise InputError("is not text; unpack it, or save it as CSV, JSON or xlsx")
     words = _FOREIGN_WORD.findall(sample)
     if _is_western(words):
@@ -74,8 +84,10 @@ def _recode_by_guess(data: bytes, source: object, first_bad: int) -> bytes:
     else:
         encoding = _likeliest(words, line)
         recoded = _recode(data, encoding)
-    shown = recoded.split(b"\n", line)[line - 1].decode().strip()[:60]
-    message = f"{source} is not UTF-8; read as {encoding}, line {line} is {shown!r}. If it is not, {_CURE}"
+    shown = b" ".join(_FOREIGN_WORD.findall(recoded[start : start + 400])[:1]).decode(errors="ignore")[:40]
+    message = (
+        f"{source} is not UTF-8; read as {encoding}, line {line} has {shown!r}. If that is wrong, {_CURE}"
+    )
     warnings.warn(message, stacklevel=2)
     return recoded
 
@@ -102,7 +114,9 @@ def _likeliest(words: list[bytes], line: int) -> str:
     from charset_normalizer import from_bytes
 
     # The last word may be cut within a letter.
-    best = from_bytes(b" ".join(words[:-1] if len(words) > 100 else words), cp_isolation=_CODE_PAGES).best()
+    guesses = from_bytes(b" ".join(words[:-1] if len(words) > 100 else words), cp_isolation=_CODE_PAGES)
+    # Nearly any bytes pass for half-width katakana, which real files seldom have.
+    best = min(guesses, key=lambda guess: bool(_HALF_WIDTH.search(str(guess))), default=None)
     if best is None:
         raise InputError(f"line {line} is not UTF-8, and its encoding cannot be told; {_CURE}")
     return best.encoding

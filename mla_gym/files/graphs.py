@@ -20,7 +20,7 @@ FILE_ID = "file id"
 
 _SUFFIXES = (".graphml", ".gml", ".xml", ".json")
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)
-_GML_START = re.compile(r"^\s*graph\s*\[", re.MULTILINE)
+_GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 _TOPOHUB_NAME = re.compile(r"(?:topohub[:/])?((?:backbone|caida|gabriel|sndlib|topozoo)(?:/[\w-]+)+)")
 # What networkx's parsers raise on a damaged file.
 _DAMAGE = (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError, RecursionError)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mla_gym import limits
 from mla_gym.arrays import Floats
 from mla_gym.errors import InputError
 from mla_gym.files.tables import Column
@@ -66,6 +67,8 @@ def read_times(
 def _from_numbers(
     column: Column, numbers: Floats, amount: float, named: bool, log_unit: str | None
 ) -> Timescale:
+    if np.abs(numbers).max() > limits.MAX_HORIZON:
+        raise column.error(int(np.abs(numbers).argmax()), f"give a time of at most {limits.MAX_HORIZON:g}")
     if log_unit is not None:
         step, step_named = _parse_unit(log_unit, "--log-unit")
         if not (named and step_named):

@@ -4,7 +4,7 @@ import difflib
 import re
 import reprlib
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,7 +13,9 @@ from mla_gym.errors import InputError
 HEADER_ROWS = 100
 """The header is sought in this many rows from the top."""
 
-_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff"))
+_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff")) | dict.fromkeys(
+    range(0xD800, 0xE000), "\ufffd"
+)
 _TRAILING_NOTE = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 _SHOWN = reprlib.Repr()
 _SHOWN.maxstring = 60
@@ -37,6 +39,7 @@ class Column:
     lines: Sequence[int]
     noun: str  # what `lines` counts: "line", "row" or "record"
     separator: str = ""  # between cells, in delimited text
+    typed: Container[str] = ()  # in a workbook, the cells that were stored as numbers
 
     def where(self, index: int) -> str:
         """The place of a cell, such as "line 12". Cells beyond the last line came from options."""
@@ -117,9 +120,11 @@ def no_header(rows: Iterable[Sequence[str]], request: Request) -> InputError:
     if not row:
         return InputError("is empty; give a table with a header and at least one row")
     missing = next(wanted for wanted in request.values() if wanted.required and not matches(row, wanted))
+    taken = {index for wanted in request.values() for index in matches(row, wanted)}
+    spare = [name for index, name in enumerate(row) if index not in taken]
     return InputError(
         f"there is no column {missing.name!r} among {listing(row)}; "
-        f"{suggestion(missing.name, row)}{missing.cure}"
+        f"{suggestion(missing.name, spare)}{missing.cure}"
     )
 
 

@@ -96,7 +96,7 @@ def _split_spelled(cell: str) -> tuple[str, int, int]:
 @functools.lru_cache(1024)
 def _after_clock(text: str) -> tuple[str, int, str]:
     """From what follows the time of day: "a", "p" or nothing, the zone's offset, and a trailing year."""
-    if not (found := _AFTER_CLOCK.fullmatch(text)):
+    if not (found := _AFTER_CLOCK.fullmatch(" ".join(text.split()))):
         raise _Unreadable(_CURE)
     name, offset = (found["zone"] or "").upper(), _NO_ZONE
     if found["sign"]:
@@ -124,6 +124,8 @@ def _read_days(days: dict[date | str, int], column: Column, dayfirst: bool | Non
                 day = _numeric_day(numbers.groups(), dayfirst) if numbers else _worded_day(day)
         except (ValueError, OverflowError) as error:
             raise column.error(index, str(error) if isinstance(error, _Unreadable) else _CURE) from None
+        if not 1000 <= day.year <= 9000:
+            raise column.error(index, "that stands for a missing date: fill it in, or remove the row")
         ordinals.append(day.toordinal())
     return (np.array(ordinals, dtype=np.int64) - EPOCH.toordinal()) * DAY
 

@@ -28,8 +28,6 @@ _GROUPING = {
     ",": str.maketrans(",", ".", ". '\u2019"),
 }
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
-# Files with these separators come from places that write decimal commas as often as not.
-_CONTINENTAL = (";", "\t", "|")
 
 
 def is_number(cell: str) -> bool:
@@ -43,10 +41,13 @@ def read_numbers(columns: Sequence[Column], decimal: str | None = None) -> list[
         raise InputError(f"the decimal mark is {decimal!r}; give '.' or ','")
     if decimal != "," and (plain := _plain_numbers(columns, decimal)) is not None:
         return plain
-    readings = {cell: _readings(cell) for column in columns for cell in set(column.cells)}
-    marks = {decimal} if decimal else {mark for each in readings.values() if len(each) == 1 for mark in each}
-    separator = columns[0].separator
-    values = {cell: _choose(cell, each, marks, separator, decimal) for cell, each in readings.items()}
+    readings = {
+        cell: dict.fromkeys(".,", float(cell)) if cell in column.typed else _readings(cell)
+        for column in columns
+        for cell in set(column.cells)
+    }
+    marks = {mark for each in readings.values() if len(each) == 1 for mark in each}
+    values = {cell: _choose(cell, each, marks, columns[0], decimal) for cell, each in readings.items()}
     arrays = [np.array([values[cell] for cell in column.cells], dtype=np.float64) for column in columns]
     for column, array in zip(columns, arrays, strict=True):
         if not np.isfinite(array).all():
@@ -57,8 +58,8 @@ def read_numbers(columns: Sequence[Column], decimal: str | None = None) -> list[
 
 def _plain_numbers(columns: Sequence[Column], decimal: str | None) -> list[Floats] | None:
     """The quick way, where every cell is a number as Python writes it and has only that reading."""
-    if decimal is None and columns[0].separator in _CONTINENTAL:
-        pointed = (cell for column in columns for cell in column.cells if "." in cell)
+    if decimal is None and not _writes_points(columns[0]):
+        pointed = (cell for each in columns for cell in each.cells if "." in cell and cell not in each.typed)
         if _MAYBE_THOUSANDS.fullmatch(next(pointed, "")):
             return None
     with contextlib.suppress(ValueError):
@@ -66,6 +67,11 @@ def _plain_numbers(columns: Sequence[Column], decimal: str | None) -> list[Float
         if all(np.isfinite(array).all() for array in arrays):
             return arrays
     return None
+
+
+def _writes_points(column: Column) -> bool:
+    """Whether the format itself implies a decimal point, as commas between cells and JSON do."""
+    return column.separator in ("", ",") and column.noun != "row"
 
 
 def _readings(cell: str) -> dict[str, float]:
@@ -77,16 +83,16 @@ def _readings(cell: str) -> dict[str, float]:
 
 
 def _choose(
-    cell: str, readings: dict[str, float], marks: set[str], separator: str, decimal: str | None
+    cell: str, readings: dict[str, float], marks: set[str], column: Column, decimal: str | None
 ) -> float:
     """The cell's one value, or NaN. `marks` are the decimal marks that other cells have shown."""
     if decimal:
         return readings.get(decimal, math.nan)
     if len(set(readings.values())) < 2:
         return next(iter(readings.values()), math.nan)
-    if "." in cell and separator not in _CONTINENTAL:
+    if "." in cell and _writes_points(column):
         marks = marks | {"."}
-    elif "," in cell and separator == ";":
+    elif "," in cell and column.separator == ";":
         marks = marks | {","}
     return readings[next(iter(marks))] if len(marks) == 1 else math.nan
 

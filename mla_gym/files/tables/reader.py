@@ -12,7 +12,7 @@ from mla_gym.files.tables.delimited import read_delimited
 from mla_gym.files.tables.records import read_records
 from mla_gym.files.tables.sheets import is_workbook, read_workbook
 
-_JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
+_JSON_START = re.compile(rb'\s*(//.*\s*)?(\{\s*["}]|\[\s*[\[{\]])')
 
 
 def read_table(

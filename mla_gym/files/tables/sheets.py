@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from array import array
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -39,7 +40,9 @@ def read_workbook(data: bytes, request: Request, sheet: str | None) -> Table:
             _check_size(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         return _read_sheet(*_find_header(book, request, sheet), request)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+    except InputError:
+        raise
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError) as error:
         raise InputError(
             f"cannot be read as a workbook ({error}); save it again as xlsx or CSV, without a password"
         ) from None
@@ -87,13 +90,19 @@ def _read_sheet(sheet: Any, header_index: int, request: Request) -> Table:
     rows = islice(sheet.iter_rows(), header_index, None)
     header = list(map(_text, next(rows)))
     positions, lines = locate(header, request), array("q")
-    table = {role: Column(header[pick], [], lines, "row") for role, pick in positions.items()}
+    columns: dict[str, list[object]] = {role: [] for role in positions}
     for line, row in enumerate(rows, header_index + 2):
         if any(map(_text, row)):
             lines.append(line)
             for role, pick in positions.items():
-                table[role].cells.append(_text(row[pick]))
-    return table
+                columns[role].append(row[pick])
+    return {role: _column(header[positions[role]], cells, lines) for role, cells in columns.items()}
+
+
+def _column(name: str, cells: list[object], lines: Sequence[int]) -> Column:
+    texts = list(map(_text, cells))
+    typed = {text for text, cell in zip(texts, cells, strict=True) if isinstance(cell, float)}
+    return Column(name, texts, lines, "row", typed=typed)
 
 
 def _text(cell: object) -> str:

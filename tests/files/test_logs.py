@@ -1,0 +1,192 @@
+import json
+from datetime import UTC, datetime, timedelta, timezone
+
+import numpy as np
+import openpyxl
+import pytest
+
+from mla_gym import InputError, load_log
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+MOMENTS = [datetime(2024, 2, 3, 0, 30), datetime(2024, 2, 29, 12, 0), datetime(2024, 3, 14, 21, 45, 36)]
+HOURS = [(moment - MOMENTS[0]) / timedelta(hours=1) for moment in MOMENTS]
+RECORDS = [
+    {"time": moment.isoformat(), "place": place, "quantity": quantity}
+    for moment, place, quantity in zip(MOMENTS, ["007", "NA", "007"], [1, 3, 2], strict=True)
+]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        if not isinstance(content, str):
+            content = "time;place\n" + "".join(f"{time};a\n" for time in content)
+        (tmp_path / "log").write_text(content, encoding="utf-8")
+        return load_log(tmp_path / "log", **{"unit": "hour"} | options)
+
+    return read
+
+
+def assert_is_the_records(log):
+    assert log.times.tolist() == pytest.approx(HOURS, abs=1e-9)
+    assert [log.places[code].name for code in log.codes] == ["007", "NA", "007"]
+    assert log.counts.tolist() == [1, 3, 2]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Qty,Note,Location,Timestamp\n"
+        + "".join(f"{row['quantity']},x,{row['place']},{row['time']}\n" for row in reversed(RECORDS)),
+        "Date,Time,Place,Quantity\n"
+        + "".join(f"{row['time'].replace('T', ',')},{row['place']},{row['quantity']}\n" for row in RECORDS),
+        json.dumps(RECORDS, indent=1),
+        json.dumps({"exported": "today", "orders": RECORDS}),
+        json.dumps({key: [row[key] for row in RECORDS] for key in RECORDS[0]}),
+        json.dumps({key: {index: row[key] for index, row in enumerate(RECORDS)} for key in RECORDS[0]}),
+        json.dumps({"columns": list(RECORDS[0]), "data": [list(row.values()) for row in RECORDS]}),
+        json.dumps([list(RECORDS[0]), *(list(row.values()) for row in RECORDS)]),
+        "\n\n".join(map(json.dumps, RECORDS)),
+    ],
+    ids=range(9),
+)
+def test_every_format_gives_the_same_log(read, content):
+    assert_is_the_records(read(content))
+
+
+def test_a_workbook_with_real_dates(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Day", "At", "Shop", "Boxes"])
+    for moment, row in zip(MOMENTS, RECORDS, strict=True):
+        book.active.append([moment.date(), moment.time(), row["place"], row["quantity"]])
+    book.save(tmp_path / "log.xlsx")
+    columns = {"time": ["day", "at"], "place": "shop", "quantity": "boxes"}
+    assert_is_the_records(load_log(tmp_path / "log.xlsx", unit="hour", **columns))
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%d %H:%M:%S",
+        "%Y-%m-%dT%H:%M:%S.000Z",
+        "%Y/%m/%d %H:%M:%S",
+        "%Y%m%d%H%M%S",
+        "%Y年%m月%d日 %H:%M:%S",
+        "%d/%m/%Y %H:%M:%S",
+        "%d.%m.%Y, %H:%M:%S",
+        "%m/%d/%y %I:%M:%S %p",
+        "%d %b %Y %H:%M:%S",
+        "%d-%b-%y %H:%M:%S",
+        "%A, %B %d, %Y at %I:%M:%S %p",
+        "%a %b %d %H:%M:%S UTC %Y",
+        "%a, %d %b %Y %H:%M:%S GMT",
+        "%d/%b/%Y:%H:%M:%S -0700",
+    ],
+)
+def test_spellings_of_dates(read, spelling):
+    assert read([moment.strftime(spelling) for moment in MOMENTS]).times.tolist() == pytest.approx(HOURS)
+
+
+@pytest.mark.parametrize("per_second", [1, 1000, 10**9])
+def test_unix_timestamps_are_recognised(read, per_second):
+    log = read([int(moment.replace(tzinfo=UTC).timestamp()) * per_second for moment in MOMENTS])
+    assert log.times.tolist() == pytest.approx(HOURS)
+    assert log.origin == MOMENTS[0]
+
+
+@pytest.mark.parametrize(
+    "spelling", ["%Y-%m-%dT%H:%M:%S%z", "%d.%m.%Y %H:%M:%S %z", "%d %b %Y %H:%M:%S GMT%z"]
+)
+def test_offsets_are_taken_off(read, spelling):
+    zones = [timezone(timedelta(hours=hours)) for hours in (5.5, -9.5, 1)]
+    local = [moment.replace(tzinfo=UTC).astimezone(zone) for moment, zone in zip(MOMENTS, zones, strict=True)]
+    assert read([moment.strftime(spelling) for moment in local]).times.tolist() == pytest.approx(HOURS)
+
+
+def test_a_stated_zone_knows_when_the_clocks_change(read):
+    times = ["2024-03-30 12:00", "2024-03-31 12:00", "2024-03-31 13:00 CEST"]
+    assert read(times, timezone="Europe/Berlin").times.tolist() == [0, 23, 24]
+
+
+@pytest.mark.parametrize(("dayfirst", "days"), [(True, 29), (False, 1)])
+def test_the_order_of_day_and_month_can_be_stated(read, dayfirst, days):
+    assert read(["01/02/2024", "01/03/2024"], dayfirst=dayfirst, unit="day").times.tolist() == [0, days]
+
+
+def test_one_late_date_settles_the_order_for_all(read):
+    assert read(["01/02/2024", "01/03/2024", "13/03/2024"], unit="day").times.tolist() == [0, 29, 41]
+
+
+def test_whole_days_include_the_last_one(read):
+    assert read(["2024-03-01", "2024-03-10"]).duration == 240
+    assert read([45352, 45361], log_unit="day").duration == 240
+    assert read(["2024-03-01", "2024-03-10 06:00"]).duration == 222
+
+
+@pytest.mark.parametrize(
+    ("options", "times"),
+    [
+        ({"unit": None}, [30, 90.5]),
+        ({"unit": "hours"}, [30, 90.5]),
+        ({"unit": 10}, [3, 9.05]),
+        ({"unit": "30 min", "log_unit": "min"}, [1, 90.5 / 30]),
+    ],
+)
+def test_numbers_keep_their_zero(read, options, times):
+    assert read(["90,5", "30"], **options).times.tolist() == pytest.approx(times)
+
+
+def test_start_and_end_set_the_window(read):
+    with pytest.warns(UserWarning, match="1 rows lie outside"):
+        log = read(
+            ["2024-03-05", "2024-03-09", "2024-04-02"], unit="day", start="2024-03-01", end="2024-03-31"
+        )
+    assert (log.duration, (log.times - log.start).tolist()) == (31, [4, 8])
+
+
+def test_the_order_of_rows_is_of_no_account(read):
+    rows = [f"{time},{place}\n" for time in range(5) for place in "cab"]
+    one, other = (read("time,place\n" + "".join(order)) for order in (rows, rows[::-1]))
+    assert np.array_equal(one.codes, other.codes)
+    assert [place.name for place in one.places] == [place.name for place in other.places]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (["01/02/2024", "03/04/2024"], {}, "line 2.*--dayfirst or --monthfirst"),
+        (["13/02/2024", "02/14/2024"], {}, "line 3.*month first.*line 2 has the day first"),
+        (["13/02/2024"], {"dayfirst": False}, "line 2.*month first there is no such date"),
+        (["24/03/01", "24/03/02"], {}, "line 2.*the day or the year"),
+        (["2024-02-01", "2024-02-30"], {}, "line 3.*no such date"),
+        (["2024-02-01", "March 2024"], {}, "line 3.*give a date"),
+        (["2024-02-01", "5"], {}, "line 3.*give a date"),
+        (["2024-02-01", ""], {}, "line 3: time is empty"),
+        (["5", "2024-02-01"], {}, "line 3.*number"),
+        (["2024-02-01T00:00Z", "0001-01-01T00:00+01:00"], {}, "line 3.*missing date"),
+        (["08:30"], {}, "line 2.*no date"),
+        (["2024-02-01 25:00"], {}, "line 2.*hour"),
+        (["2024-02-01 10:00 CST"], {}, "line 2.*CST is not one known zone"),
+        (["2024-02-01 10:00Z", "2024-02-01 11:00"], {}, "line 3.*--timezone"),
+        (["2024-02-01"], {"timezone": "Mars"}, "unknown time zone"),
+        (["2024-02-01"], {"unit": None}, "--unit"),
+        (["20240201"], {"unit": None}, "--unit"),
+        (["2024-02-01"], {"unit": "m"}, "--unit is 'm'"),
+        ([1, 1e308], {}, "line 3.*at most"),
+        ([45352.5], {}, "line 2.*--log-unit day"),
+        ([1, 2], {"start": 3}, "--start"),
+        ([1, 2], {"place": "shop"}, "no column 'shop' among 'time', 'place'.*--place"),
+        ("date,time,place\n2024-02-01,830,a\n", {}, "--time"),
+        ("time,place\n1,a\n2,\n", {}, "line 3: place is empty"),
+        ("time,place,qty\n1,a,1.5\n", {}, "line 2: qty is '1.5'.*whole"),
+        ("time,place,qty\n1,a,-1\n", {}, "line 2: qty is '-1'"),
+        ("time,place,qty\n1,a,0\n", {}, "no requests"),
+        ('{"time": 1, "place": "a"}\n{"time": 2, "place": "a", "qty": 5}\n', {}, "line 1: qty is empty"),
+        ('{"time": 1, "place": "a"}\n{"time": 2, "pla\n', {}, "line 2 is not valid JSON"),
+        ('[{"time": 1, "place": "a"}, {"time": 2, "place": ["a"]}]', {}, "record 2: place holds several"),
+    ],
+)
+def test_a_bad_or_ambiguous_log_is_refused_with_its_cure(read, content, options, message):
+    with pytest.raises(InputError, match=message):
+        read(content, **options)
