@@ -11,7 +11,7 @@ from mla_gym.cli import options
 from mla_gym.errors import InputError, choices
 from mla_gym.evaluation.episodes import worker_count
 from mla_gym.experiments import EXPERIMENTS
-from mla_gym.experiments.lab import GAP, Lab
+from mla_gym.experiments.lab import Lab
 from mla_gym.files.atomic import refuse_overwrite
 from mla_gym.files.documents import write_json
 from mla_gym.pictures import save_figure
@@ -61,7 +61,7 @@ def reproduce(
     if out is not None:
         _prepare(out, [f"{name}.{ending}" for name in chosen for ending in ("json", figures)], overwrite)
 
-    header = {"format": FORMAT, "version": __version__, "seed": seed, "quick": quick, "gap": GAP}
+    header = {"format": FORMAT, "version": __version__, "seed": seed, "quick": quick}
     results = {}
     for name in chosen:
         experiment = EXPERIMENTS[name]

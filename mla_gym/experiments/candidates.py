@@ -1,4 +1,4 @@
-"""Instances that might hurt Greedy: four families to start from, and random changes to any instance.
+"""Instances that might hurt Greedy: five families to start from, and random changes to any instance.
 
 Greedy waits as long as a service costs, which is wasted where requests are rare. It also leaves behind a
 request that has not yet paid for its own edge, which then buys the shared path again. The second fault needs
@@ -34,6 +34,9 @@ def families(quick: bool) -> Iterator[tuple[str, Instance]]:
         for width in (3,) if quick else (2, 4, 16, 64):
             leaves = np.geomspace(spread**-0.5, spread**0.5, width)
             yield "broom", _balanced(np.append(-1, np.zeros(width, np.int64)), np.append(1.0, leaves))
+        for width in () if quick else (8, 64):
+            parent = np.append(-1, np.zeros(width, np.int64))
+            yield "fan", _balanced(parent, np.append(1.0, np.full(width, spread)))
         for depth in () if quick else (3, 4, 6):
             vertex = np.arange(2**depth - 1)
             level = np.log2(vertex + 1).astype(np.int64)

@@ -28,8 +28,8 @@ def run(lab: Lab) -> Data:
     for heaviness in lab.track(np.logspace(-2, 2, lab.size(17, 5)).tolist(), "edge"):
         edge, period = Instance([-1], [heaviness], [1.0]), math.sqrt(2 * heaviness)
         # A multiple of the period, as in the paper.
-        horizon = period * math.ceil(lab.size(10_000, 500) / period)
-        measured = lab.measure(edge, _POLICIES, horizon, lab.size(32, 8), lab.seed_for("edge", len(rows)))
+        horizon = period * max(lab.size(300, 30), math.ceil(lab.size(2000, 200) / period))
+        measured = lab.measure(edge, _POLICIES, horizon, lab.size(256, 32), lab.seed_for("edge", len(rows)))
         online = find_policy("online-optimum")(gym.make(ENV_ID, instance=edge))
         theory = _lemmas(heaviness) | {"online_optimum": online.cost_rate}
         rows.append({"heaviness": heaviness, "theory": theory, **measured})

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _POLICIES = ("instant", "plan", "gen")
 _LIGHT_PERIOD = 8.0
+_EPISODES = 6
 
 
 def family(k: float) -> Instance:
@@ -38,9 +39,9 @@ def run(lab: Lab) -> Data:
     rows = []
     for k in lab.track(lab.size((2, 4, 8, 16, 32, 64, 128, 256), (2, 8, 32)), "footnote"):
         star = family(k)
-        periods = max(lab.size(24, 4), math.ceil(lab.size(4000, 400) / star.rate.sum() / _LIGHT_PERIOD))
+        periods = max(lab.size(12, 8), math.ceil(lab.size(4000, 400) / star.rate.sum() / _LIGHT_PERIOD))
         seed = lab.seed_for("footnote", k)
-        measured = lab.measure(star, _POLICIES, periods * _LIGHT_PERIOD, lab.size(8, 4), seed)
+        measured = lab.measure(star, _POLICIES, periods * _LIGHT_PERIOD, _EPISODES, seed)
         rows.append({"k": k, "n": star.n, **measured})
     return {"rows": rows}
 

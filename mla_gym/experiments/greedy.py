@@ -1,7 +1,8 @@
 """Section 8's question, whether Greedy's ratio is bounded. A search gives evidence, not proof.
 
 At each heaviness it screens the families, climbs from the worst by random changes, and then measures the
-worst that it found again, on fresh and longer traces: the greatest of many noisy ratios is too high.
+worst that it found again, on fresh and longer traces: the greatest of many noisy ratios is too high. Left to
+itself the climb ends at wide, shallow trees, so half of it is kept to deep ones.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import numpy as np
 
 from mla_gym.evaluation.report import align
 from mla_gym.experiments import candidates, charts
-from mla_gym.experiments.lab import Data, Lab, long_horizon, spell_ratio
+from mla_gym.experiments.lab import Data, Lab, affordable_episodes, long_horizon, spell_ratio, work
 from mla_gym.files.instances import instance_document
 from mla_gym.instance import Instance
 from mla_gym.pictures import canvas
@@ -21,7 +22,9 @@ from mla_gym.pictures import canvas
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MAX_REQUESTS = 4000  # expected in one episode of the search
+_MAX_WORK = 110_000  # in one episode of the search; an instance that needs more is skipped
+_SEARCH_GAP, _CONFIRM_GAP = 0.01, 0.005
+_DEEP = 16
 
 
 class _Trial(NamedTuple):
@@ -46,11 +49,12 @@ def run(lab: Lab) -> Data:
 
     def attempt(family: str, instance: Instance, level: float) -> None:
         nonlocal skipped
-        horizon = long_horizon(instance, lab.size(300, 60), lab.size(25, 5))
-        if horizon * instance.rate.sum() > _MAX_REQUESTS:
+        horizon = long_horizon(instance, lab.size(300, 60), lab.size(15, 5))
+        if work(instance, horizon) > _MAX_WORK:
             skipped += 1
             return
-        measured = lab.measure(instance, ["greedy"], horizon, lab.size(12, 4), lab.seed_for("search", level))
+        episodes, seed = lab.size(affordable_episodes(instance, horizon), 4), lab.seed_for("search", level)
+        measured = lab.measure(instance, ["greedy"], horizon, episodes, seed, _SEARCH_GAP)
         found[level].append(
             _Trial(instance, {"family": family, "heaviness": level, **_shape(instance), **measured})
         )
@@ -59,17 +63,19 @@ def run(lab: Lab) -> Data:
     for level, (family, instance) in lab.track(grid, "greedy: families"):
         attempt(family, candidates.with_heaviness(instance, level), level)
 
+    def pool(level: float, depth: int) -> list[_Trial]:
+        return [trial for trial in found[level] if trial.row["depth"] >= depth]
+
     rng = np.random.default_rng(lab.seed_for("mutations"))
-    for level in lab.track(levels * lab.size(60, 3), "greedy: climbing"):
-        leaders = sorted(found[level], key=lambda trial: -trial.score)[:3]
+    climbs = [(level, depth) for level in levels for depth in (1, _DEEP) if pool(level, depth)]
+    for level, depth in lab.track(climbs * lab.size(22, 3), "greedy: climbing"):
+        leaders = sorted(pool(level, depth), key=lambda trial: -trial.score)[:3]
         attempt("climbed", candidates.mutate(leaders[rng.integers(len(leaders))].instance, rng), level)
 
-    confirmed = []
-    for level in lab.track(levels, "greedy: confirming"):
-        by_score = max(found[level], key=lambda trial: trial.score)
-        by_ratio = max(found[level], key=lambda trial: trial.ratio)
-        finalists = [by_score] if by_score is by_ratio else [by_score, by_ratio]
-        confirmed += [_confirm(lab, trial) for trial in finalists]
+    confirmed = [
+        {"least_depth": depth} | _confirm(lab, max(pool(level, depth), key=lambda trial: trial.ratio))
+        for level, depth in lab.track(climbs, "greedy: confirming")
+    ]
     searched = [trial.row for level in levels for trial in found[level]]
     return {"confirmed": confirmed, "searched": searched, "skipped": skipped}
 
@@ -81,29 +87,36 @@ def _shape(instance: Instance) -> Data:
 
 def _confirm(lab: Lab, trial: _Trial) -> Data:
     horizon, seed = 4 * trial.row["horizon"], lab.seed_for("confirm", trial.row["heaviness"])
-    measured = lab.measure(trial.instance, ["greedy", "gen"], horizon, lab.size(32, 8), seed)
+    measured = lab.measure(
+        trial.instance, ["greedy", "gen"], horizon, 2 * trial.row["episodes"], seed, _CONFIRM_GAP
+    )
     return (
         trial.row | measured | {"ratio_in_search": trial.ratio, "instance": instance_document(trial.instance)}
     )
 
 
-def _worst(data: Data) -> list[Data]:
-    """The confirmed row with the greatest ratio at each heaviness."""
-    groups = itertools.groupby(data["confirmed"], lambda row: row["heaviness"])
-    return [max(rows, key=lambda row: row["greedy"]["ratio"]) for _, rows in groups]
-
-
 def table(data: Data) -> str:
-    """The worst instance at each heaviness."""
-    header = ("heaviness", "vertices", "depth", "leaves", "in the search", "afresh [95%]", "GEN there")
+    """The worst instance and the worst deep one, at each heaviness."""
+    header = (
+        "heaviness",
+        "among",
+        "vertices",
+        "depth",
+        "leaves",
+        "in the search",
+        "afresh [95%]",
+        "GEN there",
+    )
     rows = [
         (
-            *(f"{row[key]:g}" for key in ("heaviness", "n", "depth", "leaves")),
+            f"{row['heaviness']:g}",
+            "all" if row["least_depth"] == 1 else "deep",
+            *(str(row[key]) for key in ("n", "depth", "leaves")),
             f"{row['ratio_in_search']:.3f}",
             spell_ratio(row["greedy"]),
             f"{row['gen']['ratio']:.3f}",
         )
-        for row in _worst(data)
+        for row in data["confirmed"]
     ]
     heading = f"Greedy: ratio to OPT on the worst of {len(data['searched'])} instances (evidence, not proof)"
     return f"{heading}\n{align([header, *rows])}"
@@ -111,7 +124,7 @@ def table(data: Data) -> str:
 
 def plot(data: Data) -> Figure:
     """Every instance tried, against its heaviness, its depth and its width."""
-    searched, worst = data["searched"], _worst(data)
+    searched, worst = data["searched"], [row for row in data["confirmed"] if row["least_depth"] == 1]
     levels = [row["heaviness"] for row in worst]
     colors = (canvas.RED, canvas.ORANGE, canvas.GREEN, canvas.SKY, canvas.BLUE)
     figure = canvas.new_figure(8.0, 3.2)

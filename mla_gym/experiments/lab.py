@@ -19,9 +19,6 @@ from mla_gym.structure import saturation
 Data = dict[str, Any]
 """Plain values, as JSON holds them."""
 
-GAP = 0.002
-"""The oracle may stop this close to the optimum. Ratios use its lower bound, so none is too low."""
-
 _Item = TypeVar("_Item")
 
 
@@ -52,11 +49,20 @@ class Lab:
                 bar.update()
 
     def measure(
-        self, instance: Instance, policies: Iterable[str], horizon: float, episodes: int, seed: int
+        self,
+        instance: Instance,
+        policies: Iterable[str],
+        horizon: float,
+        episodes: int,
+        seed: int,
+        gap: float = 0.0,
     ) -> Data:
-        """The cost per unit of time of OPT and of each policy, and each one's ratio, on the same traces."""
+        """The cost per unit of time of OPT and of each policy, and each one's ratio, on the same traces.
+
+        The oracle may stop within `gap`. Ratios use its lower bound, so none is too low.
+        """
         plan = plan_episodes(instance, episodes, seed, horizon)
-        lower, upper = optimum_bounds(plan, GAP, None, self.workers)
+        lower, upper = optimum_bounds(plan, gap, None, self.workers)
 
         def cost_rate(costs: Floats) -> Data:
             mean, interval = ratio_of_means(costs, np.full(episodes, horizon))
@@ -67,7 +73,7 @@ class Lab:
             costs = policy_costs(find_policy(name), plan)
             ratio, interval = ratio_of_means(costs, lower)
             measured[name] = cost_rate(costs) | {"ratio": ratio, "ratio_ci": list(interval or ())}
-        return {"horizon": horizon, "episodes": episodes, "seed": seed, **measured}
+        return {"horizon": horizon, "episodes": episodes, "seed": seed, "gap": gap, **measured}
 
 
 def long_horizon(instance: Instance, requests: float, waits: float) -> float:
@@ -80,6 +86,16 @@ def long_horizon(instance: Instance, requests: float, waits: float) -> float:
     wait = np.minimum(saturation(instance).period, instance.distance)
     typical = np.average(wait, weights=instance.rate * wait)
     return float(max(requests / instance.rate.sum(), waits * typical))
+
+
+def work(instance: Instance, horizon: float) -> float:
+    """Expected requests times vertices: a measure of an episode's cost that no machine's speed enters."""
+    return horizon * float(instance.rate.sum()) * instance.n
+
+
+def affordable_episodes(instance: Instance, horizon: float) -> int:
+    """Many episodes where they are cheap, and a few where they are long."""
+    return int(np.clip(150_000 / work(instance, horizon), 6, 48))
 
 
 def spell_ratio(measured: Data) -> str:
