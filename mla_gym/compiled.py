@@ -22,8 +22,11 @@ def kernel(function: _Function, **options: Any) -> _Function:
 
 
 def inner(function: _Function) -> _Function:
-    """A part of a kernel: inlined into its callers, and never called from Python."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    """A part of a kernel: inlined into its callers, and never called from Python.
+
+    It counts no references, which saves much of the time to compile, so it must not make or return an array.
+    """
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(_Function, numba.njit(error_model="numpy", **options)(function))
 
 

@@ -86,7 +86,7 @@ def _find(table: Ints, candidates: Records, states: Records, new: int) -> int:
             if differences == 0:
                 break
         place = (place + 1) & mask
-    return place
+    return int(place)
 
 
 @inner
@@ -117,7 +117,7 @@ def _thin(table: Ints, candidates: Records, states: Records, progress: Records) 
 def _branch(
     piece: Piece, chains: Chains, beam: Beam, choices: Records, source: int, bound: float, size: int
 ) -> int:
-    """Add every successor of a candidate whose bound is under the cutoff, best first. Returns the new size."""
+    """Add a candidate's successors with bounds under the cutoff, best first. Returns the new size."""
     progress, m = beam.progress[0], len(choices)
     slot = progress["slot"]
     old, state = beam.candidates[slot % 2, source], beam.states[slot % 2, source]
@@ -196,7 +196,7 @@ def advance(
     while progress["slot"] < len(piece.times) and progress["size"] and progress["work"] < work:
         if progress["trails"] + capacity > len(beam.links):
             return
-        slot, size, lead = progress["slot"], 0, np.inf
+        slot, size, lead = progress["slot"], int(np.int64(0)), np.inf  # a literal would compile twice
         for index in range(m):
             choices[index]["forced"] = False
         index = chains.arrival[slot]

@@ -1,6 +1,6 @@
 """Good schedules for large trees, where the relaxation is fractional and a beam loses its way.
 
-The times of the services are settled first. Given those, the subtrees under the top are independent and small.
+The times of the services are settled first. Given those, the subtrees under the top are independent.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from mla_gym.oracle.relaxation import Relaxation
 
 _TEMPERATURE = 0.01
 _SHORTLIST = 3  # slots for each service of the schedule at hand
+_RUNS = 10  # of slots, for each such service
 
 
 def settle_times(piece: Piece, levels: Floats, served: Ints, turns: int, budget: Budget) -> Ints:
@@ -24,16 +25,22 @@ def settle_times(piece: Piece, levels: Floats, served: Ints, turns: int, budget:
     the chains agree on every one.
     """
     used = np.unique(served)
-    shorter, original = piece.postponed(np.argsort(levels, kind="stable")[: _SHORTLIST * len(used)])
+    ranked = np.argsort(levels, kind="stable")
+    # Where slots are dense, the best are all neighbours: admit only the best of each short run.
+    _, firsts = np.unique(ranked // max(len(levels) // (_RUNS * len(used)), 1), return_index=True)
+    shortlist = ranked[np.sort(firsts)][: _SHORTLIST * len(used)]
+    shorter, original = piece.postponed(np.union1d(shortlist, used))
     chains = chains_of(shorter)
     if chains is None:
         return used
     relaxation = Relaxation(shorter, chains, budget)
     relaxation.anneal(20, 0.2, _TEMPERATURE)
     slots = relaxation.slots
-    for pressure in np.geomspace(0.05, 0.6, turns):
+    for pressure in np.append(np.geomspace(0.05, 0.6, turns), np.geomspace(0.6, 10, turns // 2)):
         if budget.expired:
             return used
+        if pressure > 0.6 and np.count_nonzero(np.abs(slots["level"]) < _TEMPERATURE) <= len(used) // 50:
+            break
         toll = pressure * relaxation.scale * np.clip(slots["level"], -_TEMPERATURE, _TEMPERATURE)
         slots["toll"] += 0.3 * (toll - slots["toll"])
         relaxation.sweep(_TEMPERATURE, 0.8)

@@ -23,20 +23,20 @@ class _Round(NamedTuple):
     sweeps: int
     hottest: float
     coldest: float
-    widest: int  # beam
-    rounding: int  # sweeps in settle_times; 0 for none
-    patience: float = 12.0  # widen the beam while the gap is under this many times what it has proven
+    beams: tuple[int, ...]  # tried in turn, for as long as a proof seems within reach
+    patience: float  # "within reach": the gap is under this many times what the last beam proved
+    rounding: int = 0  # sweeps in settle_times
 
 
 _ROUNDS = (
-    _Round(2, 0.6, 0.25, 128, 0),
-    _Round(10, 0.3, 0.02, 128, 0),
-    _Round(36, 0.15, 0.005, 1 << 10, 100),
-    _Round(36, 0.02, 0.002, 1 << 13, 200),
-    _Round(100, 0.02, 0.0005, 1 << 13, 300),
-    _Round(100, 0.002, 0.00002, 1 << 19, 400, math.inf),
+    _Round(3, 0.6, 0.15, (4, 64), 20),
+    _Round(12, 0.3, 0.02, (8, 128), 15),
+    _Round(36, 0.15, 0.005, (16, 128, 1024), 30, 100),
+    _Round(36, 0.01, 0.001, (16, 128, 1024, 8192), 20, 200),
+    _Round(100, 0.005, 0.0002, (128, 2048, 32768), 10, 300),
+    _Round(100, 0.001, 0.00001, (128, 2048, 32768, 524288), math.inf, 400),
 )
-_NARROWEST = 16
+_BENEATH = [effort._replace(rounding=0, beams=effort.beams[:2]) for effort in _ROUNDS[:3]]
 
 
 class Bracket:
@@ -88,7 +88,7 @@ def solve_piece(piece: Piece, gap: float, budget: Budget, rounds: Sequence[_Roun
             if best.closed or budget.expired or budget.work <= 0:
                 break
             best.grain = best.grain or _grain(piece)
-        if budget.expired and not best.closed:
+        if (budget.expired and not best.closed) or best.cost == math.inf:
             _estimate(best)
     return best
 
@@ -99,22 +99,29 @@ def _run_round(best: Bracket, relaxation: Relaxation, effort: _Round, budget: Bu
     levels = relaxation.slots["level"].copy()
     priced = relaxation.bound(effort.coldest / 3)
     best.prove(priced)
-    capacity, cells = _NARROWEST, relaxation.chains.oldest.size
-    while not best.closed:
-        served, lower = search(relaxation, capacity, best.limit, budget)
-        best.offer(served)
-        best.prove(lower)
-        capacity *= 8
-        affordable = capacity * cells * WORK_PER_VISIT <= 2 * budget.work and not budget.expired
-        fits = capacity <= min(effort.widest, MAX_BEAM_CELLS // len(best.piece.parent))
-        if not (affordable and fits) or (best.cost - priced) / effort.patience > max(lower - priced, 0):
-            break
+    _search_ever_wider(best, relaxation, effort, priced, budget)
     if effort.rounding and not best.closed and budget.work > 0 and not budget.expired:
         slots = settle_times(best.piece, levels, best.served, effort.rounding, budget)
         best.offer(fill_in(best.piece, slots, lambda part: solve_piece(part, 0.0, budget, _BENEATH).served))
 
 
-_BENEATH = [effort._replace(rounding=0) for effort in _ROUNDS[:3]]
+def _search_ever_wider(
+    best: Bracket, relaxation: Relaxation, effort: _Round, priced: float, budget: Budget
+) -> None:
+    slots, m = relaxation.chains.oldest.shape
+    # Long windows make sweeps dear and leave the search's cost as it is, so it can afford to be wider.
+    widening = 1 << max(round(math.log2(len(relaxation.values) / (3 * slots * m))), 0)
+    promising = True
+    for capacity in (widening * beam for beam in effort.beams):
+        work = capacity * slots * m * WORK_PER_VISIT
+        cheap = work <= effort.sweeps * relaxation.sweep_work / 3
+        possible = work <= 2 * budget.work and capacity * m <= MAX_BEAM_CELLS and not budget.expired
+        if best.closed or (best.cost < math.inf and not (possible and (promising or cheap))):
+            return
+        served, lower = search(relaxation, capacity, best.limit, budget)
+        best.offer(served)
+        best.prove(lower)
+        promising = (best.cost * (1 - best.gap) - priced) / effort.patience <= max(lower - priced, 0)
 
 
 def _estimate(best: Bracket) -> None:

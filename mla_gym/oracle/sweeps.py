@@ -7,7 +7,7 @@ them by the least costs up to the slot, with the least of all in the spare.
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints, Records
+from mla_gym.arrays import Floats, Records
 from mla_gym.compiled import inner, kernel
 from mla_gym.oracle.chains import Chains
 from mla_gym.oracle.pieces import Piece
@@ -25,13 +25,12 @@ VERTEX = np.dtype(
         ("total", "f8"),
         ("mass", "f8"),
         ("level", "f8"),
-        ("parent", "i4"),
-        ("below", "i4"),  # the heap of the blocks beneath
-        ("child", "i4"),
-        ("sibling", "i4"),
-        ("joined", "i4"),  # whether it belongs to its parent's block
-    ],
-    align=True,
+        ("parent", "i8"),
+        ("below", "i8"),  # the heap of the blocks beneath
+        ("child", "i8"),
+        ("sibling", "i8"),
+        ("joined", "i8"),  # whether it belongs to its parent's block
+    ]
 )
 # And for each slot: the time to the next, a surcharge on any service, and the fit's level at the top, which
 # is negative where the chains agree to open.
@@ -61,14 +60,14 @@ def _meld(tree: Records, a: int, b: int) -> int:
 @inner
 def _pop(tree: Records, top: int) -> int:
     """The heap without its top."""
-    waiting, pairs, heap = np.int64(tree[top]["child"]), -1, -1
+    waiting, pairs, heap = tree[top]["child"], -1, -1
     while waiting >= 0:
-        first, second = waiting, np.int64(tree[waiting]["sibling"])
-        waiting = np.int64(tree[second]["sibling"]) if second >= 0 else -1
+        first, second = waiting, tree[waiting]["sibling"]
+        waiting = tree[second]["sibling"] if second >= 0 else -1
         pair = _meld(tree, second, first)
         tree[pair]["sibling"], pairs = pairs, pair
     while pairs >= 0:
-        pair, pairs = pairs, np.int64(tree[pairs]["sibling"])
+        pair, pairs = pairs, tree[pairs]["sibling"]
         heap = _meld(tree, heap, pair)
     return heap
 
@@ -79,14 +78,14 @@ def _fit(tree: Records, arrival: int, slot: Records) -> None:
     tree[0]["total"] += slot["toll"]
     for index in range(len(tree) - 1, -1, -1):
         vertex = tree[index]
-        heap, total, mass = np.int64(vertex["below"]), vertex["total"], vertex["mass"]
+        heap, total, mass = vertex["below"], vertex["total"], vertex["mass"]
         forced = index == arrival and index > 0
         while not forced and heap >= 0 and (mass == 0 or tree[heap]["level"] * mass < total):
             lowest = tree[heap]
             total, mass, lowest["joined"] = total + lowest["total"], mass + lowest["mass"], 1
             heap = _pop(tree, heap)
             if lowest["below"] >= 0:
-                heap = _meld(tree, heap, np.int64(lowest["below"]))
+                heap = _meld(tree, heap, lowest["below"])
         vertex["total"], vertex["mass"], vertex["below"], vertex["child"] = total, mass, heap, -1
         vertex["level"], vertex["joined"] = total / mass, forced
         if index:
@@ -95,7 +94,7 @@ def _fit(tree: Records, arrival: int, slot: Records) -> None:
                 arrival = vertex["parent"]
                 above["total"], above["mass"] = above["total"] + total, above["mass"] + mass
             if not forced or heap >= 0:
-                above["below"] = _meld(tree, np.int64(above["below"]), heap if forced else index)
+                above["below"] = _meld(tree, above["below"], heap if forced else index)
     slot["level"] = tree[0]["level"]
     for index in range(1, len(tree)):
         vertex = tree[index]
@@ -230,7 +229,7 @@ def certify(piece: Piece, chains: Chains, prices: Floats, values: Floats, overch
         total += max(surplus[0], 0.0)
     bound, at = -total, 0
     for index in range(m):
-        states = np.int64(chains.empty[0, index]) - np.int64(chains.oldest[0, index])
+        states = int(np.int64(chains.empty[0, index] - chains.oldest[0, index]))
         opened = prices[0, index] + values[at + states]
         bound += min(opened, values[at]) if chains.oldest[0, index] == chains.start[index] else opened
         at += states + 2

@@ -75,7 +75,7 @@ def test_a_search_without_room_for_its_trails(hard, monkeypatch):
 
 
 def test_poor_prices_and_a_narrow_beam_still_bound_the_optimum():
-    poor = [rounds._Round(sweeps=2, hottest=20, coldest=10, widest=16, rounding=3)]
+    poor = [rounds._Round(sweeps=2, hottest=20, coldest=10, beams=(4,), patience=1, rounding=3)]
     loose = 0
     for seed in range(120):
         instance, trace = random_case(seed, vertices=25, requests=60)
