@@ -13,13 +13,14 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
 import gymnasium as gym
 from gymnasium.vector.utils import batch_space
+from tables import show
 
 import mla_gym
 
@@ -164,13 +165,6 @@ def start_table(rounds: int) -> list[Sequence[str]]:
             for name, env_id in starts.items():
                 times[name].append(seconds_to_first_step(env_id, cache))
     return [("Environment", "Seconds"), *((name, f"{min(taken):.2f}") for name, taken in times.items())]
-
-
-def show(title: str, rows: Iterable[Sequence[str]]) -> None:
-    """A Markdown section."""
-    header, *body = rows
-    lines = [f"| {' | '.join(row)} |" for row in (header, ["---", *["---:"] * (len(header) - 1)], *body)]
-    print(f"\n### {title}\n", *lines, sep="\n", flush=True)
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ Importing the package registers `MLA-v0` and `MLATimed-v0`.
 
 import gymnasium as _gym
 
+from mla_gym import structure, wrappers
 from mla_gym.errors import InexactWarning, InputError, MLAError
 from mla_gym.evaluation import Report, Result, evaluate
 from mla_gym.files.instances import PRESETS, load_instance, save_instance
@@ -47,7 +48,10 @@ __all__ = [
     "save_instance",
     "save_trace",
     "solve",
+    "structure",
+    "wrappers",
 ]
 
 _gym.register("MLA-v0", "mla_gym.envs:MLAEnv", vector_entry_point="mla_gym.envs:MLAVectorEnv")
 _gym.register("MLATimed-v0", "mla_gym.envs:MLATimedEnv", vector_entry_point="mla_gym.envs:MLATimedVectorEnv")
+_gym.register("MLARandomTree-v0", "mla_gym.envs.random_trees:RandomTreeEnv")

@@ -55,7 +55,7 @@ class Instance:
         name: str | None = None,
         description: str | None = None,
     ) -> None:
-        if isinstance(parent, Sequence | np.ndarray) and getattr(parent, "ndim", 1):
+        if isinstance(parent, Sequence | np.ndarray) and getattr(parent, "ndim", 1) > 0:
             limits.check_limit(len(parent), limits.MAX_VERTICES, "vertices", "use a smaller tree")
         vars(self).update(
             parent=frozen(as_ints(parent, "parent")),

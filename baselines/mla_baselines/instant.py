@@ -5,7 +5,7 @@ from mla_gym.arrays import Floats, Marks
 
 
 class INSTANT(Policy):
-    """Serves every request on arrival. Within a constant of the optimum on light instances (Lemma 11)."""
+    """Serves every request on arrival. Within a constant of the optimum on light instances (Theorem 10)."""
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Marks:
         return mark_paths(self.instance, count > 0)

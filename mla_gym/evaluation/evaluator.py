@@ -56,7 +56,7 @@ def evaluate(
     Returns:
         A `Result` for each name.
     """
-    factories = _factories(policies)
+    factories = named_factories(policies)
     check_effort(gap, time_limit)
     threads = worker_count(workers)
     plan = plan_episodes(instance, episodes, seed, horizon, arrivals, trace)
@@ -111,7 +111,7 @@ def progress_bar(total: int, unit: str, shown: bool) -> Any:
     )
 
 
-def _factories(policies: Mapping[str, PolicyFactory | str] | Iterable[str]) -> dict[str, PolicyFactory]:
+def named_factories(policies: Mapping[str, PolicyFactory | str] | Iterable[str]) -> dict[str, PolicyFactory]:
     example = "map names to factories, as in {'gen': GEN} or {'mine': lambda env: model}"
     if not isinstance(policies, Mapping):
         names = (

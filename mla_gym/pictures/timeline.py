@@ -10,7 +10,7 @@ import numpy as np
 
 from mla_gym.arrays import Bools, Ints, number
 from mla_gym.errors import InputError
-from mla_gym.evaluation.evaluator import _factories, plan_episodes
+from mla_gym.evaluation.evaluator import named_factories, plan_episodes
 from mla_gym.files.instances import InstanceLike
 from mla_gym.instance import Instance
 from mla_gym.oracle import solve
@@ -52,7 +52,7 @@ def plot_timeline(
             the headings are those of the whole episode.
         gap: Passed to `solve`.
     """
-    factories = _factories(policies)
+    factories = named_factories(policies)
     episode = plan_episodes(instance, 1, seed, horizon, trace=trace)
     tree, requests = episode.model.instance, episode.trace(0)
     start, end = _window(window, requests, tree.n, episode.model.horizon)

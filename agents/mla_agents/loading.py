@@ -1,0 +1,69 @@
+"""Stored agents as policies: the shipped ones, and those that `mla-gym train` wrote."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mla_agents.agents import AGENTS
+from mla_agents.storage import RECORD, read_agent
+from mla_gym import PRESETS, InputError, Instance, Policy, load_instance
+from mla_gym.binding import model_of
+from mla_gym.errors import choices
+from mla_gym.files.documents import naming
+
+SHIPPED = Path(__file__).parent / "weights"
+_NAMES = ("ppo", "generalist")
+
+
+def load(name_or_folder: str | os.PathLike[str], env: Any) -> Policy:
+    """An agent as a policy for `env`. It reads raw observations, acts deterministically and needs no torch.
+
+    Args:
+        name_or_folder: "ppo" (the shipped agent for the environment's preset), "generalist", or a folder
+            that `mla-gym train` wrote. A tree agent plays any instance, and an MLP only its own.
+        env: A single environment, a Gymnasium vector environment or an SB3 `VecEnv`.
+    """
+    instance = model_of(env).instance
+    if name_or_folder in _NAMES:
+        folder = SHIPPED / (_preset_of(instance) if name_or_folder == "ppo" else "generalist")
+    elif not (folder := Path(name_or_folder)).is_dir():
+        known = choices(name_or_folder, _NAMES)
+        raise InputError(f"unknown agent {str(name_or_folder)!r}; {known}, or give a folder that train wrote")
+    record, weights = read_agent(folder)
+    if record["network"] == "mlp":
+        with naming(folder / RECORD):
+            own = load_instance(record["instance"])
+        if not _same_tree(own, instance):
+            raise InputError(
+                f"{folder} is an MLP for the tree of {own.name or 'another instance'}, not this one; "
+                "use its own instance, or a tree agent"
+            )
+    return AGENTS[record["network"]](env, weights)
+
+
+def ppo(env: Any) -> Policy:
+    """The factory behind the policy name "ppo"."""
+    return load("ppo", env)
+
+
+def generalist(env: Any) -> Policy:
+    """The factory behind the policy name "generalist"."""
+    return load("generalist", env)
+
+
+def _preset_of(instance: Instance) -> str:
+    shipped = [name for name in PRESETS if (SHIPPED / name).is_dir()]
+    for name in shipped:
+        preset = load_instance(name)
+        if _same_tree(preset, instance) and np.array_equal(preset.rate, instance.rate):
+            return name
+    raise InputError(
+        f"no ppo agent is shipped for {instance.name or 'this instance'}, only for {', '.join(shipped)}; "
+        "use generalist, or train one with `mla-gym train`"
+    )
+
+
+def _same_tree(one: Instance, other: Instance) -> bool:
+    return np.array_equal(one.parent, other.parent) and np.array_equal(one.weight, other.weight)

@@ -1,0 +1,1 @@
+"""Training runs that repeat, keep their best agent, and resume."""

@@ -1,0 +1,100 @@
+"""A run's folder. `checkpoint.npz` holds all of the run, and the other files are written from it."""
+
+import dataclasses
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mla_agents.agents import Weights
+from mla_agents.storage import read_arrays, write_agent, write_arrays
+from mla_agents.training.settings import Settings
+from mla_gym import InputError, __version__
+from mla_gym.files.atomic import write_atomically
+from mla_gym.files.documents import check_document, naming, parse_json
+from mla_gym.pictures import canvas
+
+FORMAT = 1
+CHECKPOINT = "checkpoint.npz"
+
+
+class Point(NamedTuple):
+    """One validation."""
+
+    step: int
+    seconds: float  # of training so far
+    vs_gen: float
+
+
+@dataclass
+class Run:
+    """A run as of its last checkpoint."""
+
+    settings: Settings
+    curve: list[Point] = field(default_factory=list)
+    best_weights: Weights = field(default_factory=dict)
+    state: Weights = field(default_factory=dict)  # the learner's
+
+    @property
+    def best(self) -> Point:
+        """The validation of `best_weights`: the lowest, and the latest on a tie."""
+        return min(reversed(self.curve), key=lambda point: point.vs_gen)
+
+
+def save_run(folder: Path, run: Run) -> None:
+    """Write the checkpoint, then the best agent and the learning curve."""
+    settings, last = run.settings, run.curve[-1]
+    header = {"format": FORMAT, "settings": dataclasses.asdict(settings), "curve": run.curve}
+    arrays = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    for group, members in (("best", run.best_weights), ("state", run.state)):
+        arrays |= {f"{group}/{name}": values for name, values in members.items()}
+    write_arrays(folder / CHECKPOINT, arrays)
+    record = {
+        "network": settings.network,
+        "command": settings.command,
+        "seed": settings.seed,
+        "steps": last.step,
+        "seconds": round(last.seconds, 1),
+        "best_step": run.best.step,
+        "validation_vs_gen": round(run.best.vs_gen, 5),
+        "version": __version__,
+        "instance": settings.instance,
+    }
+    write_agent(folder, record, run.best_weights)
+    rows = (f"{point.step},{point.seconds:.1f},{point.vs_gen:.5f}\n" for point in run.curve)
+    write_atomically(folder / "curve.csv", "step,seconds,vs_gen\n" + "".join(rows), overwrite=True)
+
+
+def load_run(folder: Path) -> Run:
+    """The run in a folder."""
+    path = folder / CHECKPOINT
+    if not path.is_file():
+        raise InputError(f"{folder} has no {CHECKPOINT}, so there is no run to resume; leave out --resume")
+    arrays = read_arrays(path)
+    with naming(path):
+        header = parse_json(arrays.get("header", np.empty(0)).tobytes())
+        check_document(header, "a checkpoint", FORMAT, ("settings", "curve"))
+        try:
+            settings, curve = Settings(**header["settings"]), [Point(*point) for point in header["curve"]]
+        except TypeError as error:
+            raise InputError(f"is damaged ({error}); train anew") from None
+    best, state = (
+        {name.removeprefix(group): values for name, values in arrays.items() if name.startswith(group)}
+        for group in ("best/", "state/")
+    )
+    return Run(settings, curve, best, state)
+
+
+def draw_curve(folder: Path, run: Run) -> None:
+    """Write `curve.png`."""
+    figure = canvas.new_figure(5.5, 3.2)
+    axes = figure.subplots()
+    steps, _, ratios = np.transpose(run.curve)
+    axes.axhline(1, color=canvas.GREY, linewidth=0.8)
+    axes.plot(steps, ratios, color=canvas.BLUE, marker=".")
+    axes.plot(run.best.step, run.best.vs_gen, color=canvas.RED, marker="o")
+    axes.set_ylim(min(ratios.min(), 1) - 0.02, max(np.median(ratios), 1) + 0.1)
+    canvas.style_axes(axes, "Validation cost; the red checkpoint is kept", "steps", "cost over GEN's")
+    canvas.save_figure(figure, folder / "curve.png", overwrite=True)

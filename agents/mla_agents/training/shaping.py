@@ -1,0 +1,73 @@
+"""A reward with the same best policy as the environment's, and far less noise."""
+
+from collections.abc import Callable
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from mla_agents.tree.messages import FORESIGHT, Batch, reachable
+from mla_gym.arrays import Floats, Marks, Records
+from mla_gym.compiled import inner, kernel
+
+
+class VecShapedReward(VecEnvWrapper):
+    """For environments without reviews. An episode's expected return changes only by a constant and a factor.
+
+    - Delay is charged for the expected time to the next arrival, not the time drawn.
+    - Each request earns a bounty when it is served. All are served in the end, so the total is fixed, but a
+      service no longer looks like a loss that only later steps repay.
+    - The recent mean over all slots is taken off. The number of steps does not depend on the agent, and a
+      critic that must chase a moving offset misjudges everything else meanwhile.
+    - The unit is about the cost of one request.
+    """
+
+    def __init__(self, venv: VecEnv, read: Callable[[Floats], Batch], centring: float = 0.1) -> None:
+        super().__init__(venv)
+        self._read, self._centring, self._mean = read, centring, 0.0
+
+    def reset(self) -> np.ndarray:
+        self._observations = np.asarray(self.venv.reset())
+        return self._observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._marks = actions.astype(np.int8)
+        self.venv.step_async(self._marks)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        batch = self._read(self._observations)
+        observations, _, dones, infos = self.venv.step_wait()
+        self._observations = np.asarray(observations)
+        rewards = _shaped(batch, self._marks & reachable(batch, self._marks), dones)
+        self._mean += self._centring * (rewards.mean() - self._mean)
+        return observations, rewards - self._mean, dones, infos
+
+
+@inner
+def _bounty(vertex: Records, requests: float) -> float:
+    """A third to a half of a request's worth: the share at which discounting leaves the best period as it is."""
+    periods = requests * vertex["period"] / FORESIGHT
+    return vertex["worth"] * (4 + periods) / (12 + 2 * periods)
+
+
+@kernel
+def _shaped(batch: Batch, served: Marks, dones: np.ndarray) -> Floats:
+    rewards = np.zeros(len(served))
+    bought, owed = np.zeros(served.shape[1] + 1, np.bool_), np.zeros(served.shape[1] + 1, np.bool_)
+    for row, tree in enumerate(batch.tree):
+        vertices, requests = batch.vertices[tree], batch.requests[tree]
+        wait = batch.horizons[tree] * -np.expm1(-requests * batch.left[row]) / requests
+        bought[:], owed[:], reward = False, False, 0.0
+        for place in range(batch.sizes[tree] - 1, -1, -1):
+            vertex = vertices[place]
+            count, now = batch.counts[row, vertex["vertex"]], served[row, vertex["vertex"]]
+            bought[place] |= now and count > 0
+            owed[place] |= dones[row] and not now and count > 0  # the service at the horizon
+            bought[vertex["parent"]] |= bought[place]
+            owed[vertex["parent"]] |= owed[place]
+            reward -= vertex["weight"] * (np.int64(bought[place]) + owed[place]) + (
+                0.0 if now else count * wait
+            )
+            reward += count * _bounty(vertex, requests) if now or dones[row] else 0.0
+        rewards[row] = reward
+    return rewards

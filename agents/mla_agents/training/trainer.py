@@ -1,0 +1,101 @@
+"""`train`."""
+
+import dataclasses
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mla_agents.training.checkpoints import Point, Run, draw_curve, load_run, save_run
+from mla_agents.training.settings import Settings
+from mla_agents.training.validation import Validation
+from mla_gym import InputError
+from mla_gym.errors import import_extra
+from mla_gym.evaluation.evaluator import progress_bar
+from mla_gym.files.atomic import PathLike
+
+_CHECKPOINTS = 20
+_MAX_INTERVAL = 500_000  # steps between two checkpoints
+
+
+def train(
+    out: PathLike, *, resume: bool = False, overwrite: bool = False, progress: bool = False, **settings: Any
+) -> list[Point]:
+    """Train an agent with PPO, and keep the checkpoint that does best on validation episodes in `out`.
+
+    On one machine, the same arguments give the same agent. It needs the `train` extra.
+
+    Args:
+        out: The run's folder, which `mla_agents.load` and `mla-gym bench --policy` accept.
+        resume: Go on from the last checkpoint in `out`, with its settings. Only `steps` may change.
+        overwrite: Replace a run that is in `out`.
+        progress: Show a progress bar on standard error.
+        **settings: `instance` ("random" for a fresh tree in every episode), `horizon`, `arrivals`, `network`
+            ("tree" or "mlp"), `steps`, `seed` and `max_vertices`, as for `mla-gym train`.
+
+    Returns:
+        The learning curve: the step, the seconds and the validation cost over GEN's at each checkpoint.
+    """
+    folder = Path(out)
+    run = _resumed(folder, settings) if resume else _fresh(folder, settings, overwrite)
+    import_extra("stable_baselines3", "train")
+    from mla_agents.training.learner import Learner
+
+    total, last = run.settings.steps, run.curve[-1] if run.curve else Point(0, 0.0, 0.0)
+    interval, began = min(total / _CHECKPOINTS, _MAX_INTERVAL), time.monotonic() - last.seconds
+    with _one_thread(), progress_bar(total, "step", progress) as bar:
+        learner, validation = Learner(run.settings, last.step, run.state), Validation(run.settings)
+        bar.update(min(last.step, total))
+        while not run.curve or learner.step < total:
+            due = min((learner.step // interval + 1) * interval, total) if run.curve else 0
+            while learner.step < due:
+                learner.learn()
+                bar.update(min(learner.step, total) - bar.n)
+            weights = learner.weights()
+            score = validation.vs_gen(weights)
+            run.curve.append(Point(learner.step, time.monotonic() - began, score))
+            run.state = learner.state()
+            if run.best is run.curve[-1]:
+                run.best_weights = weights
+            save_run(folder, run)
+            bar.set_postfix_str(f"vs GEN {score:.3f}, best {run.best.vs_gen:.3f}", refresh=False)
+    save_run(
+        folder, run
+    )  # a kill may have come between the last checkpoint and the files that follow from it
+    draw_curve(folder, run)
+    return run.curve
+
+
+def _fresh(folder: Path, settings: dict[str, Any], overwrite: bool) -> Run:
+    run = Run(Settings.of(**settings))
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; give the name of a folder")
+    if not overwrite and folder.exists() and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty; choose another folder, or pass --resume or --overwrite")
+    return run
+
+
+def _resumed(folder: Path, settings: dict[str, Any]) -> Run:
+    run = load_run(folder)
+    asked = Settings.of(**run.settings.arguments() | settings)
+    for name in settings.keys() - {"steps"}:
+        if getattr(asked, name) != getattr(run.settings, name):
+            raise InputError(
+                f"{folder} was begun with another {name} ({run.settings.command}); "
+                "leave that option out, or choose another folder"
+            )
+    return dataclasses.replace(run, settings=dataclasses.replace(run.settings, steps=asked.steps))
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """The network is too small to gain from threads, and their number would change the last bits."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,42 @@
+"""Scoring a checkpoint as it will be used: without torch, deterministically, in MLA-v0 with reviews."""
+
+import functools
+
+import numpy as np
+
+from mla_agents.agents import AGENTS, Weights
+from mla_agents.training.settings import VALIDATION, Settings
+from mla_baselines import GEN
+from mla_gym.envs.random_trees import varied_tree
+from mla_gym.evaluation.episodes import Episodes, policy_costs
+from mla_gym.simulation.model import Model
+
+_TREES, _EPISODES_PER_TREE = 48, 16
+_MAX_REQUESTS = 5_000  # in an episode; a longer one is shortened
+_CELLS = 10_000_000  # requests times vertices, over all the episodes of one instance
+
+
+class Validation:
+    """Fixed episodes that training never sees, and what GEN costs on them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._agent = AGENTS[settings.network]
+        seed, model = settings.seed_for(VALIDATION), settings.model
+        if model is None:
+            rng = np.random.default_rng(seed)
+            trees = [Model.of(varied_tree(rng, settings.max_vertices)) for _ in range(_TREES)]
+            self._sets = [
+                Episodes(tree, seed + each, range(_EPISODES_PER_TREE)) for each, tree in enumerate(trees)
+            ]
+        else:
+            rate = float(model.instance.rate.sum())
+            horizon = min(model.horizon, _MAX_REQUESTS / rate)
+            episodes = int(np.clip(_CELLS / (rate * horizon * model.instance.n), 4, 256))
+            self._sets = [Episodes(Model.of(model.instance, horizon, model.arrivals), seed, range(episodes))]
+        self._gen = np.array([policy_costs(GEN, episodes).sum() for episodes in self._sets])
+
+    def vs_gen(self, weights: Weights) -> float:
+        """The agent's total cost over GEN's; on random trees, the mean of that over the trees."""
+        factory = functools.partial(self._agent, weights=weights)
+        costs = np.array([policy_costs(factory, episodes).sum() for episodes in self._sets])
+        return float(np.mean(np.divide(costs, self._gen, out=np.ones_like(costs), where=self._gen > 0)))

@@ -1,0 +1,114 @@
+"""What the tree network knows of each vertex before an episode begins. None of it has a unit.
+
+Shipped and stored weights depend on these definitions. Changing one needs a new agent format.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mla_gym import Instance
+from mla_gym.arrays import Floats, Records
+from mla_gym.structure import saturation
+
+FEATURES = 20
+# One per vertex, parents first. The unit of cost is about the cost of one request.
+VERTEX = np.dtype(
+    [
+        ("vertex", "i8"),
+        ("parent", "i8"),  # its place in this order; -1 under the root
+        ("weight", "f8"),
+        ("period", "f8"),  # under saturation, in horizons
+        ("worth", "f8"),  # of one pending request: the period, or two trips of its own if that is less
+        ("link", "f8"),  # 1 in its parent's cluster, and towards 0 as their periods part
+        ("cluster_weight", "f8"),  # of its cluster, from it down
+        ("scale", "f8"),  # the surplus that moves its logit by 1
+        ("handover", "f8"),  # how much of its surplus counts at its parent, before learning
+        ("share", "f8"),  # of all requests
+        ("features", "f4", (FEATURES,)),
+    ]
+)
+
+
+class Description(NamedTuple):
+    """An instance as the network sees it."""
+
+    vertices: Records  # (n,) VERTEX
+    horizon: float  # in units of cost
+    requests: float  # expected in an episode
+
+
+def describe(instance: Instance, horizon: float) -> Description:
+    """The constants and the features of each vertex."""
+    order, top = instance.order, instance.parent < 0
+    above = np.where(top, np.arange(instance.n), instance.parent)
+    weight, rate, distance = instance.weight, instance.rate, instance.distance
+    period = saturation(instance).period
+    period = np.where(
+        np.isfinite(period), period, np.maximum(2 * distance, np.nan_to_num(period[above], posinf=0))
+    )
+    link = np.where(top, 0.0, np.minimum(period[above] / period, 1.0) ** 4)
+    cluster_weight, cluster_rate = (_sum_in_cluster(instance, link, values) for values in (weight, rate))
+    crowd = cluster_rate * period  # the requests of one period, from here down
+    whole_weight, whole_crowd = (
+        _at_cluster_top(instance, link, values) for values in (cluster_weight, crowd)
+    )
+    rate_below, worth = instance.sum_below(rate), np.minimum(period, 2 * distance)
+    unit = float(rate @ np.minimum(period, distance) / rate.sum()) if rate.any() else float(distance.mean())
+
+    ratios = [
+        rate * period,
+        weight / period,
+        distance / period,
+        period / period[above],
+        period / period[instance.branch],
+        crowd,
+        whole_crowd,
+        whole_crowd[above],
+        crowd[instance.branch],
+        rate_below * period,
+        rate_below * distance,
+        crowd * period / (2 * cluster_weight),
+        instance.sum_below(weight) / weight,
+    ]
+    fractions = [
+        top,
+        link,
+        np.bincount(instance.parent + 1, minlength=instance.n + 1)[1:] == 0,
+        cluster_weight / whole_weight,
+        weight / cluster_weight,
+        rate / np.where(rate_below > 0, rate_below, 1.0),
+        worth / period,
+    ]
+    # Logarithms are squashed, so that a tree beyond any seen in training looks like the nearest seen.
+    logarithms = 2 * np.tanh(np.log(np.maximum(ratios, 0.01)) / 4)
+
+    vertices = np.zeros(instance.n, VERTEX)
+    vertices["vertex"], vertices["parent"] = order, np.append(np.argsort(order), -1)[instance.parent[order]]
+    for name, values in {
+        "weight": weight / unit,
+        "period": period / horizon,
+        "worth": worth / unit,
+        "link": link,
+        "cluster_weight": cluster_weight / unit,
+        "scale": worth * np.sqrt(1 + crowd) / (4 * unit),
+        "handover": np.minimum(worth[above] / worth, 1.0),
+        "share": rate / (rate.sum() or 1.0),
+        "features": np.concatenate([logarithms, 2 * np.array(fractions) - 1]).T,
+    }.items():
+        vertices[name] = values[order]
+    return Description(vertices, horizon / unit, float(rate.sum()) * horizon)
+
+
+def _sum_in_cluster(instance: Instance, link: Floats, values: Floats) -> Floats:
+    sums, parent, links = [*values.tolist(), 0.0], instance.parent.tolist(), link.tolist()
+    for vertex in instance.order[::-1].tolist():
+        sums[parent[vertex]] += links[vertex] * sums[vertex]
+    return np.array(sums[:-1])
+
+
+def _at_cluster_top(instance: Instance, link: Floats, values: Floats) -> Floats:
+    tops, parent, links = [*values.tolist(), 0.0], instance.parent.tolist(), link.tolist()
+    for vertex in instance.order.tolist():
+        tops[vertex] = links[vertex] * tops[parent[vertex]] + (1 - links[vertex]) * tops[vertex]
+    return np.array(tops[:-1])

@@ -1,0 +1,172 @@
+"""From pending counts to logits and a value, by messages up and down the tree; and the gradient of that.
+
+The layers give each vertex its coefficients once per tree. At each step it applies them to a few *signals*.
+Its surplus is the worth of its pending requests, less a learned toll on its edge and a learned patience. A
+learned share of a positive surplus is handed up, and a vertex's logit is its total. The value is a sum over
+the vertices, whose signals are also passed down.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mla_gym.arrays import Floats, Ints, Marks, Records
+from mla_gym.compiled import inner, kernel
+
+# The signals: 1; two measures of how near the horizon is; and by how much its cluster's period must stretch to
+# fit a whole number of times before the horizon. Then, for the critic alone: how full the cluster is from the
+# vertex down, and in all; how full its branch's top cluster is; and 1 / count.
+CLOCK_SIGNALS, SIGNALS = 4, 8
+# Where each group of a vertex's coefficients begins: the actor's, then the critic's.
+TOLL, PATIENCE, HANDOVER, ACTOR_OUTPUTS = 0, 4, 8, 12
+PER_REQUEST, PER_EDGE, CLOSING, DRIFT, OUTPUTS = 12, 20, 28, 29, 30
+CRITIC_OUTPUTS = OUTPUTS - ACTOR_OUTPUTS
+FORESIGHT = 100
+"""The steps over which training discounts: gamma is 1 - 1 / FORESIGHT."""
+
+_MESSAGE = np.dtype(
+    [
+        ("signals", "f8", (SIGNALS,)),
+        ("own", "f8"),  # count times worth
+        ("filled", "f8"),  # that, summed over its cluster from here down
+        ("handed", "f8"),  # what its parent gets of each unit of its surplus
+        ("surplus", "f8"),
+        ("slope", "f8"),  # of the loss, along the surplus
+        ("pending", "i8"),  # at or below it
+    ]
+)
+
+
+class Batch(NamedTuple):
+    """B states on T trees of at most N vertices."""
+
+    vertices: Records  # (T, N) features.VERTEX
+    sizes: Ints  # (T,)
+    requests: Floats  # (T,) expected in an episode
+    horizons: Floats  # (T,) in units of cost
+    tree: Ints  # (B,)
+    counts: Floats  # (B, N)
+    left: Floats  # (B,) the fraction of the horizon
+
+
+@inner
+def _apply(coefficients: Floats, start: int, signals: int, message: Records) -> float:
+    total = 0.0
+    for signal in range(signals):
+        total += coefficients[start + signal] * message["signals"][signal]
+    return total
+
+
+@inner
+def _credit(slopes: Floats, start: int, signals: int, message: Records, slope: float) -> None:
+    for signal in range(signals):
+        slopes[start + signal] += slope * message["signals"][signal]
+
+
+@inner
+def _pass_messages(batch: Batch, row: int, coefficients: Floats, messages: Records) -> None:
+    vertices, n = batch.vertices[batch.tree[row]], batch.sizes[batch.tree[row]]
+    for place in range(n):
+        message, count = messages[place], batch.counts[row, vertices[place]["vertex"]]
+        message["own"] = message["filled"] = count * vertices[place]["worth"]
+        message["pending"], message["surplus"] = count > 0, 0.0
+        message["signals"][0], message["signals"][7] = 1.0, 1 / max(count, 1.0)
+    for place in range(n - 1, -1, -1):
+        parent = vertices[place]["parent"]
+        if parent >= 0:
+            messages[parent]["filled"] += vertices[place]["link"] * messages[place]["filled"]
+            messages[parent]["pending"] |= messages[place]["pending"]
+    for place in range(n):
+        vertex, signals, filled = vertices[place], messages[place]["signals"], messages[place]["filled"]
+        left, weight = batch.left[row] / vertex["period"], vertex["cluster_weight"]
+        signals[1], signals[2] = 1 / (1 + left**2), 1 / (1 + 9 * left**2)
+        span = left + min(
+            filled / (2 * weight), 1.5
+        )  # in periods, from about the last service to the horizon
+        signals[3] = max(span / max(np.rint(math.sqrt(span**2 + 0.25)), 1.0) - 1, -0.3)
+        signals[4] = signals[5] = signals[6] = (filled - weight) / (filled + weight)
+        if vertex["parent"] >= 0:
+            above = messages[vertex["parent"]]["signals"]
+            signals[3] += vertex["link"] * (above[3] - signals[3])
+            signals[5] += vertex["link"] * (above[5] - signals[5])
+            signals[6] = above[6]
+    for place in range(n - 1, -1, -1):
+        vertex, message, own = vertices[place], messages[place], coefficients[place]
+        message["handed"], apart = 0.0, 1 - vertex["link"]
+        if message["pending"]:
+            toll = vertex["weight"] * _apply(own, TOLL, CLOCK_SIGNALS, message)
+            patience = apart * vertex["scale"] * _apply(own, PATIENCE, CLOCK_SIGNALS, message)
+            message["surplus"] += message["own"] - toll - patience
+            if vertex["parent"] >= 0 and message["surplus"] > 0:
+                exponent = apart * _apply(own, HANDOVER, CLOCK_SIGNALS, message)
+                message["handed"] = vertex["handover"] * math.exp(exponent)
+                messages[vertex["parent"]]["surplus"] += message["handed"] * message["surplus"]
+
+
+@inner
+def _value_terms(batch: Batch, row: int, vertex: Records, message: Records) -> tuple[float, float, float]:
+    """What multiplies the coefficients PER_EDGE, CLOSING and DRIFT."""
+    steps = batch.requests[batch.tree[row]] * batch.left[row]
+    drift = 20 * vertex["share"] * -math.expm1(-steps / FORESIGHT)
+    return vertex["weight"] * message["pending"], vertex["weight"] * message["signals"][1], drift
+
+
+@kernel
+def forward(batch: Batch, coefficients: Floats) -> tuple[Floats, Floats]:
+    """The logits (B, N) and the values (B,), from coefficients (T, N, actor's and critic's outputs).
+
+    A vertex with no request at or below it has the logit -inf.
+    """
+    logits, values = np.full(batch.counts.shape, -np.inf), np.zeros(len(batch.tree))
+    messages = np.zeros(batch.counts.shape[1], _MESSAGE)
+    for row, tree in enumerate(batch.tree):
+        _pass_messages(batch, row, coefficients[tree], messages)
+        for place in range(batch.sizes[tree]):
+            vertex, message, own = batch.vertices[tree, place], messages[place], coefficients[tree, place]
+            edge, closing, drift = _value_terms(batch, row, vertex, message)
+            values[row] += closing * own[CLOSING] + drift * own[DRIFT]
+            if message["pending"]:
+                values[row] += message["own"] * _apply(own, PER_REQUEST, SIGNALS, message) + edge * _apply(
+                    own, PER_EDGE, SIGNALS, message
+                )
+                logits[row, vertex["vertex"]] = message["surplus"] / vertex["scale"]
+    return logits, values
+
+
+@kernel
+def backward(batch: Batch, coefficients: Floats, logit_slopes: Floats, value_slopes: Floats) -> Floats:
+    """The slopes of a loss along the coefficients, given its slopes along `forward`'s results."""
+    all_slopes = np.zeros_like(coefficients)
+    messages = np.zeros(batch.counts.shape[1], _MESSAGE)
+    for row, tree in enumerate(batch.tree):
+        _pass_messages(batch, row, coefficients[tree], messages)
+        for place in range(batch.sizes[tree]):
+            vertex, message = batch.vertices[tree, place], messages[place]
+            slopes = all_slopes[tree, place]
+            edge, closing, drift = _value_terms(batch, row, vertex, message)
+            slopes[CLOSING] += value_slopes[row] * closing
+            slopes[DRIFT] += value_slopes[row] * drift
+            if not message["pending"]:
+                continue
+            _credit(slopes, PER_REQUEST, SIGNALS, message, value_slopes[row] * message["own"])
+            _credit(slopes, PER_EDGE, SIGNALS, message, value_slopes[row] * edge)
+            slope = logit_slopes[row, vertex["vertex"]] / vertex["scale"]
+            apart, inherited = 1 - vertex["link"], message["handed"] * messages[vertex["parent"]]["slope"]
+            message["slope"] = slope = slope + inherited
+            _credit(slopes, HANDOVER, CLOCK_SIGNALS, message, inherited * message["surplus"] * apart)
+            _credit(slopes, TOLL, CLOCK_SIGNALS, message, -slope * vertex["weight"])
+            _credit(slopes, PATIENCE, CLOCK_SIGNALS, message, -slope * apart * vertex["scale"])
+    return all_slopes
+
+
+@kernel
+def reachable(batch: Batch, marks: Marks) -> Marks:
+    """The vertices (B, N) whose ancestors are all marked: those whose own mark matters."""
+    reached = np.zeros(marks.shape, np.int8)
+    for row, tree in enumerate(batch.tree):
+        for place in range(batch.sizes[tree]):
+            vertex, parent = batch.vertices[tree, place]["vertex"], batch.vertices[tree, place]["parent"]
+            above = batch.vertices[tree, max(parent, 0)]["vertex"]
+            reached[row, vertex] = parent < 0 or (reached[row, above] & marks[row, above]) > 0
+    return reached

@@ -1,0 +1,148 @@
+"""The tree network as an SB3 policy."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from mla_agents.tree import messages
+from mla_agents.tree.features import FEATURES
+from mla_agents.tree.messages import Batch
+from mla_agents.tree.readers import OneTree, read_random_trees
+from mla_gym import InputError
+from mla_gym.arrays import Floats
+from mla_gym.files.instances import InstanceLike
+from mla_gym.simulation.model import Model
+
+HIDDEN = 64
+
+
+class TreePolicy(ActorCriticPolicy):
+    """An actor and a critic whose weights are shared between the vertices, so that they fit any tree.
+
+    It reads raw observations. In MLA-v0, tell it the tree:
+    `PPO(TreePolicy, env, policy_kwargs={"instance": "mixed"})`. In MLARandomTree-v0 it needs no arguments.
+    Untrained, it serves every request on arrival.
+
+    Args:
+        instance: The environment's instance.
+        horizon: The environment's horizon, if it is not the instance's default.
+
+    Attributes:
+        sharpness: Multiplies the logits. Raising it makes sampled actions more like deterministic ones.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Schedule,
+        instance: InstanceLike | None = None,
+        horizon: float | None = None,
+        **options: Any,
+    ) -> None:
+        model = None if instance is None else Model.of(instance, horizon)
+        n = int(np.prod(action_space.shape or 0))
+        fits = observation_space.shape == ((2 * n + 1,) if model else (5 * n + 2,))
+        if not (fits and isinstance(action_space, spaces.MultiBinary)) or (model and model.instance.n != n):
+            raise InputError(
+                f"TreePolicy does not fit observations {observation_space.shape} and {action_space}; "
+                "use raw MLA-v0 with policy_kwargs={'instance': its instance}, or MLARandomTree-v0 without"
+            )
+        super().__init__(observation_space, action_space, lr_schedule, **options)
+        self._arguments = {"instance": instance, "horizon": horizon}
+        self.read: Callable[[Floats], Batch] = (
+            OneTree(model.instance, model.horizon) if model else read_random_trees
+        )
+        self.sharpness = 1.0
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        """Actions, values, and the actions' log-probabilities."""
+        distribution, values = self._evaluate(obs)
+        actions = distribution.get_actions(deterministic)
+        return actions, values, distribution.log_prob(actions)
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, None]:
+        """Values and log-probabilities. SB3 estimates the entropy from the latter."""
+        distribution, values = self._evaluate(obs)
+        return values, distribution.log_prob(actions), None
+
+    def get_distribution(self, obs: Any) -> Any:
+        """The distribution over subtrees."""
+        return self._evaluate(obs)[0]
+
+    def predict_values(self, obs: Any) -> Tensor:
+        """The critic's values."""
+        return self._evaluate(obs)[1]
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.actor, self.critic = _layers(messages.ACTOR_OUTPUTS), _layers(messages.CRITIC_OUTPUTS)
+        options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self._arguments
+
+    def _evaluate(self, obs: Tensor) -> tuple["_Subtrees", Tensor]:
+        batch = self.read(np.asarray(obs.cpu(), dtype=np.float64))
+        real = np.arange(batch.counts.shape[1]) < batch.sizes[:, None]
+        features = torch.as_tensor(batch.vertices["features"][real], device=self.device)
+        outputs = torch.cat([self.actor(features), self.critic(features)], dim=-1)
+        logits, values = _Messages.apply(outputs.cpu(), batch, real)
+        return _Subtrees(batch, logits * self.sharpness, self.device), values[:, None].to(self.device)
+
+
+def _layers(outputs: int) -> nn.Sequential:
+    last = nn.Linear(HIDDEN, outputs)
+    nn.init.zeros_(last.weight)
+    nn.init.zeros_(last.bias)
+    return nn.Sequential(nn.Linear(FEATURES, HIDDEN), nn.Tanh(), nn.Linear(HIDDEN, HIDDEN), nn.Tanh(), last)
+
+
+class _Messages(torch.autograd.Function):
+    """The compiled message passing, as a step that torch can differentiate."""
+
+    @staticmethod
+    def forward(ctx: Any, outputs: Tensor, batch: Batch, real: np.ndarray) -> tuple[Tensor, ...]:
+        coefficients = np.zeros((*real.shape, outputs.shape[1]))
+        coefficients[real] = outputs.detach().numpy()
+        ctx.saved = batch, coefficients, real
+        return tuple(
+            torch.from_numpy(each).to(outputs.dtype) for each in messages.forward(batch, coefficients)
+        )
+
+    @staticmethod
+    def backward(ctx: Any, *slopes: Tensor) -> tuple[Tensor, None, None]:
+        batch, coefficients, real = ctx.saved
+        given = (each.double().contiguous().numpy() for each in slopes)
+        return (
+            torch.from_numpy(messages.backward(batch, coefficients, *given)[real]).to(slopes[0].dtype),
+            None,
+            None,
+        )
+
+
+class _Subtrees:
+    """A coin for each vertex. Only those with a request at or below them and all ancestors marked count."""
+
+    def __init__(self, batch: Batch, logits: Tensor, device: torch.device) -> None:
+        self._batch, self._logits, self._device = batch, logits, device
+
+    def log_prob(self, actions: Tensor) -> Tensor:
+        marks = actions.cpu().numpy().astype(np.int8)
+        pending = self._logits.detach().numpy() > -np.inf
+        matters = pending & messages.reachable(self._batch, marks).view(np.bool_)
+        coins = torch.from_numpy(np.flatnonzero(matters))
+        signs = torch.from_numpy(2 * marks[matters] - 1)
+        each = nn.functional.logsigmoid(signs * self._logits.reshape(-1)[coins])
+        return each.new_zeros(len(marks)).index_add(0, coins // marks.shape[1], each).to(self._device)
+
+    def get_actions(self, deterministic: bool = False) -> Tensor:
+        draws = 0.5 if deterministic else torch.rand(self._logits.shape)
+        marks = (torch.sigmoid(self._logits) > draws).numpy().view(np.int8)
+        return torch.from_numpy(marks & messages.reachable(self._batch, marks)).float().to(self._device)

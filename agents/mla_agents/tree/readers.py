@@ -1,0 +1,57 @@
+"""Observations as batches for the tree network, from one tree or from MLARandomTree-v0."""
+
+import functools
+
+import numpy as np
+
+from mla_agents.tree.features import VERTEX, Description, describe
+from mla_agents.tree.messages import Batch
+from mla_gym import Instance
+from mla_gym.arrays import Floats, Ints, Records
+from mla_gym.envs.random_trees import tree_in
+
+
+class OneTree:
+    """Reads MLA-v0's observations."""
+
+    def __init__(self, instance: Instance, horizon: float) -> None:
+        description = describe(instance, horizon)
+        self._trees = _stacked([description], description.vertices[None])
+        self.features = np.ascontiguousarray(description.vertices["features"])
+
+    def __call__(self, observations: Floats) -> Batch:
+        return self.batch(observations[:, len(self.features) : -1], observations[:, -1])
+
+    def batch(self, count: Floats, elapsed: Floats) -> Batch:
+        """The batch for counts (B, n) and elapsed fractions (B,)."""
+        return Batch(*self._trees, np.zeros(len(count), np.int64), count.copy(), 1 - elapsed)
+
+
+def read_random_trees(observations: Floats) -> Batch:
+    """Reads MLARandomTree-v0's observations. Rows that show the same tree share its description."""
+    size = observations.shape[1] // 5
+    shown = observations[:, 2 * size + 1 :]
+    checksums = np.einsum("ij,j->i", shown, np.sqrt(np.arange(2.0, shown.shape[1] + 2)))
+    _, firsts, tree = np.unique(checksums, return_index=True, return_inverse=True)
+    descriptions, padded = zip(*(_describe_shown(shown[first].tobytes()) for first in firsts), strict=True)
+    vertices = np.frombuffer(bytearray().join(padded), VERTEX).reshape(len(firsts), size)
+    count, left = observations[:, size : 2 * size].copy(), 1 - observations[:, 2 * size]
+    return Batch(*_stacked(list(descriptions), vertices), tree, count, left)
+
+
+@functools.lru_cache(maxsize=2048)
+def _describe_shown(shown: bytes) -> tuple[Description, bytes]:
+    numbers = np.frombuffer(shown)
+    size = len(numbers) // 3
+    instance = tree_in(np.append(np.zeros(2 * size + 1), numbers))
+    description = describe(instance, float(numbers[-1]))
+    return description, description.vertices.tobytes().ljust(size * VERTEX.itemsize, b"\0")
+
+
+def _stacked(descriptions: list[Description], vertices: Records) -> tuple[Records, Ints, Floats, Floats]:
+    sizes = np.array([len(each.vertices) for each in descriptions])
+    requests, horizons = (
+        np.array([each.requests for each in descriptions]),
+        np.array([each.horizon for each in descriptions]),
+    )
+    return vertices, sizes, requests, horizons

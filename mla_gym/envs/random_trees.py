@@ -1,0 +1,139 @@
+"""MLARandomTree-v0: a fresh tree in every episode, for agents that are to play any tree."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+
+from mla_gym import limits
+from mla_gym.arrays import Floats, whole_number
+from mla_gym.envs.front import observation_space
+from mla_gym.envs.single import MLAEnv
+from mla_gym.errors import EpisodeOverError, InputError
+from mla_gym.generators import LOADS, SHAPES, random_instance
+from mla_gym.instance import Instance
+from mla_gym.simulation.actions import bad_marks, parse_action
+from mla_gym.simulation.simulator import Simulator
+from mla_gym.trace import Trace
+
+TreeSampler = Callable[[np.random.Generator, int], Instance]
+_MAX_ENTRY = 1e30
+
+
+def varied_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
+    """A `random_instance` of any shape and load, with its rates scaled and a horizon of its own.
+
+    Two in five are random recursive trees, most have a mixed load, and a quarter have two or three branches. The
+    rates are scaled by 0.2 to 12, and an episode expects 200 to 1,500 requests.
+    """
+
+    def between(low: float, high: float) -> float:
+        return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+    n = math.ceil(max_vertices * (1 - rng.random()) ** 1.5)
+    shape = SHAPES[rng.choice(len(SHAPES), p=(0.42, 0.15, 0.23, 0.05, 0.15))]
+    load = LOADS[rng.choice(len(LOADS), p=(0.08, 0.22, 0.7))]
+    branches = min(n, int(rng.choice((1, 2, 3), p=(0.75, 0.15, 0.1))))
+    tree = random_instance(n, shape, load, int(rng.integers(2**63)), branches=branches)
+    rate = tree.rate * between(0.2, 12)
+    return dataclasses.replace(tree, rate=rate, horizon=between(200, 1500) / rate.sum(), name=None)
+
+
+class RandomTreeEnv(gym.Env[Floats, Any]):
+    """MLA-v0 on a tree that is drawn anew at every reset, and padded to N = `max_vertices` vertices.
+
+    The observation has 5N + 2 numbers: MLA-v0's 2N + 1, then each vertex's parent, weight and rate, then the
+    horizon. A padding vertex has parent -1 and weight 0. The action is `MultiBinary(N)`.
+
+    Args:
+        max_vertices: N.
+        trees: Draws an instance of at most N vertices from a NumPy generator and N. `varied_tree` if None.
+        reviews: As in MLA-v0, but off by default.
+        render_mode: Accepted, since SB3 passes one unasked; nothing is drawn.
+    """
+
+    def __init__(
+        self,
+        max_vertices: int = 64,
+        trees: TreeSampler | None = None,
+        reviews: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        self.max_vertices = size = whole_number(max_vertices, "max_vertices", 1, limits.MAX_VERTICES)
+        self._trees, self._reviews = trees or varied_tree, reviews
+        low = np.repeat([0.0, -1.0, 0.0], [2 * size + 1, size, 2 * size + 1])
+        high = np.append(observation_space(size).high, np.repeat([size, _MAX_ENTRY], [size, 2 * size + 1]))
+        self.observation_space = spaces.Box(low, high, dtype=np.float64)
+        self.action_space = spaces.MultiBinary(size)
+        self._env: MLAEnv | None = None
+        self._blank = low
+
+    @property
+    def simulator(self) -> Simulator:
+        """The current episode's simulator."""
+        return self._current().simulator
+
+    @property
+    def instance(self) -> Instance:
+        """The current episode's tree, without padding."""
+        return self._current().instance
+
+    @property
+    def horizon(self) -> float:
+        """The current episode's length."""
+        return self._current().horizon
+
+    @property
+    def trace(self) -> Trace:
+        """All the requests of the current episode."""
+        return self._current().trace
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Draw a tree and begin an episode on it."""
+        super().reset(seed=seed)
+        size = self.max_vertices
+        env = MLAEnv(self._trees(self.np_random, size), reviews=self._reviews)
+        tree = env.instance
+        limits.check_limit(tree.n, size, "vertices in a drawn tree", "raise max_vertices")
+        if max(tree.weight.max(), tree.rate.max()) > _MAX_ENTRY:
+            raise InputError(f"a drawn tree has a weight or rate above {_MAX_ENTRY:g}; choose other units")
+        self._env, self._blank = env, np.zeros(5 * size + 2)
+        described = self._blank[2 * size + 1 : -1].reshape(3, size)
+        described[0], self._blank[-1] = -1, env.horizon
+        described[:, : tree.n] = tree.parent, tree.weight, tree.rate
+        observation, info = env.reset(seed=int(self.np_random.integers(2**63)))
+        return self._padded(observation), info
+
+    def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """As in MLA-v0. Marks on padding do nothing."""
+        env = self._current()
+        marks, _ = parse_action(action, (self.max_vertices,), False)
+        if marks.tobytes().strip(b"\0\1"):
+            raise bad_marks(marks)
+        observation, reward, terminated, truncated, info = env.step(marks[: env.instance.n])
+        return self._padded(observation), reward, terminated, truncated, info
+
+    def _current(self) -> MLAEnv:
+        if self._env is None:
+            raise EpisodeOverError("there is no episode yet; call reset() first")
+        return self._env
+
+    def _padded(self, observation: Floats) -> Floats:
+        padded, size, n = self._blank.copy(), self.max_vertices, len(observation) // 2
+        padded[:n], padded[size : size + n] = observation[:n], observation[n:-1]
+        padded[2 * size] = observation[-1]
+        return padded
+
+
+def tree_in(observation: Floats) -> Instance:
+    """The instance, with its horizon, that an observation of MLARandomTree-v0 describes."""
+    size = len(observation) // 5
+    parent, weight, rate = observation[2 * size + 1 : -1].reshape(3, size)
+    real = weight > 0
+    return Instance(parent[real], weight[real], rate[real], horizon=float(observation[-1]))

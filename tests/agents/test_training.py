@@ -1,0 +1,138 @@
+"""Training learns, repeats, resumes, and loses nothing."""
+
+import json
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import mla_agents
+from mla_agents.storage import read_arrays
+from mla_agents.training import validation
+from mla_agents.training.learner import Learner
+from mla_agents.training.settings import TRAINING, VALIDATION, Settings
+from mla_gym import InputError, evaluate
+from mla_gym.cli import main
+
+QUICK = {"instance": "jrp", "horizon": 10, "steps": 3 * 4096}
+
+
+def weights(folder):
+    return np.concatenate([each.ravel() for each in read_arrays(folder / "weights.npz").values()])
+
+
+def test_a_short_run_beats_gen_on_unseen_episodes(tmp_path, capsys):
+    folder = str(tmp_path / "run")
+    assert main(["train", "--instance", "jrp", "--horizon", "50", "--steps", "250000", "--out", folder]) == 0
+    assert "times GEN" in capsys.readouterr().out
+    assert evaluate([folder], "jrp", 30)[folder].vs_gen_ci[1] < 0.95
+    record = json.loads((tmp_path / "run/agent.json").read_text())
+    curve = np.loadtxt(tmp_path / "run/curve.csv", delimiter=",", skiprows=1)
+    assert record["validation_vs_gen"] == curve[:, 2].min() < 1 < curve[0, 2]
+    assert (
+        record["command"]
+        == "mla-gym train --instance jrp --steps 250000 --seed 0 --horizon 50.0 --out FOLDER"
+    )
+    assert (tmp_path / "run/curve.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("network", ["tree", "mlp"])
+def test_a_seed_gives_one_agent(tmp_path, network):
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        mla_agents.train(tmp_path / name, seed=seed, network=network, **QUICK)
+    assert np.array_equal(weights(tmp_path / "a"), weights(tmp_path / "b"))
+    assert not np.array_equal(weights(tmp_path / "a"), weights(tmp_path / "c"))
+
+
+def test_the_stored_mlp_acts_as_torch_does_and_only_on_its_tree(tmp_path):
+    settings = Settings.of(network="mlp", **QUICK)
+    learner = Learner(settings, 0, {})
+    learner.learn()
+    env = gym.make("MLA-v0", instance="jrp")
+    observations = np.random.default_rng(0).poisson(1, (100, 11)).astype(float)
+    actions = mla_agents.agents.MlpAgent(env, learner.weights()).predict(observations)[0]
+    assert np.array_equal(actions, learner._ppo.predict(observations, deterministic=True)[0])
+    mla_agents.train(tmp_path, network="mlp", **QUICK)
+    with pytest.raises(InputError, match="MLP for the tree of jrp"):
+        mla_agents.load(tmp_path, gym.make("MLA-v0"))
+
+
+def test_ctrl_c_keeps_the_last_checkpoint_and_resume_goes_on(tmp_path, monkeypatch, capsys):
+    learn = Learner.learn
+
+    def interrupted(self):
+        if self.step >= 8192:
+            raise KeyboardInterrupt
+        learn(self)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Learner, "learn", interrupted)
+        assert main(["train", "--horizon", "10", "--steps", "16384", "--out", str(tmp_path)]) == 130
+    assert "--resume" in capsys.readouterr().err
+    before = read_arrays(tmp_path / "checkpoint.npz")
+    assert mla_agents.load(tmp_path, gym.make("MLA-v0")).instance.n == 7
+    curve = mla_agents.train(tmp_path, resume=True)
+    assert [point.step for point in curve] == [0, 4096, 8192, 12288, 16384]
+    after = read_arrays(tmp_path / "checkpoint.npz")
+    assert after["state/adam.0.step"] == 2 * before["state/adam.0.step"] > 0
+    assert mla_agents.train(tmp_path, resume=True, steps=20000)[-1].step == 20480
+
+
+def test_a_learner_is_restored_whole():
+    first = Learner(Settings.of(**QUICK), 0, {})
+    first.learn()
+    state = Learner(Settings.of(**QUICK), first.step, first.state()).state()
+    assert all(np.array_equal(state[name], values) for name, values in first.state().items())
+
+
+def test_the_best_checkpoint_is_kept_not_the_last(tmp_path, monkeypatch):
+    scores, seen = iter([2.0, 0.9, 1.5, 1.1]), []
+    monkeypatch.setattr(validation.Validation, "vs_gen", lambda _, given: seen.append(given) or next(scores))
+    mla_agents.train(tmp_path, **QUICK)
+    assert np.array_equal(weights(tmp_path), np.concatenate([each.ravel() for each in seen[1].values()]))
+
+
+def test_random_trees(tmp_path, monkeypatch):
+    monkeypatch.setattr(validation, "_TREES", 2)
+    curve = mla_agents.train(tmp_path, instance="random", max_vertices=6, steps=8192)
+    assert curve[-1].vs_gen < curve[0].vs_gen
+
+
+def test_training_and_validation_streams_are_far_apart():
+    seeds = sorted(
+        Settings.of(seed=seed).seed_for(use) for seed in range(50) for use in (TRAINING, VALIDATION)
+    )
+    assert seeds[0] > 2**64
+    assert min(np.diff(seeds)) > 10**6
+
+
+def test_nothing_is_overwritten_unasked(tmp_path):
+    mla_agents.train(tmp_path, **QUICK)
+    kept = weights(tmp_path)
+    with pytest.raises(InputError, match="--resume or --overwrite"):
+        mla_agents.train(tmp_path, seed=1, **QUICK)
+    with pytest.raises(InputError, match="another seed"):
+        mla_agents.train(tmp_path, resume=True, seed=1, **QUICK)
+    assert np.array_equal(weights(tmp_path), kept)
+    mla_agents.train(tmp_path, seed=1, overwrite=True, **QUICK)
+    assert not np.array_equal(weights(tmp_path), kept)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--steps", "0"], "steps is 0"),
+        (["--seed", "-1"], "seed is -1"),
+        (["--instance", "defualt"], "did you mean 'default'"),
+        (["--instance", "random", "--network", "mlp"], "tree network"),
+        (["--resume"], "no run to resume"),
+        ([], "'train' extra"),
+    ],
+)
+def test_bad_input_takes_one_line(tmp_path, capsys, monkeypatch, arguments, message):
+    monkeypatch.setitem(sys.modules, "stable_baselines3", None)
+    assert main(["train", "--out", str(tmp_path / "run"), *arguments]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not (tmp_path / "run").exists()
