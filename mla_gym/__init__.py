@@ -1,6 +1,6 @@
 """Online Multi-Level Aggregation as a Gymnasium environment, with the exact offline optimum.
 
-Importing the package registers `MLA-v0` and `MLATimed-v0`.
+Importing the package registers `MLA-v0`, `MLATimed-v0` and `MLARandomTree-v0`.
 """
 
 import gymnasium as _gym

@@ -27,8 +27,8 @@ _MAX_ENTRY = 1e30
 def varied_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
     """A `random_instance` of any shape and load, with its rates scaled and a horizon of its own.
 
-    Two in five are random recursive trees, most have a mixed load, and a quarter have two or three branches. The
-    rates are scaled by 0.2 to 12, and an episode expects 200 to 1,500 requests.
+    Two in five are random recursive trees, most have a mixed load, and a quarter have two or three branches.
+    The rates are scaled by 0.2 to 12, and an episode expects 200 to 1,500 requests.
     """
 
     def between(low: float, high: float) -> float:

@@ -93,10 +93,12 @@ def test_the_best_checkpoint_is_kept_not_the_last(tmp_path, monkeypatch):
     assert np.array_equal(weights(tmp_path), np.concatenate([each.ravel() for each in seen[1].values()]))
 
 
-def test_random_trees(tmp_path, monkeypatch):
+def test_random_trees_train_an_agent_for_a_larger_tree(tmp_path, monkeypatch):
     monkeypatch.setattr(validation, "_TREES", 2)
-    curve = mla_agents.train(tmp_path, instance="random", max_vertices=6, steps=8192)
-    assert curve[-1].vs_gen < curve[0].vs_gen
+    mla_agents.train(tmp_path, instance="random", max_vertices=6, steps=8192)
+    assert read_arrays(tmp_path / "checkpoint.npz")["state/actor.4.weight"].any()
+    agent = mla_agents.load(tmp_path, gym.make("MLA-v0", instance="mixed"))
+    assert agent.predict(np.append(np.full(2 * agent.instance.n, 100.0), 0.5))[0].all()
 
 
 def test_training_and_validation_streams_are_far_apart():

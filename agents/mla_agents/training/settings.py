@@ -73,16 +73,8 @@ class Settings:
     @property
     def command(self) -> str:
         """The command that repeats the run."""
-        words = [
-            "mla-gym",
-            "train",
-            "--instance",
-            self.source,
-            "--steps",
-            str(self.steps),
-            "--seed",
-            str(self.seed),
-        ]
+        words = ["mla-gym", "train", "--instance", self.source]
+        words += ["--steps", str(self.steps), "--seed", str(self.seed)]
         usual = Settings.of(RANDOM_TREES)
         for name in ("network", "horizon", "arrivals", "max_vertices"):
             if getattr(self, name) != getattr(usual, name):

@@ -45,7 +45,7 @@ class VecShapedReward(VecEnvWrapper):
 
 @inner
 def _bounty(vertex: Records, requests: float) -> float:
-    """A third to a half of a request's worth: the share at which discounting leaves the best period as it is."""
+    """A third to a half of a request's worth: the share at which discounting keeps the best period."""
     periods = requests * vertex["period"] / FORESIGHT
     return vertex["worth"] * (4 + periods) / (12 + 2 * periods)
 
@@ -65,9 +65,8 @@ def _shaped(batch: Batch, served: Marks, dones: np.ndarray) -> Floats:
             owed[place] |= dones[row] and not now and count > 0  # the service at the horizon
             bought[vertex["parent"]] |= bought[place]
             owed[vertex["parent"]] |= owed[place]
-            reward -= vertex["weight"] * (np.int64(bought[place]) + owed[place]) + (
-                0.0 if now else count * wait
-            )
+            delay = 0.0 if now else count * wait
+            reward -= vertex["weight"] * (np.int64(bought[place]) + owed[place]) + delay
             reward += count * _bounty(vertex, requests) if now or dones[row] else 0.0
         rewards[row] = reward
     return rewards

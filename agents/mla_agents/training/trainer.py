@@ -1,6 +1,7 @@
 """`train`."""
 
 import dataclasses
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -43,7 +44,8 @@ def train(
     from mla_agents.training.learner import Learner
 
     total, last = run.settings.steps, run.curve[-1] if run.curve else Point(0, 0.0, 0.0)
-    interval, began = min(total / _CHECKPOINTS, _MAX_INTERVAL), time.monotonic() - last.seconds
+    interval = min(math.ceil(total / _CHECKPOINTS), _MAX_INTERVAL)
+    began = time.monotonic() - last.seconds
     with _one_thread(), progress_bar(total, "step", progress) as bar:
         learner, validation = Learner(run.settings, last.step, run.state), Validation(run.settings)
         bar.update(min(last.step, total))
@@ -60,9 +62,7 @@ def train(
                 run.best_weights = weights
             save_run(folder, run)
             bar.set_postfix_str(f"vs GEN {score:.3f}, best {run.best.vs_gen:.3f}", refresh=False)
-    save_run(
-        folder, run
-    )  # a kill may have come between the last checkpoint and the files that follow from it
+    save_run(folder, run)  # a kill may have come between the last checkpoint and the files made from it
     draw_curve(folder, run)
     return run.curve
 

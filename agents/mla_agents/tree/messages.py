@@ -14,9 +14,9 @@ import numpy as np
 from mla_gym.arrays import Floats, Ints, Marks, Records
 from mla_gym.compiled import inner, kernel
 
-# The signals: 1; two measures of how near the horizon is; and by how much its cluster's period must stretch to
-# fit a whole number of times before the horizon. Then, for the critic alone: how full the cluster is from the
-# vertex down, and in all; how full its branch's top cluster is; and 1 / count.
+# The signals: 1; two measures of how near the horizon is; and by how much its cluster's period must stretch
+# to fit a whole number of times before the horizon. Then, for the critic alone: how full the cluster is from
+# the vertex down, and in all; how full its branch's top cluster is; and 1 / count.
 CLOCK_SIGNALS, SIGNALS = 4, 8
 # Where each group of a vertex's coefficients begins: the actor's, then the critic's.
 TOLL, PATIENCE, HANDOVER, ACTOR_OUTPUTS = 0, 4, 8, 12
@@ -81,9 +81,7 @@ def _pass_messages(batch: Batch, row: int, coefficients: Floats, messages: Recor
         vertex, signals, filled = vertices[place], messages[place]["signals"], messages[place]["filled"]
         left, weight = batch.left[row] / vertex["period"], vertex["cluster_weight"]
         signals[1], signals[2] = 1 / (1 + left**2), 1 / (1 + 9 * left**2)
-        span = left + min(
-            filled / (2 * weight), 1.5
-        )  # in periods, from about the last service to the horizon
+        span = left + min(filled / (2 * weight), 1.5)  # periods from about the last service to the horizon
         signals[3] = max(span / max(np.rint(math.sqrt(span**2 + 0.25)), 1.0) - 1, -0.3)
         signals[4] = signals[5] = signals[6] = (filled - weight) / (filled + weight)
         if vertex["parent"] >= 0:
@@ -127,9 +125,8 @@ def forward(batch: Batch, coefficients: Floats) -> tuple[Floats, Floats]:
             edge, closing, drift = _value_terms(batch, row, vertex, message)
             values[row] += closing * own[CLOSING] + drift * own[DRIFT]
             if message["pending"]:
-                values[row] += message["own"] * _apply(own, PER_REQUEST, SIGNALS, message) + edge * _apply(
-                    own, PER_EDGE, SIGNALS, message
-                )
+                of_requests = message["own"] * _apply(own, PER_REQUEST, SIGNALS, message)
+                values[row] += of_requests + edge * _apply(own, PER_EDGE, SIGNALS, message)
                 logits[row, vertex["vertex"]] = message["surplus"] / vertex["scale"]
     return logits, values
 

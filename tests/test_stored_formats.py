@@ -1,0 +1,47 @@
+"""Files that a release wrote still open, and mean what they meant. Never regenerate them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import mla_agents
+from mla_gym import Service, evaluate, load_instance, load_trace, price_schedule
+from mla_gym.sweeps import load_sweep
+
+STORED = Path(__file__).parent / "data/format-1"
+
+
+def test_an_instance_and_a_trace_open_whole():
+    instance, trace = load_instance(STORED / "instance.json"), load_trace(STORED / "trace.json")
+    assert (list(instance.names), instance.horizon) == (["Hub", "007", "Süd"], 100)
+    assert [each.tolist() for each in (instance.parent, instance.weight, instance.rate)] == [
+        [-1, 0, 0],
+        [6, 2, 3],
+        [0, 0.8, 0.5],
+    ]
+    assert (trace.times.tolist(), sorted(trace.vertices)) == ([0.5, 1.25, 1.25, 30], [1, 1, 1, 2])
+
+
+def test_a_solution_prices_to_its_cost():
+    solution = json.loads((STORED / "solution.json").read_text(encoding="utf-8"))
+    schedule = [Service(**service) for service in solution["schedule"]]
+    instance, trace = load_instance(STORED / "instance.json"), load_trace(STORED / "trace.json")
+    assert price_schedule(instance, trace, schedule) == solution["cost"] == 11 + 0.75 + 8
+
+
+def test_stored_agents_and_seeds_give_the_stored_results():
+    policies = {"gen": "gen", "tree": str(STORED / "tree"), "mlp": str(STORED / "mlp")}
+    report = evaluate(policies, STORED / "instance.json", episodes=5, seed=0)
+    stored = load_sweep(STORED / "results.json").results
+    assert [result.policy for result in stored] == list(policies)
+    for result in stored:
+        assert report[result.policy].mean_cost == pytest.approx(result.mean_cost, rel=1e-9)
+        assert report[result.policy].ratio_ci == pytest.approx(result.ratio_ci, rel=1e-8)
+
+
+def test_a_checkpoint_resumes_from_what_it_had_learned(tmp_path):
+    curve = mla_agents.train(shutil.copytree(STORED / "tree", tmp_path / "run"), resume=True, steps=204_000)
+    assert [point.step for point in curve[-2:]] == [200_704, 204_800]
+    assert curve[-1].vs_gen < 1 < curve[0].vs_gen
