@@ -15,7 +15,7 @@ from mla_gym.cli import options
 from mla_gym.cli.replay import load_replay, replay_options
 from mla_gym.errors import InputError
 from mla_gym.evaluation.report import as_text
-from mla_gym.files.instances import load_instance
+from mla_gym.files.instances import load_tree
 from mla_gym.registry import locate_policy, plugins
 from mla_gym.sweeps import Sweep, load_sweep, results, save_sweep, sweep
 from mla_gym.sweeps.exports import check_export
@@ -100,9 +100,9 @@ def _run(policies: tuple[str, ...], instances: tuple[str, ...], **flags: Any) ->
         raise click.UsageError("--trace belongs to one tree; give one --instance")
     for policy in policies:
         locate_policy(policy)  # a slip should not wait for a long log
-    replay = (
-        load_replay(load_instance(instances[0]), settings["horizon"], **flags) if _given(*flags) else None
-    )
+    replay = None
+    if _given(*flags):
+        replay = load_replay(load_tree(instances[0], rates=None), settings["horizon"], **flags)
     if replay is None:
         return sweep(policies, instances, **settings, progress=True)
     for unused in _given("episodes", "seeds", "arrivals"):

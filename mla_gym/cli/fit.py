@@ -9,9 +9,8 @@ import click
 from mla_gym.cli.log_options import comma_list, given_flags, log_options, poisson_verdict, read_log
 from mla_gym.cli.saving import check_out, deliver, saving_options
 from mla_gym.errors import InputError
-from mla_gym.files.instances import is_table, load_instance
+from mla_gym.files.instances import load_tree
 from mla_gym.files.traces import is_trace_file
-from mla_gym.files.trees import read_tree
 
 
 @click.command(short_help="Estimate an instance's rates from a log.")
@@ -65,7 +64,7 @@ def fit(
         log = read_log(log_path, **options)
         fitted = log.tree(weights, trunk)
     else:
-        tree = read_tree(instance, rates=False) if is_table(instance) else load_instance(instance)
+        tree = load_tree(instance)
         log = read_log(log_path, **options)
         log = log.within(tree) if options["skip_unknown"] else log
         fitted = log.fit(tree)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +68,9 @@ def import_graph(
     if graph:
         instance = _from_graph(source, encoding, **graph_options)
     else:
-        instance = read_tree(source, decimal=decimal, encoding=encoding, sheet=sheet)
+        instance = read_tree(source, rates=None, decimal=decimal, encoding=encoding, sheet=sheet)
+    if not instance.rate.any():
+        warnings.warn(f"{source} gives no rates, so all are 0; estimate them with mla-gym fit", stacklevel=1)
     deliver(instance, horizon, out, overwrite)
 
 

@@ -81,7 +81,8 @@ def read_log(
         raise InputError("--place and --level both name the places; give the last level as --level too")
     log = load_log(path, place=comma_list(level) or place, **options)
     unit = f"units of {options['unit']}" if options.get("unit") else "units of time"
-    since = f" from {log.origin.isoformat(' ').removesuffix(' 00:00:00')}" if log.origin else ""
+    origin = options.get("start") or (log.origin and log.origin.isoformat(" ").removesuffix(" 00:00:00"))
+    since = f" from {origin}" if origin else ""
     note(f"{path}: {log.requests:,} requests over {log.duration:,.6g} {unit}{since} ({log.reading})")
     return log
 

@@ -19,6 +19,7 @@ from mla_gym.simulation.model import Model
 from mla_gym.trace import Trace, check_trace
 
 DEFAULT_SHARE = 0.5
+_SURPRISE = 5  # the factor between a log's rate and the instance's that suggests different units
 
 trace_option = click.option("--trace", metavar="FILE", help="Take the requests from a trace file or a log.")
 replay_options = stack(
@@ -88,8 +89,16 @@ def load_replay(
             f"Rates are fitted on the first {earlier.duration:,.6g} units ({earlier.requests:,} requests); "
             f"the other {later.duration:,.6g} ({later.requests:,} requests) are replayed."
         )
+    else:
+        _warn_of_other_rates(float(instance.rate.sum()) * later.duration, later)
     note(poisson_verdict(requests))
     return _cut(instance, later.trace(instance), later.duration if horizon is None else horizon)
+
+
+def _warn_of_other_rates(expected: float, log: Log) -> None:
+    if expected and not expected / _SURPRISE < log.requests < expected * _SURPRISE:
+        message = f"{log.source} has {log.requests:,} requests and the rates expect {expected:,.4g}"
+        warnings.warn(f"{message}; check --unit", stacklevel=2)
 
 
 def _stored_horizon(instance: Instance, trace: Trace) -> float:

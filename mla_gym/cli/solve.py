@@ -12,7 +12,7 @@ from mla_gym.cli.replay import load_requests, trace_option
 from mla_gym.cli.saving import check_out
 from mla_gym.errors import InputError
 from mla_gym.files.documents import write_json
-from mla_gym.files.instances import load_instance
+from mla_gym.files.instances import load_instance, load_tree
 from mla_gym.fitting.log import Log
 from mla_gym.instance import Instance
 from mla_gym.simulation.model import sample_trace
@@ -59,7 +59,7 @@ def solve(
     check_out(out, overwrite)
     if trace is not None and (seed is not None or horizon is not None):
         raise InputError("--seed and --horizon draw random requests, and --trace gives them; leave out one")
-    tree = load_instance(instance)
+    tree = load_instance(instance) if trace is None else load_tree(instance)
     requests = load_requests(tree, trace, **log_settings)
     document: dict[str, Any] = {"format": FORMAT, "instance": tree.name}
     if requests is None:

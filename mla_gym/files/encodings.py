@@ -20,7 +20,7 @@ _SAMPLE = 1 << 16
 # In East Asian code pages the second byte of a letter may be any from "@" up.
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][@-~\x80-\xff]*")
 _HALF_WIDTH = re.compile("[\uff61-\uff9f]")
-_CURE = "save it as UTF-8, or pass --encoding to fit, import, solve or bench"
+_CURE = "save it as UTF-8, or pass --encoding (for a tree, to mla-gym import)"
 
 
 def to_utf8(data: bytes, source: object, encoding: str | None = None) -> bytes:

@@ -56,7 +56,8 @@ def load_log(
             For a column of numbers it may be a number, and is 1 by default.
         log_unit: What a column of numbers counts, if that is not `unit`.
         start: When the record began, written like the column's times. By default, at its first row.
-        end: When it ended. By default, at its last row.
+        end: When it ended. By default, at its last row. A date alone is the midnight that begins it, or in
+            a log of whole days the midnight that ends it.
         dayfirst: Whether 01/02/2024 is in February. Needed only if no date in the log settles it.
         timezone: The zone of the dates that state none, such as "Europe/Berlin".
         decimal: "." or ",". Needed only if no number in the log settles it.
@@ -83,6 +84,12 @@ def load_log(
             raise InputError("has no requests; check the quantities, --start and --end")
     if len(kept) < len(times):
         message = f"{path}: {len(times) - len(kept):,} rows lie outside --start and --end, and are left out"
+        warnings.warn(message, stacklevel=2)
+    if scale.origin and scale.day > 1 and last > first:
+        message = (
+            f"{path}: {when.name!r} has no time of day, so each day's requests come at once; "
+            "if another column has it, give --time twice"
+        )
         warnings.warn(message, stacklevel=2)
     rows = kept[np.lexsort((codes[kept], times[kept]))]
     reading = (

@@ -12,6 +12,7 @@ from mla_gym.errors import InputError
 from mla_gym.files.tables import Column
 from mla_gym.files.tables.dates import DAY, EPOCH, SECOND, read_dates
 from mla_gym.files.tables.numbers import is_number, read_numbers
+from mla_gym.files.tables.packed_dates import may_be_dates, unpack_dates
 
 _SECONDS = {
     ("nanosecond", "ns"): 1e-9,
@@ -26,7 +27,7 @@ _SECONDS = {
     ("year", "y"): 31_556_952.0,
 }
 _UNIT = re.compile(r"(\d+\.?\d*(?:e[+-]?\d{1,2})?|\.\d+)?\s*([a-z]*)")
-_PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?")
+_UNIT_IN_HEADER = re.compile(r"[(\[]\s*([a-z]+)\s*[)\]]$")
 _SERIAL_DAYS = (29_221, 54_789)  # 1980 to 2050, as spreadsheets count
 _UNIX_SECONDS = (3e8, 4e9)  # 1979 to 2096
 
@@ -50,10 +51,12 @@ def read_times(
 ) -> Timescale:
     """The times in a column. The arguments are those of `load_log`."""
     amount, named = _parse_unit("1" if unit is None else unit, "--unit")
-    packed = named and log_unit is None and all(map(_PACKED_DATE.fullmatch, column.cells))
-    if packed:
-        column.cells[:] = [f"{cell[:8]}T{cell[8:] or '00'}" for cell in column.cells]
-    elif is_number(column.cells[0]):
+    doubtful = log_unit is None and (named or unit is None)
+    if doubtful and may_be_dates(column):
+        plain = "--log-unit for what they count" if named else "--unit 1"
+        cure = f"those could be dates: write them as 2024-03-14 or, if they are numbers, pass {plain}"
+        raise column.error(0, cure)
+    if not (doubtful and unpack_dates(column)) and is_number(column.cells[0]):
         return _from_numbers(column, read_numbers([column], decimal)[0], amount, named, log_unit)
     micros, whole_days = read_dates(column, dayfirst, timezone)
     if not named or log_unit is not None:
@@ -75,8 +78,6 @@ def _from_numbers(
             raise InputError("--log-unit converts one named unit to another; pass --log-unit s --unit hour")
         return _scaled(numbers, step, amount)
     if not named:
-        if all(map(_PACKED_DATE.fullmatch, column.cells)):
-            raise column.error(0, "that looks like a date: pass --unit, such as --unit day")
         return Timescale(numbers / amount)
     low, high = float(numbers.min()), float(numbers.max())
     for step in (1.0, 1e-3, 1e-6, 1e-9):
@@ -84,6 +85,8 @@ def _from_numbers(
             origin = EPOCH + timedelta(seconds=low * step)
             scale = _scaled(numbers - low, step, amount)
             return scale._replace(origin=origin, reading="Unix timestamps")
+    if (note := _UNIT_IN_HEADER.search(column.name.lower())) and (stated := _seconds_in(note[1])):
+        return _scaled(numbers, stated, amount)._replace(reading=f"numbers, in {note[1]},")
     if amount != 86_400 and _SERIAL_DAYS[0] <= low <= high <= _SERIAL_DAYS[1]:
         raise column.error(0, "that could be a spreadsheet's date: say what it counts, as in --log-unit day")
     return _scaled(numbers, amount, amount)
@@ -101,9 +104,15 @@ def _parse_unit(unit: str | float, flag: str) -> tuple[float, bool]:
     if found and found[0] and 0 < (count := float(found[1] or 1)) < 1e100:
         if not found[2]:
             return count, False
-        for names, seconds in _SECONDS.items():
-            if any(found[2] == name or (len(name) > 1 and found[2] == name + "s") for name in names):
-                return count * seconds, True
+        if seconds := _seconds_in(found[2]):
+            return count * seconds, True
     raise InputError(
         f"{flag} is {unit!r}; give second, minute, hour, day, week, month, year or a multiple such as 15min"
     )
+
+
+def _seconds_in(word: str) -> float | None:
+    for names, seconds in _SECONDS.items():
+        if any(word == name or (len(name) > 1 and word == name + "s") for name in names):
+            return seconds
+    return None

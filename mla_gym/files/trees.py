@@ -28,24 +28,26 @@ _NOTHING = ("", "-", "n/a", "na", "nan", "null", "none")
 def read_tree(
     path: PathLike,
     *,
-    rates: bool = True,
+    rates: bool | None = True,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Instance:
     """The instance in a table, with its vertices in the order of the rows.
 
-    The root is the one parent that is no vertex, or the one row without a parent. With `rates=False` the
-    rate column is not needed and every rate is 0.
+    The root is the one parent that is no vertex, or the one row without a parent. The rate column is
+    needed if `rates` is True, optional if it is None, and ignored if it is False. Without it, rates are 0.
     """
-    table = read_table(path, _SHAPE | ({"rate": _RATE} if rates else {}), encoding=encoding, sheet=sheet)
+    wanted = _SHAPE if rates is False else _SHAPE | {"rate": _RATE._replace(required=bool(rates))}
+    table = read_table(path, wanted, encoding=encoding, sheet=sheet)
     with naming(path):
         names, parents = table["vertex"].names(), table["parent"].names()
         limits.check_limit(len(names) - 1, limits.MAX_VERTICES, "vertices", "use a smaller tree")
         row_of = _rows_by_name(names, table["vertex"])
         root_row = _root_row(row_of, parents, table["parent"])
         columns = [_blank_as_zero(table["weight"], root_row)]
-        if rates:
+        _refuse_root_with_parent(row_of, parents, table["weight"])
+        if "rate" in table:
             inner = {row_of[parent] for parent in parents if parent in row_of}
             columns.append(_blank_as_zero(table["rate"], root_row))
             columns[1] = _junctions_as_zero(columns[1], inner, path)
@@ -100,6 +102,13 @@ def _root_row(row_of: dict[str, int], parents: list[str], column: Column) -> int
             f"{hint}add rows for the others, or mend their names"
         )
     return orphans[0] if orphans else None
+
+
+def _refuse_root_with_parent(row_of: dict[str, int], parents: list[str], weight: Column) -> None:
+    """A root's row often has "-", "NULL" or its own name as its parent. Giving it a weight is no cure."""
+    tops = [row for row, parent in enumerate(parents) if parent and row_of.get(parent, row) == row]
+    if len(tops) == 1 and weight.cells[tops[0]].lower() in ("0", "0.0", *_NOTHING):
+        raise weight.error(tops[0], "give a positive weight or, if this row is the root, empty its parent")
 
 
 def _blank_as_zero(column: Column, root_row: int | None) -> Column:

@@ -49,14 +49,14 @@ def measure(graph: Any, length: str | None) -> Lengths:
     )
 
 
-def node_amounts(graph: Any, name: str) -> dict[Hashable, float] | None:
-    """An attribute of every node, 0 where it is absent; None if no node has it."""
-    key = _key((data for _, data in graph.nodes(data=True)), [name])
-    if key is None:
-        return None
-    return {
-        node: _amount(data.get(key), f"the {key} of {node}") or 0.0 for node, data in graph.nodes(data=True)
+def node_amounts(graph: Any, name: str) -> dict[Hashable, float]:
+    """An attribute, in any letter case, of the nodes that have it."""
+    amounts = {
+        node: _amount(data[key], f"the {key} of {node}")
+        for node, data in graph.nodes(data=True)
+        if (key := name if name in data else _key([data], [name])) is not None
     }
+    return {node: amount for node, amount in amounts.items() if amount is not None}
 
 
 def great_circle_km(one: _Point, other: _Point) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from mla_gym import limits
 from mla_gym.arrays import Floats, Ints, number
 from mla_gym.errors import InputError
-from mla_gym.files.instances import InstanceLike, load_instance
+from mla_gym.files.instances import InstanceLike, load_tree
 from mla_gym.files.tables.columns import listing, suggestion
 from mla_gym.fitting.places import Place, find_vertices, hierarchy
 from mla_gym.fitting.poisson import departures
@@ -51,7 +51,7 @@ class Log:
 
     def fit(self, tree: InstanceLike) -> Instance:
         """`tree` with the rates of greatest likelihood: each vertex's requests over the duration."""
-        instance = load_instance(tree)
+        instance = load_tree(tree)
         if self.duration <= 0:
             raise InputError(f"{self.source}: every row has the same time; give --start and --end for rates")
         requests = np.bincount(self._vertices(instance), self.counts, instance.n)
@@ -71,7 +71,7 @@ class Log:
         """The requests at the vertices of `tree`. With `shift`, the log's start is time 0."""
         cure = "split the log, or count rows with --quantity none"
         limits.check_limit(self.requests, limits.MAX_TRACE_REQUESTS, f"requests in {self.source}", cure)
-        times, vertices = self.times - self.start * shift, self._vertices(load_instance(tree))
+        times, vertices = self.times - self.start * shift, self._vertices(load_tree(tree))
         return Trace(np.repeat(times, self.counts), np.repeat(vertices, self.counts))
 
     def split(self, share: float = 0.5) -> tuple["Log", "Log"]:
@@ -85,9 +85,9 @@ class Log:
 
     def within(self, tree: InstanceLike) -> "Log":
         """The log without the rows whose places are not in `tree`. A warning names them."""
-        known = find_vertices(self.places, load_instance(tree))[self.codes] >= 0
+        known = find_vertices(self.places, load_tree(tree))[self.codes] >= 0
         if not known.any():
-            self._vertices(load_instance(tree))
+            self._vertices(load_tree(tree))
         if not known.all():
             names = listing((self.places[code].name for code in np.unique(self.codes[~known])), most=10)
             message = f"{self.source}: left out {np.sum(~known):,} rows at places not in the tree: {names}"

@@ -47,7 +47,7 @@ def from_networkx(
         raise InputError(f"no link of positive length can be reached from {root}; choose another root")
     vertex_of = {root: -1} | {node: vertex for vertex, node in enumerate(nodes)}
     weight = np.array([above[node][1] for node in nodes]) * scale
-    rates, rate_source = _rates(graph, rate, {node: vertex_of[keeper[node]] for node in above}, weight)
+    rates, rate_source = _rates(graph, rate, {node: vertex_of[keeper[node]] for node in keeper}, weight)
     changes = _changes(graph, lengths, keeper)
     for change in changes:
         warnings.warn(change, stacklevel=3)
@@ -127,12 +127,17 @@ def _rates(
 
     def gathered(amounts: dict[Hashable, float]) -> Floats:
         slots = np.array(list(vertex_of.values())) + 1
-        return np.bincount(slots, [amounts[node] for node in vertex_of], len(weight) + 1)[1:].astype(float)
+        values = [amounts.get(node, 0.0) for node in vertex_of]
+        return np.bincount(slots, values, len(weight) + 1)[1:].astype(float)
 
     if rate is not None and not isinstance(rate, str):
         each = number(rate, "rate", 0, limits.MAX_MAGNITUDE)
         return gathered(dict.fromkeys(graph, each)), f"{each:g} at each node"
-    if (stated := node_amounts(graph, rate or "rate")) is not None:
+    if stated := node_amounts(graph, rate or "rate"):
+        if lacking := [str(node) for node, vertex in vertex_of.items() if vertex >= 0 and node not in stated]:
+            warnings.warn(f"given a rate of 0, having none: {listing(lacking)}", stacklevel=4)
+        if free := [str(node) for node, vertex in vertex_of.items() if vertex < 0 and stated.get(node)]:
+            warnings.warn(f"rates left out, as the root is served for free: {listing(free)}", stacklevel=4)
         return gathered(stated), f"the nodes' {rate or 'rate'!r}"
     if rate is not None:
         known = dict.fromkeys(
@@ -141,7 +146,7 @@ def _rates(
         raise InputError(f"no node has the attribute {rate!r}; give a number, or one of {listing(known)}")
     # Where rate times weight is near 1, neither serving at once nor waiting long is right (Definition 13).
     typical = float(f"{1 / weight.mean():.2g}")
-    if (demands := node_amounts(graph, "demand")) is not None and (shares := gathered(demands)).any():
+    if (shares := gathered(node_amounts(graph, "demand"))).any():
         factor = float(f"{typical / shares.mean():.2g}")
         return shares * factor, f"the nodes' demands, times {factor:g}"
     message = (

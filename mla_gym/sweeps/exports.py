@@ -47,12 +47,12 @@ def _as_csv(sweep: Sweep) -> str:
     ]
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)  # a bare ; would split a name in some locales
-    writer.writerow([*header, "gap", "time_limit", "version", "instance_sha256"])
+    writer.writerow([*header, "gap", "time_limit", "version", "instance_sha256", "trace_sha256"])
     for result in sweep.results:
         row: list[Any] = []
         for key in keys:
             row += (result[key] or (None, None)) if key.endswith("_ci") else [result[key]]
-        row += sweep.gap, sweep.time_limit, sweep.version, sweep.instances[result.instance]
+        row += sweep.gap, sweep.time_limit, sweep.version, sweep.instances[result.instance], sweep.trace
         writer.writerow(_defuse(value) if isinstance(value, str) else value for value in row)
     return text.getvalue()
 
@@ -100,6 +100,7 @@ def _notes(sweep: Sweep) -> list[str]:
             f"Instance {name}: horizon {horizon!r}, arrivals {arrivals}, SHA-256 {sweep.instances[name]}"
             for name, horizon, arrivals in settings
         ),
+        *([f"Replayed trace: SHA-256 {sweep.trace}"] if sweep.trace else []),
         *(f"Policy {line}" for line in failure_lines(sweep)),
     ]
 

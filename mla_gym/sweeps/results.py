@@ -39,6 +39,7 @@ class Sweep:
         gap: What the oracle was given.
         time_limit: What the oracle was given.
         version: The release of mla-gym that ran the sweep.
+        trace: The SHA-256 of the trace that was replayed, if one was.
     """
 
     results: tuple[Result, ...]
@@ -47,6 +48,7 @@ class Sweep:
     gap: float
     time_limit: float | None
     version: str
+    trace: str | None = None
 
     def __repr__(self) -> str:
         return "\n".join([as_text(self.results), *failure_lines(self)])

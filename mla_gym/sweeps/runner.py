@@ -22,7 +22,7 @@ from mla_gym.instance import Instance
 from mla_gym.oracle.solver import check_effort
 from mla_gym.registry import load_policy, locate_policy, plugins
 from mla_gym.sweeps.cluster import run_on_cluster
-from mla_gym.sweeps.fingerprints import instance_digest, package_digest, policy_digest
+from mla_gym.sweeps.fingerprints import instance_digest, package_digest, policy_digest, trace_digest
 from mla_gym.sweeps.local import run_locally
 from mla_gym.sweeps.results import Failure, Sweep
 from mla_gym.sweeps.store import Store
@@ -86,6 +86,7 @@ def sweep(
         {str(tree.name): instance_digest(tree) for tree in trees},
         *effort,
         __version__,
+        None if trace is None else trace_digest(trace),
     )
 
 

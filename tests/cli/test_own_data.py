@@ -135,3 +135,28 @@ def test_birdstrikes_from_fit_to_replay(run):
     assert "far from Poisson" in captured.out
     assert load_instance("birds.json").rate.sum() == pytest.approx(10_000 / 4582)
     assert all(result["opt_exact"] and result["ratio"] > 1 for result in follow(run, captured))
+
+
+def test_a_tree_without_rates_can_be_imported_replayed_and_solved(run):
+    Path("bare.csv").write_text("vertex;parent;weight\nhub;depot;4.000\na;hub;1\nb;hub;2\n")
+    assert "gives no rates" in run("import bare.csv --decimal , --out bare.json").err
+    assert load_instance("bare.json").weight.tolist() == [4000, 1, 2]
+    Path("bare.csv").write_text("vertex,parent,weight\nhub,depot,4\na,hub,1\nb,hub,2\n")
+    for command in ("solve", "bench --policy gen"):
+        bare, full = (
+            run(f"{command} --instance {tree}.csv --trace log.csv").out for tree in ("bare", "tree")
+        )
+        assert bare.replace("bare", "tree") == full
+
+
+def test_a_replay_says_when_the_rates_do_not_fit_and_records_its_trace(run):
+    replay = "bench --instance tree.csv --trace log.csv --fit-share 0 --policy gen --json"
+    fitting, scaled = run(replay), run(f"{replay} --unit 24")
+    assert "check --unit" in scaled.err and "check --unit" not in fitting.err
+    assert json.loads(fitting.out)["trace"] != json.loads(scaled.out)["trace"]
+
+
+@pytest.mark.parametrize("row", ["depot,-,0,0", "depot,depot,0,0", "depot,NULL,,"])
+def test_a_root_with_a_placeholder_for_a_parent_gets_the_right_cure(run, row):
+    Path("tree.csv").write_text(f"{TREE}{row}\n")
+    assert "line 5" in (message := run("import tree.csv", 1).err) and "empty its parent" in message

@@ -119,7 +119,8 @@ def test_one_late_date_settles_the_order_for_all(read):
 
 
 def test_whole_days_include_the_last_one(read):
-    assert read(["2024-03-01", "2024-03-10"]).duration == 240
+    with pytest.warns(UserWarning, match="no time of day.*--time twice"):
+        assert read(["2024-03-01", "2024-03-10"]).duration == 240
     assert read([45352, 45361], log_unit="day").duration == 240
     assert read(["2024-03-01", "2024-03-10 06:00"]).duration == 222
 
@@ -190,3 +191,51 @@ def test_the_order_of_rows_is_of_no_account(read):
 def test_a_bad_or_ambiguous_log_is_refused_with_its_cure(read, content, options, message):
     with pytest.raises(InputError, match=message):
         read(content, **options)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["04032024", "14032024"],
+        ["4032024", "14032024"],
+        ["03042024", "03142024"],
+        ["20240304.0", "20240314.0"],
+        ["2024030408", "2024031408"],
+    ],
+)
+def test_dates_without_separators_are_not_taken_for_numbers(read, times):
+    assert read(times, unit="day").times.tolist() == [0, 10]
+
+
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [
+        (["240304", "240314"], "could be dates"),
+        (["03.2024", "04.2024"], "could be dates"),
+        (["01022024", "03042024"], "--dayfirst"),
+        (["20240304", "20241345", "20240306"], "line 3"),
+    ],
+)
+def test_doubtful_digits_are_refused(read, times, message):
+    with pytest.raises(InputError, match=message):
+        read(times, unit="day")
+
+
+def test_digits_that_are_said_to_be_numbers_are_numbers(read):
+    assert read(["240304", "240314"], unit=1).duration == 10
+    assert read(["240304", "240314"], unit="s", log_unit="min").duration == 600
+
+
+def test_a_unit_in_the_header_is_converted(read):
+    assert read("time (s),place\n0,a\n5400,a\n").times.tolist() == [0, 1.5]
+
+
+def test_stray_quotes_that_swallow_rows_are_reported(read):
+    with pytest.warns(UserWarning, match="lines 2 to 4 are read as one row"):
+        read('time,place,note\n1,a,"5 inch\n2,a,x\n3,a,7 inch"\n4,a,y\n')
+    assert read('time,place,note\n1,a,"two\nlines"\n4,a,y\n').requests == 2
+
+
+def test_a_decimal_comma_does_not_slip_under_a_trailing_separator(read):
+    with pytest.raises(InputError, match="line 2 has 3 cells"):
+        read("place,time,\na,0,5\n")

@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pytest
 
@@ -66,7 +68,9 @@ def test_unknown_places_are_refused_or_left_out_aloud(read):
 
 @pytest.mark.parametrize(("unit", "day"), [("day", 1), ("week", 1 / 7), ("7 min", 1440 / 7)])
 def test_a_log_of_days_is_split_at_midnight(read, unit, day):
-    log = read("date,place\n" + "".join(f"2024-03-{date:02},hub\n" * 2 for date in range(1, 32)), unit=unit)
+    rows = "".join(f"2024-03-{date:02},hub\n" * 2 for date in range(1, 32))
+    with pytest.warns(UserWarning, match="no time of day") if day > 1 else contextlib.nullcontext():
+        log = read(f"date,place\n{rows}", unit=unit)
     for days in range(1, 31):
         earlier, later = log.split((days + 0.3) / 31)
         assert (earlier.requests, later.requests) == (2 * days, 62 - 2 * days)

@@ -49,7 +49,8 @@ def test_links_of_length_zero_are_contracted_and_their_rates_added(tree):
         ("r", "twin", 0), ("twin", "a", 2), ("a", "b", 0), ("b", "c", 0), ("c", "a", 0), ("c", "d", 3)
     )
     nx.set_node_attributes(graph, {"twin": 9, "a": 1, "b": 2, "c": 4, "d": 8}, "rate")
-    with pytest.warns(UserWarning, match="'twin into r', 'b into a', 'c into a'"):
+    merged, free = "'twin into r', 'b into a', 'c into a'", "served for free: 'twin'"
+    with pytest.warns(UserWarning, match=merged), pytest.warns(UserWarning, match=free):
         assert Instance.from_networkx(graph, "r", tree=tree) == Instance([-1, 0], [2, 3], [7, 8], ["a", "d"])
 
 
@@ -102,3 +103,10 @@ def test_positions_in_the_plane():
 def test_bad_arguments_are_refused(graph, options, message):
     with pytest.raises(InputError, match=message):
         Instance.from_networkx(graph, **{"root": "r"} | options)
+
+
+def test_rates_are_found_in_any_letter_case_and_missing_ones_are_named():
+    graph = weighted(("r", "a", 1), ("a", "b", 1), ("a", "c", 1))
+    nx.set_node_attributes(graph, {"b": {"rate": 1}, "c": {"Rate": 2}})
+    with pytest.warns(UserWarning, match="having none: 'a'$"):
+        assert Instance.from_networkx(graph, "r").rate.tolist() == [0, 1, 2]

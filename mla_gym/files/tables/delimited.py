@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import warnings
 from array import array
 from collections.abc import Iterator
 from itertools import islice
@@ -18,7 +19,8 @@ def read_delimited(text: bytes, request: Request) -> Table:
     """The wanted columns of UTF-8 text."""
     separator, header, header_line = _find_header(text, request)
     positions = locate(header, request)
-    picks, width = list(positions.values()), len(header)
+    picks = list(positions.values())
+    width = max(index for index, name in enumerate(header) if name.strip()) + 1
     reader = csv.reader(
         islice(_lines(text), header_line, None), delimiter=separator, skipinitialspace=True, strict=True
     )
@@ -27,12 +29,14 @@ def read_delimited(text: bytes, request: Request) -> Table:
     try:
         for row in reader:
             if len(row) != width:
-                row = _resized(row, header, line, separator)
+                row = _resized(row, width, len(header), line, separator)
             if row[picks[0]].strip() or "".join(row).strip(" \t\0\x1a\xa0"):
                 lines.append(line)
                 for pick in picks:
                     cells.append(row[pick].strip())
-            line = header_line + reader.line_num + 1
+            if (last := header_line + reader.line_num) > line:
+                _check_quotes(row, width, separator, line, last)
+            line = last + 1
     except csv.Error as error:
         raise InputError(
             f"line {line} cannot be split into cells ({error}); close its quotes, and double any within them"
@@ -60,12 +64,20 @@ def _find_header(text: bytes, request: Request) -> tuple[str, list[str], int]:
     raise no_header(rows, request)
 
 
-def _resized(row: list[str], header: list[str], line: int, separator: str) -> list[str]:
-    """A row of the header's width. Cells too many mean that some have slipped into the wrong column."""
-    named = max(index for index, name in enumerate(header) if name.strip()) + 1
-    if len(row) > len(header) and "".join(row[named:]).strip():
+def _resized(row: list[str], named: int, columns: int, line: int, separator: str) -> list[str]:
+    """A row that reaches the last named column. Cells too many mean that some have slipped out of theirs."""
+    halved = separator == "," and len(row) > named and row[named - 1].isdigit() and row[named].isdigit()
+    if halved or (len(row) > columns and "".join(row[named:]).strip()):
         raise InputError(
-            f"line {line} has {len(row)} cells and the header has {len(header)}; "
+            f"line {line} has {len(row)} cells and the header has {named}; "
             f"put quotes around any value that contains {separator!r}"
         )
-    return row + [""] * (len(header) - len(row))
+    return row + [""] * (named - len(row))
+
+
+def _check_quotes(row: list[str], width: int, separator: str, first: int, last: int) -> None:
+    """A quoted cell may span lines. If these all look like rows, two stray quotes have swallowed them."""
+    inner = [line for cell in row for line in cell.splitlines()[1:]]
+    if width > 1 and inner and all(line.count(separator) == width - 1 for line in inner):
+        message = f"lines {first} to {last} are read as one row, as quotes join them; remove stray quotes"
+        warnings.warn(message, stacklevel=2)
