@@ -79,14 +79,19 @@ class Policy(ABC):
             )
         batch = observed.reshape(-1, 2 * n + 1)
         count = batch[:, n:-1]
-        if not (count == np.abs(np.rint(count))).all():
-            raise InputError(
-                f"the observation's counts are not whole numbers, so something has changed it; give "
-                f"{type(self).__name__} raw observations, without a wrapper such as VecNormalize"
-            )
+        check_counts(count, type(self).__name__)
         actions = self.act(batch[:, :n], count, batch[:, -1:])
         if observed.ndim == 2:
             return actions, state
         if isinstance(actions, dict):
             return {key: value[0] for key, value in actions.items()}, state
         return actions[0], state
+
+
+def check_counts(count: Floats, reader: str) -> None:
+    """Refuse counts that a wrapper has changed, which `reader` would silently misread."""
+    if not (count == np.abs(np.rint(count))).all():
+        raise InputError(
+            "the observation's counts are not whole numbers, so something has changed it; "
+            f"give {reader} raw observations, without a wrapper such as VecNormalize"
+        )

@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mla_agents.loading import load
+from mla_agents.padded import PaddedAgent
 from mla_agents.training.trainer import train
 from mla_gym.errors import import_extra
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from mla_agents.vec_cost_ratio import VecCostRatio
     from mla_agents.vec_env import MLAVecEnv
 
-__all__ = ["CostRatioCallback", "MLAVecEnv", "TreePolicy", "VecCostRatio", "load", "train"]
+__all__ = ["CostRatioCallback", "MLAVecEnv", "PaddedAgent", "TreePolicy", "VecCostRatio", "load", "train"]
 
 _NEED_SB3 = {
     "CostRatioCallback": "callback",

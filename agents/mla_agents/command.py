@@ -11,6 +11,7 @@ from mla_agents.agents import AGENTS
 from mla_agents.training import trainer
 from mla_agents.training.checkpoints import CHECKPOINT, load_run
 from mla_gym.cli import options
+from mla_gym.registry import plugins
 
 
 @click.command()
@@ -56,6 +57,6 @@ def train(context: click.Context, out: str, resume: bool, overwrite: bool, **set
         f"Trained for {last.step:,} steps in {last.seconds:.0f} s. The agent in {out}, from step "
         f"{run.best.step:,}, costs {run.best.vs_gen:.3f} times GEN on validation episodes."
     )
-    click.echo(
-        "Next: " + shlex.join(["mla-gym", "bench", "--instance", source, "--policy", out, "--policy", "gen"])
-    )
+    folder = f"./{out}" if out in plugins("policies") else out  # a bare "ppo" would be the shipped agent
+    words = ["--instance", source, *run.settings.flags("horizon", "arrivals"), "--policy", folder]
+    click.echo("Next: " + shlex.join(["mla-gym", "bench", *words, "--policy", "gen"]))

@@ -56,7 +56,10 @@ def deliver(
         return
     save_instance(instance, out, overwrite=overwrite)
     click.echo(f"Wrote {out}: {summary}.")
-    click.echo("Next: " + shlex.join(["mla-gym", "bench", "--instance", out, *then]))
+    words = (
+        ["bench", "--instance", out, *then] if rate else ["fit", "LOG", "--instance", out, "--out", "FILE"]
+    )
+    click.echo("Next: " + shlex.join(["mla-gym", *words]))
 
 
 def _warn_of_short_episodes(instance: Instance) -> None:

@@ -1,6 +1,5 @@
 """MLARandomTree-v0: a fresh tree in every episode, for agents that are to play any tree."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -25,22 +24,31 @@ _MAX_ENTRY = 1e30
 
 
 def varied_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
-    """A `random_instance` of any shape and load, with its rates scaled and a horizon of its own.
+    """A `random_instance` of any shape and load, with other weights and rates and a horizon of its own.
 
-    Two in five are random recursive trees, most have a mixed load, and a quarter have two or three branches.
-    The rates are scaled by 0.2 to 12, and an episode expects 200 to 1,500 requests.
+    Most have a mixed load and one branch. Some get more even weights and rates, some heavier edges above
+    larger subtrees, and some requests at their leaves alone. The rates are then scaled by 0.04 to 12, and an
+    episode expects 200 to 1,500 requests.
     """
 
     def between(low: float, high: float) -> float:
         return math.exp(rng.uniform(math.log(low), math.log(high)))
 
-    n = math.ceil(max_vertices * (1 - rng.random()) ** 1.5)
-    shape = SHAPES[rng.choice(len(SHAPES), p=(0.42, 0.15, 0.23, 0.05, 0.15))]
-    load = LOADS[rng.choice(len(LOADS), p=(0.08, 0.22, 0.7))]
+    n = math.ceil(max_vertices * (1 - rng.random()) ** 2)
+    shape = SHAPES[rng.choice(len(SHAPES), p=(0.35, 0.2, 0.2, 0.03, 0.22))]
+    load = LOADS[rng.choice(len(LOADS), p=(0.04, 0.16, 0.8))]
     branches = min(n, int(rng.choice((1, 2, 3), p=(0.75, 0.15, 0.1))))
     tree = random_instance(n, shape, load, int(rng.integers(2**63)), branches=branches)
-    rate = tree.rate * between(0.2, 12)
-    return dataclasses.replace(tree, rate=rate, horizon=between(200, 1500) / rate.sum(), name=None)
+    weight, rate, below = tree.weight, tree.rate, tree.sum_below(np.ones(n))
+    if rng.random() < 0.35:
+        evenness = rng.uniform(0.3, 0.95)
+        weight, rate = weight ** (1 - evenness), rate ** (1 - evenness)
+    if rng.random() < 0.25:
+        weight = weight * below ** rng.random()
+    if rng.random() < 0.2 and shape != "path":
+        rate = np.where(below == 1, rate, 0.0)
+    rate = rate * between(0.04, 12)
+    return Instance(tree.parent, weight, rate, horizon=between(200, 1500) / rate.sum())
 
 
 class RandomTreeEnv(gym.Env[Floats, Any]):
@@ -64,13 +72,15 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
         render_mode: str | None = None,
     ) -> None:
         self.max_vertices = size = whole_number(max_vertices, "max_vertices", 1, limits.MAX_VERTICES)
+        if not (trees is None or callable(trees)):
+            raise InputError(f"trees is {trees!r}; give a function of a generator and max_vertices")
         self._trees, self._reviews = trees or varied_tree, reviews
         low = np.repeat([0.0, -1.0, 0.0], [2 * size + 1, size, 2 * size + 1])
         high = np.append(observation_space(size).high, np.repeat([size, _MAX_ENTRY], [size, 2 * size + 1]))
         self.observation_space = spaces.Box(low, high, dtype=np.float64)
         self.action_space = spaces.MultiBinary(size)
         self._env: MLAEnv | None = None
-        self._blank = low
+        self._tree = low[2 * size + 1 :]
 
     @property
     def simulator(self) -> Simulator:
@@ -103,12 +113,9 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
         limits.check_limit(tree.n, size, "vertices in a drawn tree", "raise max_vertices")
         if max(tree.weight.max(), tree.rate.max()) > _MAX_ENTRY:
             raise InputError(f"a drawn tree has a weight or rate above {_MAX_ENTRY:g}; choose other units")
-        self._env, self._blank = env, np.zeros(5 * size + 2)
-        described = self._blank[2 * size + 1 : -1].reshape(3, size)
-        described[0], self._blank[-1] = -1, env.horizon
-        described[:, : tree.n] = tree.parent, tree.weight, tree.rate
-        observation, info = env.reset(seed=int(self.np_random.integers(2**63)))
-        return self._padded(observation), info
+        self._env, self._tree = env, tree_numbers(tree, env.horizon, size)
+        observation, info = env.reset(seed=int(self.np_random.integers(2**63)), options=options)
+        return padded(observation, self._tree), info
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """As in MLA-v0. Marks on padding do nothing."""
@@ -117,18 +124,29 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
         if marks.tobytes().strip(b"\0\1"):
             raise bad_marks(marks)
         observation, reward, terminated, truncated, info = env.step(marks[: env.instance.n])
-        return self._padded(observation), reward, terminated, truncated, info
+        return padded(observation, self._tree), reward, terminated, truncated, info
 
     def _current(self) -> MLAEnv:
         if self._env is None:
             raise EpisodeOverError("there is no episode yet; call reset() first")
         return self._env
 
-    def _padded(self, observation: Floats) -> Floats:
-        padded, size, n = self._blank.copy(), self.max_vertices, len(observation) // 2
-        padded[:n], padded[size : size + n] = observation[:n], observation[n:-1]
-        padded[2 * size] = observation[-1]
-        return padded
+
+def tree_numbers(tree: Instance, horizon: float, size: int) -> Floats:
+    """The last 3N + 1 numbers of an observation, for N = `size`."""
+    numbers = np.zeros((3, size))
+    numbers[0] = -1
+    numbers[:, : tree.n] = tree.parent, tree.weight, tree.rate
+    return np.append(numbers, horizon)
+
+
+def padded(observations: Floats, tree: Floats) -> Floats:
+    """One of MLA-v0's observations, or a batch, in this environment's form. `tree` is from `tree_numbers`."""
+    size, n = len(tree) // 3, observations.shape[-1] // 2
+    whole = np.zeros((*observations.shape[:-1], 5 * size + 2))
+    whole[..., :n], whole[..., size : size + n] = observations[..., :n], observations[..., n:-1]
+    whole[..., 2 * size], whole[..., 2 * size + 1 :] = observations[..., -1], tree
+    return whole
 
 
 def tree_in(observation: Floats) -> Instance:

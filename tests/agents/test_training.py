@@ -138,3 +138,18 @@ def test_bad_input_takes_one_line(tmp_path, capsys, monkeypatch, arguments, mess
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not (tmp_path / "run").exists()
+
+
+def test_resuming_to_fewer_steps_is_refused_and_numpy_numbers_are_not(tmp_path):
+    mla_agents.train(tmp_path, steps=np.int64(8192), seed=np.int64(1), horizon=np.float32(10))
+    record = (tmp_path / "agent.json").read_text()
+    with pytest.raises(InputError, match="has taken 8,192 steps"):
+        mla_agents.train(tmp_path, resume=True, steps=1000)
+    assert (tmp_path / "agent.json").read_text() == record
+
+
+def test_the_suggested_benchmark_is_of_the_agent_just_trained(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["train", "--steps", "1", "--horizon", "10", "--arrivals", "bursty", "--out", "ppo"]) == 0
+    suggestion = capsys.readouterr().out.splitlines()[-1]
+    assert "--horizon 10.0 --arrivals bursty" in suggestion and "--policy ./ppo " in suggestion

@@ -8,15 +8,18 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
 
-from mla_agents import MLAVecEnv, TreePolicy
+from mla_agents import MLAVecEnv, PaddedAgent, TreePolicy, load
 from mla_agents.agents import TreeAgent
+from mla_agents.loading import SHIPPED
+from mla_agents.storage import read_agent
 from mla_agents.training.shaping import VecShapedReward
 from mla_agents.tree import messages
-from mla_agents.tree.readers import OneTree
+from mla_agents.tree.readers import OneTree, read_random_trees
 from mla_baselines import INSTANT, Threshold
 from mla_gym import InputError, Instance, load_instance, random_instance
-from mla_gym.envs.random_trees import tree_in
+from mla_gym.envs.random_trees import padded, tree_in, tree_numbers
 
 
 def random_policy(env, **arguments):
@@ -132,11 +135,13 @@ def test_it_must_be_told_the_right_tree(arguments):
         PPO(TreePolicy, gym.make("MLA-v0"), policy_kwargs=arguments)
 
 
-def test_the_shaped_reward_ranks_policies_by_their_cost():
+@pytest.mark.parametrize("arrivals", ["poisson", "bursty:size=5"])
+def test_the_shaped_reward_ranks_policies_by_their_cost(arrivals):
     instance, returns = load_instance("default"), []
     for policy_class in (INSTANT, Threshold):
-        inner = MLAVecEnv(200, instance, reviews=False)
-        env, policy = VecShapedReward(inner, OneTree(instance, 100.0), centring=0), policy_class(inner)
+        inner = MLAVecEnv(200, instance, reviews=False, arrivals=arrivals)
+        env = VecShapedReward(inner, OneTree(instance, 100.0), arrivals == "poisson", centring=0)
+        policy = policy_class(inner)
         env.seed(0)
         observations, shaped, running = env.reset(), 0.0, np.ones(200, bool)
         cost = 0.0
@@ -149,3 +154,35 @@ def test_the_shaped_reward_ranks_policies_by_their_cost():
     unit = 100.0 / OneTree(instance, 100.0)(observations).horizons[0]
     gain, saving = np.subtract(*returns) * [-unit, 1]
     assert gain == pytest.approx(saving, rel=0.01)
+
+
+def test_changed_observations_and_other_layers_are_refused():
+    arguments = {"instance": "default"}
+    with pytest.raises(InputError, match="VecNormalize"):
+        PPO(TreePolicy, VecNormalize(MLAVecEnv(4)), n_steps=16, policy_kwargs=arguments).learn(64)
+    with pytest.raises(InputError, match="net_arch"):
+        PPO(TreePolicy, MLAVecEnv(4), policy_kwargs=arguments | {"net_arch": [256]})
+
+
+def test_trees_that_differ_only_in_tiny_rates_are_told_apart():
+    trees = [Instance([-1], [1e9], [rate]) for rate in (1e-9, 2e-9, 1e-9)]
+    rows = np.array([padded(np.zeros(3), tree_numbers(tree, 1e11, 2)) for tree in trees])
+    batch = read_random_trees(rows)
+    assert batch.requests[batch.tree] == pytest.approx([100, 200, 100])
+
+
+def test_an_edge_that_is_never_used_does_not_move_the_value():
+    batch = OneTree(Instance([-1, 0], [5, 1e6], [1, 0]), 300.0).batch(np.array([[1.0, 0]]), np.array([0.5]))
+    assert 0 < messages.forward(batch, np.ones((1, 2, messages.OUTPUTS)))[1][0] < 100
+
+
+def test_a_padded_agent_acts_as_its_network_does_in_one_tree():
+    model, env = PPO(TreePolicy, gym.make("MLARandomTree-v0", max_vertices=9), seed=0), gym.make("MLA-v0")
+    weights = read_agent(SHIPPED / "generalist")[1]
+    model.policy.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
+    observations = np.random.default_rng(0).poisson(1, (50, 15)) * np.append(np.ones(14), 0.1)
+    expected = load("generalist", env).predict(observations)[0]
+    assert 0 < expected.mean() < 1
+    assert np.array_equal(PaddedAgent(env, model).predict(observations)[0], expected)
+    with pytest.raises(InputError, match="larger max_vertices"):
+        PaddedAgent(gym.make("MLA-v0", instance="mixed"), model)

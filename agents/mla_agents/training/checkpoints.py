@@ -17,7 +17,7 @@ from mla_gym.files.documents import check_document, naming, parse_json
 from mla_gym.pictures import canvas
 
 FORMAT = 1
-CHECKPOINT = "checkpoint.npz"
+CHECKPOINT, PICTURE = "checkpoint.npz", "curve.png"
 
 
 class Point(NamedTuple):
@@ -51,6 +51,7 @@ def save_run(folder: Path, run: Run) -> None:
     for group, members in (("best", run.best_weights), ("state", run.state)):
         arrays |= {f"{group}/{name}": values for name, values in members.items()}
     write_arrays(folder / CHECKPOINT, arrays)
+    (folder / PICTURE).unlink(missing_ok=True)  # it shows an earlier curve
     record = {
         "network": settings.network,
         "command": settings.command,
@@ -97,4 +98,4 @@ def draw_curve(folder: Path, run: Run) -> None:
     axes.plot(run.best.step, run.best.vs_gen, color=canvas.RED, marker="o")
     axes.set_ylim(min(ratios.min(), 1) - 0.02, max(np.median(ratios), 1) + 0.1)
     canvas.style_axes(axes, "Validation cost; the red checkpoint is kept", "steps", "cost over GEN's")
-    canvas.save_figure(figure, folder / "curve.png", overwrite=True)
+    canvas.save_figure(figure, folder / PICTURE, overwrite=True)

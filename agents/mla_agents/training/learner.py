@@ -111,7 +111,7 @@ def _environment_and_policy(settings: Settings) -> tuple[VecEnv, Any, dict[str, 
         trees = DummyVecEnv([functools.partial(RandomTreeEnv, settings.max_vertices)] * slots)
         return VecShapedReward(trees, read_random_trees), TreePolicy, {}
     native = MLAVecEnv(slots, model.instance, model.horizon, reviews=False, arrivals=model.arrivals)
-    env = VecShapedReward(native, OneTree(model.instance, model.horizon))
+    env = VecShapedReward(native, OneTree(model.instance, model.horizon), settings.arrivals == "poisson")
     if settings.network == "mlp":
         return env, "MlpPolicy", {"features_extractor_class": LogCounts}
     return env, TreePolicy, {"instance": model.instance, "horizon": model.horizon}

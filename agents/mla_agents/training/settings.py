@@ -1,6 +1,7 @@
 """What a training run was asked to do."""
 
 import dataclasses
+import os
 import shlex
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from mla_gym.arrays import whole_number
 from mla_gym.arrivals import spell
 from mla_gym.errors import choices
 from mla_gym.files.instances import InstanceLike, instance_document
+from mla_gym.instance import check_horizon
 from mla_gym.simulation.model import Model
 
 RANDOM_TREES = "random"
@@ -35,9 +37,14 @@ class Settings:
     max_vertices: int
 
     def __post_init__(self) -> None:
-        whole_number(self.steps, "steps", 1)
-        whole_number(self.seed, "the seed")
-        whole_number(self.max_vertices, "max_vertices", 1, 10_000)
+        plain = {
+            "steps": whole_number(self.steps, "steps", 1),
+            "seed": whole_number(self.seed, "the seed"),
+            "max_vertices": whole_number(self.max_vertices, "max_vertices", 1, 10_000),
+            "horizon": None if self.horizon is None else check_horizon(self.horizon),
+        }
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
         if self.network not in AGENTS:
             raise InputError(f"unknown network {self.network!r}; {choices(self.network, AGENTS)}")
         model = self.model
@@ -61,7 +68,7 @@ class Settings:
         if isinstance(instance, str) and instance == RANDOM_TREES:
             return cls(instance, None, horizon, arrivals, network, steps, seed, max_vertices)
         model = Model.of(instance, horizon, arrivals)
-        source = instance if isinstance(instance, str) else model.instance.name or "FILE"
+        source = os.fspath(instance) if isinstance(instance, str | os.PathLike) else "FILE"
         document = instance_document(model.instance)
         return cls(source, document, horizon, spell(model.arrivals), network, steps, seed, max_vertices)
 
@@ -75,11 +82,16 @@ class Settings:
         """The command that repeats the run."""
         words = ["mla-gym", "train", "--instance", self.source]
         words += ["--steps", str(self.steps), "--seed", str(self.seed)]
-        usual = Settings.of(RANDOM_TREES)
-        for name in ("network", "horizon", "arrivals", "max_vertices"):
+        words += self.flags("network", "horizon", "arrivals", "max_vertices")
+        return shlex.join([*words, "--out", "FOLDER"])
+
+    def flags(self, *names: str) -> list[str]:
+        """The words of a command line for those of the named settings that are not at their default."""
+        usual, words = Settings.of(RANDOM_TREES), []
+        for name in names:
             if getattr(self, name) != getattr(usual, name):
                 words += [f"--{name.replace('_', '-')}", str(getattr(self, name))]
-        return shlex.join([*words, "--out", "FOLDER"])
+        return words
 
     def arguments(self) -> dict[str, Any]:
         """What `Settings.of` takes to give these settings again."""

@@ -85,6 +85,8 @@ def _resumed(folder: Path, settings: dict[str, Any]) -> Run:
                 f"{folder} was begun with another {name} ({run.settings.command}); "
                 "leave that option out, or choose another folder"
             )
+    if asked.steps != run.settings.steps and asked.steps <= (taken := run.curve[-1].step):
+        raise InputError(f"{folder} has taken {taken:,} steps, and --steps is the total; give a larger one")
     return dataclasses.replace(run, settings=dataclasses.replace(run.settings, steps=asked.steps))
 
 

@@ -11,7 +11,7 @@ from mla_gym import Instance
 from mla_gym.arrays import Floats, Records
 from mla_gym.structure import saturation
 
-FEATURES = 20
+FEATURES = 24
 # One per vertex, parents first. The unit of cost is about the cost of one request.
 VERTEX = np.dtype(
     [
@@ -25,6 +25,7 @@ VERTEX = np.dtype(
         ("scale", "f8"),  # the surplus that moves its logit by 1
         ("handover", "f8"),  # how much of its surplus counts at its parent, before learning
         ("share", "f8"),  # of all requests
+        ("closing", "f8"),  # its weight, or less if few episodes have a request at or below it
         ("features", "f4", (FEATURES,)),
     ]
 )
@@ -80,6 +81,12 @@ def describe(instance: Instance, horizon: float) -> Description:
         rate / np.where(rate_below > 0, rate_below, 1.0),
         worth / period,
     ]
+    # Saturation charges for a whole cluster in every period, but an edge is bought only if a request needs
+    # it, and waiting saves something on it only if two do.
+    below = rate_below * period
+    for chance in (-np.expm1(-below), 1 - np.exp(-below) * (1 + below)):
+        needed = _sum_in_cluster(instance, link, weight * chance)
+        fractions += [needed / cluster_weight, _at_cluster_top(instance, link, needed) / whole_weight]
     # Logarithms are squashed, so that a tree beyond any seen in training looks like the nearest seen.
     logarithms = 2 * np.tanh(np.log(np.maximum(ratios, 0.01)) / 4)
 
@@ -94,6 +101,7 @@ def describe(instance: Instance, horizon: float) -> Description:
         "scale": worth * np.sqrt(1 + crowd) / (4 * unit),
         "handover": np.minimum(worth[above] / worth, 1.0),
         "share": rate / (rate.sum() or 1.0),
+        "closing": weight * np.minimum(rate_below * horizon, 1.0) / unit,
         "features": np.concatenate([logarithms, 2 * np.array(fractions) - 1]).T,
     }.items():
         vertices[name] = values[order]

@@ -107,7 +107,7 @@ def _value_terms(batch: Batch, row: int, vertex: Records, message: Records) -> t
     """What multiplies the coefficients PER_EDGE, CLOSING and DRIFT."""
     steps = batch.requests[batch.tree[row]] * batch.left[row]
     drift = 20 * vertex["share"] * -math.expm1(-steps / FORESIGHT)
-    return vertex["weight"] * message["pending"], vertex["weight"] * message["signals"][1], drift
+    return vertex["weight"] * message["pending"], vertex["closing"] * message["signals"][1], drift
 
 
 @kernel

@@ -17,9 +17,11 @@ from mla_agents.tree.readers import OneTree, read_random_trees
 from mla_gym import InputError
 from mla_gym.arrays import Floats
 from mla_gym.files.instances import InstanceLike
+from mla_gym.policy import check_counts
 from mla_gym.simulation.model import Model
 
 HIDDEN = 64
+_USUAL_LAYERS = {"pi": [HIDDEN, HIDDEN], "vf": [HIDDEN, HIDDEN]}  # SB3's default, which it saves
 
 
 class TreePolicy(ActorCriticPolicy):
@@ -54,7 +56,10 @@ class TreePolicy(ActorCriticPolicy):
                 f"TreePolicy does not fit observations {observation_space.shape} and {action_space}; "
                 "use raw MLA-v0 with policy_kwargs={'instance': its instance}, or MLARandomTree-v0 without"
             )
+        if options.get("net_arch", _USUAL_LAYERS) != _USUAL_LAYERS:
+            raise InputError("TreePolicy's layers are fixed; leave out net_arch")
         super().__init__(observation_space, action_space, lr_schedule, **options)
+        self._vertices = n
         self._arguments = {"instance": instance, "horizon": horizon}
         self.read: Callable[[Floats], Batch] = (
             OneTree(model.instance, model.horizon) if model else read_random_trees
@@ -89,7 +94,9 @@ class TreePolicy(ActorCriticPolicy):
         return super()._get_constructor_parameters() | self._arguments
 
     def _evaluate(self, obs: Tensor) -> tuple["_Subtrees", Tensor]:
-        batch = self.read(np.asarray(obs.cpu(), dtype=np.float64))
+        observations, n = np.asarray(obs.cpu(), dtype=np.float64), self._vertices
+        check_counts(observations[:, n : 2 * n], "TreePolicy")
+        batch = self.read(observations)
         real = np.arange(batch.counts.shape[1]) < batch.sizes[:, None]
         features = torch.as_tensor(batch.vertices["features"][real], device=self.device)
         outputs = torch.cat([self.actor(features), self.critic(features)], dim=-1)

@@ -30,11 +30,10 @@ class OneTree:
 def read_random_trees(observations: Floats) -> Batch:
     """Reads MLARandomTree-v0's observations. Rows that show the same tree share its description."""
     size = observations.shape[1] // 5
-    shown = observations[:, 2 * size + 1 :]
-    checksums = np.einsum("ij,j->i", shown, np.sqrt(np.arange(2.0, shown.shape[1] + 2)))
-    _, firsts, tree = np.unique(checksums, return_index=True, return_inverse=True)
-    descriptions, padded = zip(*(_describe_shown(shown[first].tobytes()) for first in firsts), strict=True)
-    vertices = np.frombuffer(bytearray().join(padded), VERTEX).reshape(len(firsts), size)
+    shown: dict[bytes, int] = {}
+    tree = np.array([shown.setdefault(row.tobytes(), len(shown)) for row in observations[:, 2 * size + 1 :]])
+    descriptions, padded = zip(*map(_describe_shown, shown), strict=True)
+    vertices = np.frombuffer(bytearray().join(padded), VERTEX).reshape(len(shown), size)
     count, left = observations[:, size : 2 * size].copy(), 1 - observations[:, 2 * size]
     return Batch(*_stacked(list(descriptions), vertices), tree, count, left)
 
