@@ -35,7 +35,7 @@ Row = tuple[Any, ...]
 
 PAGE = """# Results
 
-`make results` writes this page. It takes about half an hour on two cores, half of it to train the MLPs.
+`make results` writes this page. It takes about 25 minutes on two cores, 15 of them to train the MLPs.
 Each cell is an estimate and the margin of its 95% interval, by [the paper's
 measure](benchmarking.md#the-measure), at the preset's own horizon and with seed 0. Agents act
 deterministically, on episodes that neither training nor selection saw. Each is one training run: the
@@ -60,16 +60,16 @@ clock can beat it slightly. An empty cell is a policy that does not exist for th
 
 ## The generalist on unseen trees
 
-One tree of each shape, load and size ({sizes} vertices), with one to three branches and in units from 1e-6
-to 1e6. Each is run for 64 episodes of 1,000 expected requests. The cells are the mean and the worst of the
-trees' ratios.
+One tree of each shape, load and size ({sizes} vertices), with one to three branches and in
+units from 1e-6 to 1e6. Each is run for 64 episodes of 1,000 expected requests. The cells are the mean and the
+worst of the trees' ratios. On a light tree GEN serves on arrival, which no online policy beats.
 
 {unseen}
 
 ## How the shipped agents were made
 
 Times are on one core of a 2-core AMD EPYC (Zen 4) whose other core was busy. Each `mlp` is trained by its
-preset's command with `--network mlp`.
+preset's command with `--network mlp`, and so on [the same reward](agents.md#the-tree-network).
 
 {made}
 """
@@ -119,17 +119,15 @@ def about_presets(reports: dict[str, Report], cost_rates: dict[str, str]) -> Ite
 
 def unseen_trees() -> Iterator[Row]:
     """The generalist against GEN and Threshold. Training's trees have 63-bit seeds, and these small ones."""
-    groups: dict[str, list[np.ndarray]] = {name: [] for name in ("all", *LOADS, *SHAPES)}
+    groups: dict[str, list[np.ndarray]] = {name: [] for name in ("all", "not light", *LOADS, *SHAPES)}
     for seed, (n, shape, load) in enumerate(itertools.product(SIZES, SHAPES, LOADS)):
         rng = np.random.default_rng(seed)
-        tree, unit = (
-            random_instance(n, shape, load, seed, branches=int(rng.choice([1, 1, 2, 3]))),
-            10 ** rng.uniform(-6, 6),
-        )
+        tree = random_instance(n, shape, load, seed, branches=int(rng.choice([1, 1, 2, 3])))
+        unit = 10 ** rng.uniform(-6, 6)
         tree = dataclasses.replace(tree, weight=tree.weight * unit, rate=tree.rate / unit)
         episodes = plan_episodes(tree, 64, 0, horizon=1000 / tree.rate.sum())
         own, *rivals = (policy_costs(policy, episodes).sum() for policy in (generalist, GEN, Threshold))
-        for name in ("all", load, shape):
+        for name in ("all", load, shape) + ("not light",) * (load != "light"):
             groups[name].append(own / np.array(rivals))
     yield (
         "Trees",

@@ -6,10 +6,12 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 
 import mla_agents
 from mla_agents.storage import read_arrays
 from mla_agents.training import validation
+from mla_agents.training.centring import CentredBuffer
 from mla_agents.training.learner import Learner
 from mla_agents.training.settings import TRAINING, VALIDATION, Settings
 from mla_gym import InputError, evaluate
@@ -153,3 +155,14 @@ def test_the_suggested_benchmark_is_of_the_agent_just_trained(tmp_path, monkeypa
     assert main(["train", "--steps", "1", "--horizon", "10", "--arrivals", "bursty", "--out", "ppo"]) == 0
     suggestion = capsys.readouterr().out.splitlines()[-1]
     assert "--horizon 10.0 --arrivals bursty" in suggestion and "--policy ./ppo " in suggestion
+
+
+def test_a_steady_error_is_taken_off_until_its_episode_ends():
+    box = gym.spaces.Box(0, 1)
+    buffer, advantages = CentredBuffer(32, box, box, n_envs=2, gae_lambda=0), []
+    for rollout in range(3):
+        buffer.reset()
+        buffer.rewards[:], buffer.episode_starts[0, 1] = 1, rollout == 2
+        buffer.compute_returns_and_advantage(torch.zeros(2, 1), np.zeros(2, bool))
+        advantages.append(buffer.advantages[-1].tolist())
+    assert np.array(advantages) == pytest.approx(np.array([[1, 1], [1 / 2, 1 / 2], [1 / 3, 1]]))

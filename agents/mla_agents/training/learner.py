@@ -12,6 +12,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from mla_agents.agents import Weights
+from mla_agents.training.centring import CentredBuffer
 from mla_agents.training.settings import NETWORK, TRAINING, Settings
 from mla_agents.training.shaping import VecShapedReward
 from mla_agents.tree.messages import FORESIGHT
@@ -56,6 +57,7 @@ class Learner:
             policy_kwargs=policy_arguments,
             seed=settings.seed_for(NETWORK, step) % 2**32,
             device="cpu",
+            rollout_buffer_class=CentredBuffer if settings.instance is None else None,
             **tuned,
         )
         self._ppo.set_logger(Logger(None, []))

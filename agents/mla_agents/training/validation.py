@@ -11,7 +11,7 @@ from mla_gym.envs.random_trees import varied_tree
 from mla_gym.evaluation.episodes import Episodes, policy_costs
 from mla_gym.simulation.model import Model
 
-_TREES, _EPISODES_PER_TREE = 48, 16
+_TREES, _EPISODES_PER_TREE = 128, 8
 _MAX_REQUESTS = 5_000  # in an episode; a longer one is shortened
 _CELLS = 10_000_000  # requests times vertices, over all the episodes of one instance
 
