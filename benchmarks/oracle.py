@@ -2,10 +2,9 @@
 
     python benchmarks/oracle.py
 
-Both solve the same traces in this process, on one thread. Times are CPU times. It takes about five minutes.
+Both solve the same traces in this process, on one thread. Times are CPU times. It takes about ten minutes.
 """
 
-import dataclasses
 import statistics
 import time
 import tracemalloc
@@ -58,13 +57,11 @@ def small_presets() -> Iterator[Row]:
 
 
 def medium_trees() -> Iterator[Row]:
-    """Five episodes of tree64, and two each of other trees with as many vertices and requests."""
+    """Five episodes of tree64, and two each of other trees of its size at their default horizon."""
     yield "Tree", "HiGHS's relaxation, s", "`gap=0.001`, s", "Share", "Worst gap", "`gap=0`, s", "Exact"
     preset = load_instance("tree64")
     cases = [(preset, 5)]
-    for shape in ("recursive", "balanced", "jrp"):
-        tree = random_instance(preset.n, shape, seed=0)
-        cases.append((dataclasses.replace(tree, horizon=1100 / tree.rate.sum()), 2))
+    cases += [(random_instance(preset.n, shape, seed=0), 2) for shape in ("recursive", "balanced", "jrp")]
     for instance, episodes in cases:
         traces = [sample_trace(instance, 0, episode) for episode in range(episodes)]
         near, quick = timed(solve, instance, traces, 0.001)
