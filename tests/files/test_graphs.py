@@ -73,7 +73,8 @@ def test_a_bad_graph_file_is_refused(tmp_path, content, message):
 def test_sndlib_demands_become_rates():
     source = pytest.importorskip("topohub").get("sndlib/polska", use_names=True)
     pairs = [(a, b, amount) for a, row in source["graph"]["demands"].items() for b, amount in row.items()]
-    raw = Instance.from_networkx(read_graph("sndlib/polska"), "Warsaw", rate="demand")
+    with pytest.warns(UserWarning, match="served for free: 'Warsaw'"):
+        raw = Instance.from_networkx(read_graph("sndlib/polska"), "Warsaw", rate="demand")
     assert raw.rate.tolist() == [sum(pair[2] for pair in pairs if name in pair) for name in raw.names]
     scaled = Instance.from_networkx(read_graph("topohub:sndlib/polska"), "Warsaw")
     assert scaled.rate / scaled.rate.sum() == pytest.approx(raw.rate / raw.rate.sum())
