@@ -80,7 +80,6 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
         self.observation_space = spaces.Box(low, high, dtype=np.float64)
         self.action_space = spaces.MultiBinary(size)
         self._env: MLAEnv | None = None
-        self._tree = low[2 * size + 1 :]
 
     @property
     def simulator(self) -> Simulator:

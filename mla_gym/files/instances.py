@@ -18,12 +18,16 @@ InstanceLike = Instance | PathLike | Mapping[str, Any]
 
 _PRESET_FOLDER = Path(__file__).parent.parent / "presets"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
-_GRAPH_SUFFIXES = (".graphml", ".gml")
 _KEYS = ("name", "description", "horizon", "names", "parent", "weight", "rate")
 
 
 def load_instance(source: InstanceLike) -> Instance:
     """An instance from a preset's name, an instance file, a table, a dict in the file's form, or itself."""
+    return load_tree(source, rates=True)
+
+
+def load_tree(source: InstanceLike, rates: bool | None = False) -> Instance:
+    """`load_instance`, where `rates` says what becomes of a table's rate column, as for `read_tree`."""
     if isinstance(source, Instance):
         return source
     if isinstance(source, Mapping):
@@ -33,23 +37,15 @@ def load_instance(source: InstanceLike) -> Instance:
     path = _PRESET_FOLDER / f"{source}.json" if source in PRESETS else Path(source)
     if not (path.suffix or len(path.parts) > 1 or os.path.isfile(path)):  # noqa: PTH113 (never raises)
         raise InputError(f"unknown preset {str(source)!r}; {choices(source, PRESETS)}, or give a file")
-    if path.suffix.lower() in _GRAPH_SUFFIXES:
+    if path.suffix.lower() in (".graphml", ".gml"):
         raise InputError(
             f"{path} is a graph; make it a tree with: mla-gym import {path} --root NAME --out FILE"
         )
     if is_table(path):
-        return read_tree(path)
+        return read_tree(path, rates=rates)
     with naming(path):
         instance = _from_document(read_json(path))
     return instance if instance.name else dataclasses.replace(instance, name=path.stem)
-
-
-def load_tree(source: InstanceLike, rates: bool | None = False) -> Instance:
-    """`load_instance`, where a table needs no rates. With `rates=None` it keeps any that it has."""
-    if not (isinstance(source, str | os.PathLike) and os.path.isfile(source)):  # noqa: PTH113 (never raises)
-        return load_instance(source)
-    table = Path(source).suffix.lower() not in _GRAPH_SUFFIXES and is_table(source)
-    return read_tree(source, rates=rates) if table else load_instance(source)
 
 
 def is_table(path: PathLike) -> bool:

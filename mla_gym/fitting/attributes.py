@@ -54,7 +54,7 @@ def node_amounts(graph: Any, name: str) -> dict[Hashable, float]:
     amounts = {
         node: _amount(data[key], f"the {key} of {node}")
         for node, data in graph.nodes(data=True)
-        if (key := name if name in data else _key([data], [name])) is not None
+        if (key := _key([data], [name])) is not None
     }
     return {node: amount for node, amount in amounts.items() if amount is not None}
 

@@ -85,9 +85,10 @@ class Log:
 
     def within(self, tree: InstanceLike) -> "Log":
         """The log without the rows whose places are not in `tree`. A warning names them."""
-        known = find_vertices(self.places, load_tree(tree))[self.codes] >= 0
+        instance = load_tree(tree)
+        known = find_vertices(self.places, instance)[self.codes] >= 0
         if not known.any():
-            self._vertices(load_tree(tree))
+            self._vertices(instance)
         if not known.all():
             names = listing((self.places[code].name for code in np.unique(self.codes[~known])), most=10)
             message = f"{self.source}: left out {np.sum(~known):,} rows at places not in the tree: {names}"
