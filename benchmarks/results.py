@@ -26,6 +26,7 @@ from mla_gym.evaluation.evaluator import plan_episodes
 from mla_gym.files.atomic import write_atomically
 from mla_gym.generators import LOADS, SHAPES
 from mla_gym.pictures import canvas
+from mla_gym.simulation.config import EnvConfig
 
 DOCS = Path(__file__).parents[1] / "docs"
 POLICIES = ("instant", "plan", "gen", "greedy", "threshold", "mlp", "generalist", "ppo", "online-optimum")
@@ -125,7 +126,7 @@ def unseen_trees() -> Iterator[Row]:
         tree = random_instance(n, shape, load, seed, branches=int(rng.choice([1, 1, 2, 3])))
         unit = 10 ** rng.uniform(-6, 6)
         tree = dataclasses.replace(tree, weight=tree.weight * unit, rate=tree.rate / unit)
-        episodes = plan_episodes(tree, 64, 0, horizon=1000 / tree.rate.sum())
+        episodes = plan_episodes(EnvConfig.of(tree, 1000 / tree.rate.sum()), 64, 0)
         own, *rivals = (policy_costs(policy, episodes).sum() for policy in (generalist, GEN, Threshold))
         for name in ("all", load, shape) + ("not light",) * (load != "light"):
             groups[name].append(own / np.array(rivals))

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mla_gym import limits
-from mla_gym.arrays import Ints, whole_number
 from mla_gym.errors import InputError, choices
 from mla_gym.instance import Instance
+from mla_gym.support import limits
+from mla_gym.support.arrays import Ints, whole_number
 
 SHAPES = ("recursive", "balanced", "path", "star", "jrp")
 LOADS = ("light", "heavy", "mixed")

@@ -3,19 +3,28 @@
 import reprlib
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from dataclasses import KW_ONLY, dataclass, field, fields
+from enum import IntEnum
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mla_gym import limits
-from mla_gym.arrays import Floats, Ints, Marks, as_floats, as_ints, frozen, number, require
 from mla_gym.errors import InputError
+from mla_gym.support import limits
+from mla_gym.support.arrays import Floats, Ints, Marks, as_floats, as_ints, frozen, number, require
 
 HEAVINESS_TOLERANCE = 1e-9
 """A heaviness this close to 1 counts as 1."""
+
+
+class Role(IntEnum):
+    """What a field of `Instance` affects. Files, digests, copies and comparisons find the fields by role."""
+
+    LABEL = 0  # nothing: it is text for people
+    SETTING = 1  # equality, but not the cost of a schedule
+    PROBLEM = 2  # the cost of a schedule, or the requests
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -35,14 +44,14 @@ class Instance:
         description: Free text, kept in the instance's file.
     """
 
-    parent: Ints  # (n,)
-    weight: Floats  # (n,)
-    rate: Floats  # (n,)
-    names: tuple[str, ...] | None
-    horizon: float | None
+    parent: Ints = field(metadata={"role": Role.PROBLEM, "format": 1})  # (n,)
+    weight: Floats = field(metadata={"role": Role.PROBLEM, "format": 1})  # (n,)
+    rate: Floats = field(metadata={"role": Role.PROBLEM, "format": 1})  # (n,)
+    names: tuple[str, ...] | None = field(metadata={"role": Role.SETTING, "format": 1})
+    horizon: float | None = field(metadata={"role": Role.SETTING, "format": 1})
     _: KW_ONLY
-    name: str | None
-    description: str | None
+    name: str | None = field(metadata={"role": Role.LABEL, "format": 1})
+    description: str | None = field(metadata={"role": Role.LABEL, "format": 1})
 
     def __init__(
         self,
@@ -190,17 +199,14 @@ class Instance:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that a copy's arrays are read-only too.
-        numbers = (self.parent, self.weight, self.rate, self.names, self.horizon)
-        return Instance, numbers, {"name": self.name, "description": self.description}
+        return partial(Instance, **field_values(self)), ()
 
     def _identity(self) -> tuple[object, ...]:
-        return self.parent.tobytes(), self.weight.tobytes(), self.rate.tobytes(), self.names, self.horizon
+        return tuple((key, as_bytes(value)) for key, value in field_values(self, Role.SETTING).items())
 
     def _check(self) -> None:
         n, parent, weight, rate = self.n, self.parent, self.weight, self.rate
-        lengths = {"parent": n, "weight": len(weight), "rate": len(rate)}
-        if self.names is not None:
-            lengths["names"] = len(self.names)
+        lengths = {key: len(value) for key, value in field_values(self).items() if is_per_vertex(value)}
         if len(set(lengths.values())) > 1:
             found = ", ".join(f"{key} has {length}" for key, length in lengths.items())
             raise InputError(f"the lengths differ ({found}); give one entry per vertex in each")
@@ -228,6 +234,34 @@ class Instance:
             vertex = int(self.parent[vertex])
         cycle = [self.label(member) for member in list(seen)[seen[vertex] :]]
         return " -> ".join([*(cycle if len(cycle) <= 8 else [*cycle[:7], "..."]), cycle[0]])
+
+
+FIELDS = {each.name: each.metadata for each in fields(Instance)}
+"""Each field's `role`, and the first file `format` that holds it."""
+
+
+def field_values(instance: Instance, least: Role = Role.LABEL) -> dict[str, Any]:
+    """The fields that are not None and whose role is `least` or a later one, by name."""
+    values = ((key, getattr(instance, key)) for key, about in FIELDS.items() if about["role"] >= least)
+    return {key: value for key, value in values if value is not None}
+
+
+def same_problem(one: Instance, other: Instance, *, ignoring: str = "") -> bool:
+    """Whether two instances agree in every field that affects costs, apart from the one named."""
+    keys = (key for key, about in FIELDS.items() if about["role"] is Role.PROBLEM and key != ignoring)
+    return all(as_bytes(getattr(one, key)) == as_bytes(getattr(other, key)) for key in keys)
+
+
+def is_per_vertex(value: object) -> bool:
+    """Whether a field's value has one entry for each vertex."""
+    return isinstance(value, np.ndarray | tuple)
+
+
+def as_bytes(value: object) -> bytes:
+    """A field's value in a form that is the same on every machine: arrays are little-endian."""
+    if isinstance(value, np.ndarray):
+        return value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes()
+    return ascii(value).encode()
 
 
 def check_horizon(horizon: object) -> float:

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mla_gym.arrays import Floats
-from mla_gym.binding import model_of, require_raw
+from mla_gym.envs.unwrap import config_of, require_raw
 from mla_gym.errors import InputError, WrongEnvironmentError
-from mla_gym.simulation.model import ENV_ID
+from mla_gym.scope import Scope
+from mla_gym.simulation import observations as layout
+from mla_gym.simulation.config import ENV_ID
+from mla_gym.support.arrays import Floats
 
 PolicyFactory = Callable[[Any], Any]
 """Takes an environment and returns anything with SB3's `predict`. A `Policy` subclass is one."""
@@ -26,6 +28,7 @@ class Policy(ABC):
     Attributes:
         env_id: The id in which the policy acts.
         needs_reviews: Whether it must be asked at PLAN's and GEN's times.
+        supports: The instances and arrivals in which it can act; by default all.
 
     Raises:
         InputError: The policy cannot act exactly in `env`.
@@ -33,16 +36,18 @@ class Policy(ABC):
 
     env_id: str = ENV_ID
     needs_reviews: bool = False
+    supports: Scope = Scope(fields=None)
 
     def __init__(self, env: Any) -> None:
-        model, name = model_of(env), type(self).__name__
-        if model.env_id != self.env_id:
-            message = f"{name} cannot act in {model.env_id}; build it on gym.make({self.env_id!r})"
+        config, name = config_of(env), type(self).__name__
+        if config.env_id != self.env_id:
+            message = f"{name} cannot act in {config.env_id}; build it on gym.make({self.env_id!r})"
             raise WrongEnvironmentError(message, self.env_id)
-        if self.needs_reviews and not model.reviews:
+        if self.needs_reviews and not config.reviews:
             raise InputError(f"{name} acts at review times; make the environment with reviews=True")
-        require_raw(env, model, name)
-        self.instance, self.horizon = model.instance, model.horizon
+        type(self).supports.check(name, config.instance, config.arrivals)
+        require_raw(env, config, name)
+        self.instance, self.horizon = config.instance, config.horizon
 
     @abstractmethod
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Any:
@@ -72,26 +77,16 @@ class Policy(ABC):
                 f"the observation is {reprlib.repr(observation)}; give an array of numbers, "
                 "such as the first of the two values that reset() returns"
             ) from None
-        if observed.ndim not in (1, 2) or observed.shape[-1] != 2 * n + 1:
+        if observed.ndim not in (1, 2) or observed.shape[-1] != layout.size(n):
             raise InputError(
                 f"the observation has shape {observed.shape}, but this {type(self).__name__} was built for "
-                f"{n} vertices; give {2 * n + 1} numbers, or a batch of such rows"
+                f"{n} vertices; give {layout.size(n)} numbers, or a batch of such rows"
             )
-        batch = observed.reshape(-1, 2 * n + 1)
-        count = batch[:, n:-1]
-        check_counts(count, type(self).__name__)
-        actions = self.act(batch[:, :n], count, batch[:, -1:])
+        parts = layout.unpack(observed if observed.ndim == 2 else observed[None])
+        layout.check_counts(parts.count, type(self).__name__)
+        actions = self.act(*parts)
         if observed.ndim == 2:
             return actions, state
         if isinstance(actions, dict):
             return {key: value[0] for key, value in actions.items()}, state
         return actions[0], state
-
-
-def check_counts(count: Floats, reader: str) -> None:
-    """Refuse counts that a wrapper has changed, which `reader` would silently misread."""
-    if not (count == np.abs(np.rint(count))).all():
-        raise InputError(
-            "the observation's counts are not whole numbers, so something has changed it; "
-            f"give {reader} raw observations, without a wrapper such as VecNormalize"
-        )

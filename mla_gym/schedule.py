@@ -3,14 +3,16 @@
 import math
 import reprlib
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from mla_gym.arrays import as_ints, number, require
 from mla_gym.errors import InputError
 from mla_gym.instance import Instance
+from mla_gym.scope import Scope
+from mla_gym.support.arrays import as_ints, number, require
 from mla_gym.trace import Trace, check_trace
 
+Schedule = Iterable[tuple[float, Iterable[int]]]
 _LATEST = 1e300
 
 
@@ -22,10 +24,7 @@ class Service(NamedTuple):
 
 
 def price_schedule(
-    instance: Instance,
-    trace: Trace,
-    schedule: Iterable[tuple[float, Iterable[int]]],
-    horizon: float | None = None,
+    instance: Instance, trace: Trace, schedule: Schedule, horizon: float | None = None
 ) -> float:
     """The service and delay cost of a schedule, as the paper defines it.
 
@@ -41,36 +40,46 @@ def price_schedule(
     Raises:
         InputError: A service is not a subtree, or a request is never served.
     """
+    Scope().check("price_schedule", instance)
     horizon = None if horizon is None else number(horizon, "horizon", 0, _LATEST)
     check_trace(trace, instance, horizon)
-    parent, weight = instance.parent.tolist(), instance.weight.tolist()
-    services = sorted(_checked(service, parent, horizon) for service in schedule)
-    if horizon is not None:
-        services.append(Service(horizon, tuple(range(instance.n))))
-    queues: list[deque[float]] = [deque() for _ in parent]
-    for arrival, vertex in zip(trace.times.tolist(), trace.vertices.tolist(), strict=True):
-        queues[vertex].append(arrival)
-
-    costs = []
-    for time, vertices in services:
+    parent, weight, arrivals = instance.parent.tolist(), instance.weight.tolist(), trace.times.tolist()
+    places, costs = trace.vertices.tolist(), []
+    for time, requests in deliveries(instance, trace, schedule, horizon):
         bought = {-1}
-        for vertex in vertices:
-            queue = queues[vertex]
-            if not queue or queue[0] > time:
-                continue
-            while queue and queue[0] <= time:
-                costs.append(time - queue.popleft())
+        for request in requests:
+            costs.append(time - arrivals[request])
+            vertex = places[request]
             while vertex not in bought:
                 bought.add(vertex)
                 costs.append(weight[vertex])
                 vertex = parent[vertex]
+    return math.fsum(costs)
+
+
+def deliveries(
+    instance: Instance, trace: Trace, schedule: Schedule, horizon: float | None = None
+) -> Iterator[tuple[float, list[int]]]:
+    """Each service's time, and the requests that it takes, by their places in the trace."""
+    parent, arrivals = instance.parent.tolist(), trace.times.tolist()
+    services = sorted(_checked(service, parent, horizon) for service in schedule)
+    if horizon is not None:
+        services.append(Service(horizon, tuple(range(instance.n))))
+    queues: list[deque[int]] = [deque() for _ in parent]
+    for request, vertex in enumerate(trace.vertices.tolist()):
+        queues[vertex].append(request)
+    for time, vertices in services:
+        taken = []
+        for queue in map(queues.__getitem__, vertices):
+            while queue and arrivals[queue[0]] <= time:
+                taken.append(queue.popleft())
+        yield time, taken
     for vertex, queue in enumerate(queues):
         if queue:
             raise InputError(
-                f"the request at vertex {vertex} and time {queue[0]!r} is never served; "
+                f"the request at vertex {vertex} and time {arrivals[queue[0]]!r} is never served; "
                 "add a service for it, or give a horizon"
             )
-    return math.fsum(costs)
 
 
 def _checked(service: tuple[float, Iterable[int]], parent: list[int], horizon: float | None) -> Service:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mla_gym import limits
-from mla_gym.arrays import Floats, Ints, as_floats, as_ints, frozen, require
 from mla_gym.errors import InputError
 from mla_gym.instance import Instance
+from mla_gym.support import limits
+from mla_gym.support.arrays import Floats, Ints, as_floats, as_ints, frozen, require
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

@@ -13,6 +13,8 @@ import numpy as np
 import pytest
 
 from mla_gym import Instance, Trace
+from mla_gym.evaluation.evaluator import plan_episodes
+from mla_gym.simulation.config import EnvConfig
 
 _DATA = Path(__file__).parent / "data"
 REFERENCE_CASES = json.loads((_DATA / "reference_cases.json").read_text())
@@ -118,3 +120,8 @@ def run_alike(first, second, steps, seed=None, options=None):
         if result[2].any() and first.metadata["autoreset_mode"] is gym.vector.AutoresetMode.DISABLED:
             assert_identical(*(env.reset(options={"reset_mask": result[2]}) for env in (first, second)))
     return ended
+
+
+def episodes_of(instance, episodes, seed, horizon=None, arrivals=None, trace=None):
+    """The episodes that `evaluate` would run for these arguments."""
+    return plan_episodes(EnvConfig.of(instance, horizon, arrivals), episodes, seed, trace)

@@ -14,7 +14,7 @@ def kernels():
     for package in mla_gym, mla_baselines:
         folder = Path(package.__file__).parent
         for path in folder.rglob("*.py"):
-            if "mla_gym.compiled" in path.read_text() or "numba" in path.read_text():
+            if "@kernel" in path.read_text() or "numba" in path.read_text():
                 module = importlib.import_module(
                     ".".join(path.relative_to(folder.parent).with_suffix("").parts)
                 )

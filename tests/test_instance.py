@@ -6,7 +6,8 @@ import pickle
 import numpy as np
 import pytest
 
-from mla_gym import InputError, Instance, limits
+from mla_gym import InputError, Instance
+from mla_gym.support import limits
 
 GOOD = {"parent": [2, -1, 1, 1], "weight": [1, 2, 4, 8], "rate": [1, 0, 0.5, 0]}
 

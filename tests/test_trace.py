@@ -5,7 +5,8 @@ import pickle
 import numpy as np
 import pytest
 
-from mla_gym import InputError, Trace, limits
+from mla_gym import InputError, Trace
+from mla_gym.support import limits
 
 
 def test_requests_are_sorted_and_ties_keep_their_order():

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mla_agents.loading import load
 from mla_agents.padded import PaddedAgent
 from mla_agents.training.trainer import train
-from mla_gym.errors import import_extra
+from mla_gym.plugin import import_extra
 
 if TYPE_CHECKING:
     from mla_agents.callback import CostRatioCallback

@@ -9,7 +9,7 @@ from mla_agents.tree import messages
 from mla_agents.tree.features import FEATURES
 from mla_agents.tree.readers import OneTree
 from mla_gym import InputError, Policy
-from mla_gym.arrays import Floats, Marks
+from mla_gym.plugin import Floats, Marks, Scope
 
 Weights = Mapping[str, np.ndarray]
 """A torch policy's `state_dict`, as arrays."""
@@ -17,6 +17,8 @@ Weights = Mapping[str, np.ndarray]
 
 class TreeAgent(Policy):
     """The tree network, acting deterministically. It plays any instance."""
+
+    supports = Scope()
 
     def __init__(self, env: Any, weights: Weights) -> None:
         super().__init__(env)
@@ -33,6 +35,8 @@ class TreeAgent(Policy):
 
 class MlpAgent(Policy):
     """SB3's `MlpPolicy` on `log1p` of the counts and the elapsed fraction, acting deterministically."""
+
+    supports = Scope()
 
     def __init__(self, env: Any, weights: Weights) -> None:
         super().__init__(env)

@@ -2,19 +2,25 @@
 
 import time
 from collections import deque
+from dataclasses import astuple
 
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
 from mla_baselines import GEN
 from mla_gym import Trace, solve
-from mla_gym.arrays import Floats, number, whole_number
-from mla_gym.binding import layers, model_of
-from mla_gym.envs import MLAVectorEnv
-from mla_gym.envs.front import Front
-from mla_gym.evaluation.statistics import ratio_of_means
-from mla_gym.oracle.solver import check_effort
-from mla_gym.simulation.model import Model
+from mla_gym.plugin import (
+    Effort,
+    EnvConfig,
+    Episodes,
+    SimulatorMixin,
+    config_of,
+    layers,
+    number,
+    policy_costs,
+    ratio_of_means,
+    whole_number,
+)
 
 
 class CostRatioCallback(BaseCallback):
@@ -36,19 +42,18 @@ class CostRatioCallback(BaseCallback):
         self, window: int = 32, share: float = 0.05, gap: float = 0.001, time_limit: float | None = 1.0
     ) -> None:
         super().__init__()
-        check_effort(gap, time_limit)
         self.window, self.share = whole_number(window, "window", 1), number(share, "share", 0, 1)
-        self.gap, self.time_limit = gap, time_limit
+        self.gap, self.time_limit = astuple(Effort(gap, time_limit))
         self._waiting: list[tuple[float, Trace]] = []
         self._costs: deque[tuple[float, float, float]] = deque(maxlen=self.window)  # agent, OPT, GEN
         self._measured = 0
 
     def _on_training_start(self) -> None:
-        model = model_of(self.training_env)
-        if model != getattr(self, "_problem", None):
+        config = config_of(self.training_env)
+        if config != getattr(self, "_problem", None):
             self._waiting.clear()
             self._costs.clear()
-        self._problem: Model = model
+        self._problem: EnvConfig = config
         self._base = layers(self.training_env)[-1]
         self._began, self._spent = time.perf_counter(), 0.0
 
@@ -72,7 +77,7 @@ class CostRatioCallback(BaseCallback):
             self.logger.record("mla/episodes", self._measured)
 
     def _finished(self, slot: int) -> tuple[float, Trace]:
-        if isinstance(self._base, Front):
+        if isinstance(self._base, SimulatorMixin):
             return self._base.simulator.finished(slot)
         return self._base.get_attr("simulator", slot)[0].finished(0)
 
@@ -89,20 +94,9 @@ class CostRatioCallback(BaseCallback):
             if self._exhausted(start):
                 break
         costs, traces = zip(*self._waiting[: len(bounds)], strict=True)
-        self._costs.extend(zip(costs, bounds, _gen_costs(self._problem, traces).tolist(), strict=True))
+        gen = policy_costs(GEN, Episodes(self._problem, 0, range(len(traces)), traces))
+        self._costs.extend(zip(costs, bounds, gen.tolist(), strict=True))
         if self._measured:  # the first time may include compiling, which would silence the log for minutes
             self._spent += time.perf_counter() - start
         self._measured += len(bounds)
         self._waiting.clear()
-
-
-def _gen_costs(model: Model, traces: tuple[Trace, ...]) -> Floats:
-    env = MLAVectorEnv(len(traces), model.instance, model.horizon)
-    policy, running = GEN(env), np.ones(len(traces), np.bool_)
-    observations, _ = env.reset(seed=0, options={"trace": traces})
-    costs = np.zeros(len(traces))
-    while running.any():
-        observations, rewards, terminated, _, _ = env.step(policy.predict(observations)[0])
-        costs -= rewards * running
-        running &= ~terminated
-    return costs

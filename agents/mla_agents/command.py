@@ -11,7 +11,7 @@ from mla_agents.agents import AGENTS
 from mla_agents.training import trainer
 from mla_agents.training.checkpoints import CHECKPOINT, load_run
 from mla_gym.cli import options
-from mla_gym.registry import plugins
+from mla_gym.plugin import plugins
 
 
 @click.command()

@@ -4,14 +4,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mla_agents.agents import AGENTS
 from mla_agents.storage import RECORD, read_agent
 from mla_gym import PRESETS, InputError, Instance, Policy, load_instance
-from mla_gym.binding import model_of
-from mla_gym.errors import choices
-from mla_gym.files.documents import naming
+from mla_gym.plugin import choices, config_of, naming, same_problem
 
 SHIPPED = Path(__file__).parent / "weights"
 _NAMES = ("ppo", "generalist")
@@ -25,7 +21,7 @@ def load(name_or_folder: str | os.PathLike[str], env: Any) -> Policy:
             that `mla-gym train` wrote. A tree agent plays any instance, and an MLP only its own.
         env: A single environment, a Gymnasium vector environment or an SB3 `VecEnv`.
     """
-    instance = model_of(env).instance
+    instance = config_of(env).instance
     if name_or_folder in _NAMES:
         folder = SHIPPED / (_preset_of(instance) if name_or_folder == "ppo" else "generalist")
     elif not (folder := Path(name_or_folder)).is_dir():
@@ -35,7 +31,7 @@ def load(name_or_folder: str | os.PathLike[str], env: Any) -> Policy:
     if record["network"] == "mlp":
         with naming(folder / RECORD):
             own = load_instance(record["instance"])
-        if not _same_tree(own, instance):
+        if not same_problem(own, instance, ignoring="rate"):
             raise InputError(
                 f"{folder} is an MLP for the tree of {own.name or 'another instance'}, not this one; "
                 "use its own instance, or a tree agent"
@@ -56,14 +52,9 @@ def generalist(env: Any) -> Policy:
 def _preset_of(instance: Instance) -> str:
     shipped = [name for name in PRESETS if (SHIPPED / name).is_dir()]
     for name in shipped:
-        preset = load_instance(name)
-        if _same_tree(preset, instance) and np.array_equal(preset.rate, instance.rate):
+        if same_problem(load_instance(name), instance):
             return name
     raise InputError(
         f"no ppo agent is shipped for {instance.name or 'this instance'}, only for {', '.join(shipped)}; "
         "use generalist, or train one with `mla-gym train`"
     )
-
-
-def _same_tree(one: Instance, other: Instance) -> bool:
-    return np.array_equal(one.parent, other.parent) and np.array_equal(one.weight, other.weight)

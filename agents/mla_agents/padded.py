@@ -2,11 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from mla_gym import InputError, Policy
-from mla_gym.arrays import Floats
-from mla_gym.envs.random_trees import padded, tree_numbers
+from mla_gym.plugin import Floats, Scope, observations
 
 
 class PaddedAgent(Policy):
@@ -17,6 +14,8 @@ class PaddedAgent(Policy):
         model: Anything with SB3's `predict` and an `action_space`.
     """
 
+    supports = Scope()
+
     def __init__(self, env: Any, model: Any) -> None:
         super().__init__(env)
         size = int(model.action_space.n)
@@ -25,8 +24,8 @@ class PaddedAgent(Policy):
                 f"the model takes {size} vertices and the instance has {self.instance.n}; "
                 "train it with a larger max_vertices"
             )
-        self._model, self._tree = model, tree_numbers(self.instance, self.horizon, size)
+        self._model, self._tree = model, observations.pack_tree(self.instance, self.horizon, size)
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Any:
-        observations = padded(np.hstack([delay, count, elapsed]), self._tree)
-        return self._model.predict(observations, deterministic=True)[0][:, : self.instance.n]
+        padded = observations.pad(observations.pack(delay, count, elapsed), self._tree)
+        return self._model.predict(padded, deterministic=True)[0][:, : self.instance.n]

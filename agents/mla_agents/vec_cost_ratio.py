@@ -1,11 +1,11 @@
 """`CostRatio` for Stable-Baselines3's vector environments."""
 
+from dataclasses import astuple
+
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvObs, VecEnvStepReturn, VecEnvWrapper
 
-from mla_gym.binding import simulator_of
-from mla_gym.errors import InputError
-from mla_gym.oracle.solver import check_effort
-from mla_gym.wrappers.cost_ratio import episode_figures
+from mla_gym import InputError
+from mla_gym.plugin import Effort, episode_figures, simulator_of
 
 
 class VecCostRatio(VecEnvWrapper):
@@ -27,9 +27,8 @@ class VecCostRatio(VecEnvWrapper):
             )
         cure = "use MLAVecEnv, or wrap each slot with make_vec_env(..., wrapper_class=CostRatio)"
         self._simulator = simulator_of(venv, "VecCostRatio", cure)
-        check_effort(gap, time_limit)
         super().__init__(venv)
-        self.gap, self.time_limit = gap, time_limit
+        self.gap, self.time_limit = astuple(Effort(gap, time_limit))
 
     def reset(self) -> VecEnvObs:
         """Begin an episode in every slot."""

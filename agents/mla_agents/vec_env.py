@@ -8,17 +8,24 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from mla_gym.arrays import Floats, whole_number
-from mla_gym.arrivals import Arrivals
-from mla_gym.envs.front import RENDER_FPS, Front, action_space, observation_space
-from mla_gym.errors import EpisodeOverError, InputError, choices
-from mla_gym.files.instances import InstanceLike
-from mla_gym.simulation import dynamics
-from mla_gym.simulation.model import Model
-from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start
+from mla_gym import InputError
+from mla_gym.envs import MLAEnv
+from mla_gym.plugin import (
+    INFO_KEYS,
+    ArrivalsLike,
+    EnvConfig,
+    EpisodeOverError,
+    Floats,
+    InstanceLike,
+    Simulator,
+    SimulatorMixin,
+    Start,
+    choices,
+    whole_number,
+)
 
 
-class MLAVecEnv(Front, VecEnv):
+class MLAVecEnv(SimulatorMixin, VecEnv):
     """`num_envs` slots of MLA-v0 as an SB3 `VecEnv`, stepped in one compiled call.
 
     The arguments are the single environment's. After `seed(s)` and `reset()`, slot i equals the single
@@ -33,16 +40,16 @@ class MLAVecEnv(Front, VecEnv):
         horizon: float | None = None,
         reviews: bool = True,
         render_mode: str | None = None,
-        arrivals: Arrivals | str | None = None,
+        arrivals: ArrivalsLike = None,
     ) -> None:
-        model = Model.of(instance, horizon, arrivals, reviews)
-        self._attach(Simulator(model, whole_number(num_envs, "num_envs", 1)), render_mode)
+        config = EnvConfig.of(instance, horizon, arrivals, reviews)
+        self._attach(Simulator(config, whole_number(num_envs, "num_envs", 1)), render_mode)
         self.num_envs = self.simulator.width
         self._slot_attributes: dict[tuple[str, int], Any] = {}
         self._actions: Any = None
         self._begun = False
-        super().__init__(self.num_envs, observation_space(model.instance.n), action_space(model))
-        self.metadata = {**self.metadata, "render_fps": RENDER_FPS}  # type: ignore[dict-item]
+        super().__init__(self.num_envs, *self._spaces())
+        self.metadata = {**self.metadata, "render_fps": MLAEnv.metadata["render_fps"]}
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """At the next `reset`, give slot i the seed `seed + i`."""
@@ -78,13 +85,13 @@ class MLAVecEnv(Front, VecEnv):
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         if ended:
             slots = dones.nonzero()[0]
-            rows = report[dynamics.TIME :, slots].T.tolist()
+            rows = report[1:, slots].T.tolist()
             for slot, row, last in zip(slots.tolist(), rows, observations[slots], strict=True):
                 infos[slot].update(zip(INFO_KEYS, row, strict=True), terminal_observation=last)
                 infos[slot]["TimeLimit.truncated"] = False
             self.simulator.restart(slots, observations)
         self._show()
-        return observations, report[dynamics.REWARD], dones, infos
+        return observations, report[0], dones, infos
 
     def get_images(self) -> Sequence[np.ndarray | None]:
         """A frame for each slot."""

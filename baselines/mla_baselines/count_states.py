@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mla_gym.arrays import Bools, Floats, Ints
-from mla_gym.compiled import inner, kernel
+from mla_gym.plugin import Bools, Floats, Ints, inner, kernel
 
 Numbers = NDArray[np.uint32]
 

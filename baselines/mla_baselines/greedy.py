@@ -3,7 +3,7 @@
 import numpy as np
 
 from mla_gym import Policy, best_subtree
-from mla_gym.arrays import Floats
+from mla_gym.plugin import Floats, Scope
 
 _TIE = 1e-9
 
@@ -14,6 +14,7 @@ class Greedy(Policy):
     """
 
     env_id = "MLATimed-v0"
+    supports = Scope()
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> dict[str, np.ndarray]:
         serve = best_subtree(self.instance, delay - self.instance.weight * (1 - _TIE))

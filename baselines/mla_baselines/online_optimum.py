@@ -9,7 +9,7 @@ import numpy as np
 from mla_baselines.count_states import Branch, choose, state_count
 from mla_baselines.value_iteration import Values, solve_branch
 from mla_gym import InputError, Instance, Policy, mark_paths
-from mla_gym.arrays import Floats, Ints, Marks
+from mla_gym.plugin import Floats, Ints, Marks, Scope
 from mla_gym.structure import saturation
 
 # A cell is a pair of a state and a vertex. The first limit bounds the memory, the second the time.
@@ -30,6 +30,8 @@ class OnlineOptimum(Policy):
     Raises:
         InputError: The state space is too large.
     """
+
+    supports = Scope()
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)

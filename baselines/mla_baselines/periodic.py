@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mla_gym import Instance, Policy, mark_paths
-from mla_gym.arrays import Floats, Marks, frozen
+from mla_gym.plugin import Floats, Marks, Scope, frozen
 
 
 class PeriodicPolicy(Policy):
@@ -17,6 +17,7 @@ class PeriodicPolicy(Policy):
     """
 
     needs_reviews = True
+    supports = Scope()
 
     def __init__(self, env: Any, periods_of: Callable[[Instance], Floats]) -> None:
         super().__init__(env)

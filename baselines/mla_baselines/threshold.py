@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mla_gym import Policy, best_subtree
-from mla_gym.arrays import Floats, Marks
+from mla_gym.plugin import Floats, Marks, Scope
 from mla_gym.structure import saturation
 
 _URGENCY = 0.6
@@ -18,6 +18,8 @@ class Threshold(Policy):
     A vertex has the surplus `0.6 * count * p - weight`, where p is its PLAN period before rounding. In each
     branch the subtree of greatest total surplus is served, the larger on a tie, unless that is negative.
     """
+
+    supports = Scope()
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)

@@ -17,8 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_baselines.count_states import Branch, Numbers, numbering, transitions
-from mla_gym.arrays import Floats, Ints
-from mla_gym.compiled import inner, kernel
+from mla_gym.plugin import Floats, Ints, inner, kernel
 
 _TOLERANCE = 1e-9
 _STEP = 0.7  # Services come almost periodically, so full steps would oscillate.

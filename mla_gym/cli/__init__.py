@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from mla_gym.errors import MLAError
-from mla_gym.registry import plugins
+from mla_gym.evaluation.registry import plugins
 from mla_gym.version import __version__
 
 # Each is the function of that name in the module of that name, and is imported only when it is needed.

@@ -14,9 +14,9 @@ from click.core import ParameterSource
 from mla_gym.cli import options
 from mla_gym.cli.replay import load_replay, replay_options
 from mla_gym.errors import InputError
+from mla_gym.evaluation.registry import locate_policy, plugins
 from mla_gym.evaluation.report import as_text
 from mla_gym.files.instances import load_tree
-from mla_gym.registry import locate_policy, plugins
 from mla_gym.sweeps import Sweep, load_sweep, results, save_sweep, sweep
 from mla_gym.sweeps.exports import check_export
 

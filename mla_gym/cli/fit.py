@@ -6,11 +6,12 @@ from typing import Any
 
 import click
 
-from mla_gym.cli.log_options import comma_list, given_flags, log_options, poisson_verdict, read_log
+from mla_gym.cli.log_options import comma_list, given_flags, log_options, read_log
 from mla_gym.cli.saving import check_out, deliver, saving_options
 from mla_gym.errors import InputError
 from mla_gym.files.instances import load_tree
 from mla_gym.files.traces import is_trace_file
+from mla_gym.fitting.log import poisson_verdict
 
 
 @click.command(short_help="Estimate an instance's rates from a log.")

@@ -58,7 +58,7 @@ def import_graph(
       mla-gym import sndlib/polska --root Warsaw --out polska.json
       mla-gym import tree.xlsx --sheet North --out north.json
     """
-    from mla_gym.files.graphs import is_graph
+    from mla_gym.fitting.graph_reader import is_graph
 
     check_out(out, overwrite)
     graph = is_graph(source)
@@ -75,7 +75,7 @@ def import_graph(
 
 
 def _from_graph(source: str, encoding: str | None, label: str | None, **options: Any) -> Instance:
-    from mla_gym.files.graphs import read_graph
+    from mla_gym.fitting.graph_reader import read_graph
 
     graph = read_graph(source, label, encoding)
     stated = {key: value for key, value in options.items() if value is not None}

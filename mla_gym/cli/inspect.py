@@ -10,13 +10,13 @@ import numpy as np
 
 from mla_gym.cli import options
 from mla_gym.errors import InputError
-from mla_gym.evaluation.report import align
 from mla_gym.files.instances import load_instance
 from mla_gym.instance import Instance
 from mla_gym.pictures import plot_structure, save_figure
 from mla_gym.pictures.canvas import check_figure_path
 from mla_gym.pictures.labels import counted, load_class, printable, title
 from mla_gym.structure import balanced_partition, gen_periods, plan_periods, saturation
+from mla_gym.support.text import align
 
 FORMAT = 1
 

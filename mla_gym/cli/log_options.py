@@ -6,9 +6,8 @@ from typing import Any, TypeVar
 import click
 
 from mla_gym.errors import InputError
-from mla_gym.files.logs import load_log
 from mla_gym.fitting.log import Log
-from mla_gym.fitting.poisson import MIN_ROWS
+from mla_gym.fitting.log_reader import load_log
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -85,15 +84,6 @@ def read_log(
     since = f" from {origin}" if origin else ""
     note(f"{path}: {log.requests:,} requests over {log.duration:,.6g} {unit}{since} ({log.reading})")
     return log
-
-
-def poisson_verdict(log: Log) -> str:
-    """A sentence on whether the paper's model fits the log."""
-    if len(log.times) < MIN_ROWS:
-        return f"With fewer than {MIN_ROWS} rows the rates are rough, and the Poisson model is untested."
-    if found := log.departures():
-        return f"The log is far from Poisson: {'; '.join(found)}. Trust a replay over simulated episodes."
-    return "The arrivals are consistent with a Poisson process of constant rate."
 
 
 def note(text: str) -> None:

@@ -1,25 +1,17 @@
 """--trace: the requests of a trace file or a log, made ready to be replayed."""
 
-import dataclasses
-import warnings
 from typing import Any
 
 import click
-import numpy as np
 
-from mla_gym.arrays import number
-from mla_gym.cli.log_options import given_flags, log_options, note, poisson_verdict, read_log, stack
+from mla_gym.cli.log_options import given_flags, log_options, note, read_log, stack
 from mla_gym.errors import InputError
+from mla_gym.evaluation.replay import DEFAULT_SHARE, prepare_replay
 from mla_gym.files.documents import naming
 from mla_gym.files.traces import is_trace_file, load_trace
 from mla_gym.fitting.log import Log
-from mla_gym.fitting.places import Place
-from mla_gym.instance import Instance, check_horizon
-from mla_gym.simulation.model import Model
+from mla_gym.instance import Instance
 from mla_gym.trace import Trace, check_trace
-
-DEFAULT_SHARE = 0.5
-_SURPRISE = 5  # the factor between a log's rate and the instance's that suggests different units
 
 trace_option = click.option("--trace", metavar="FILE", help="Take the requests from a trace file or a log.")
 replay_options = stack(
@@ -68,60 +60,4 @@ def load_replay(
     requests = load_requests(instance, trace, **options)
     if requests is None:
         return None
-    if isinstance(requests, Trace):
-        length = _stored_horizon(instance, requests)
-        with naming(str(trace)):
-            check_trace(requests, instance, length)
-        if not fit_share:
-            return _cut(instance, requests, length if horizon is None else horizon)
-        requests = _as_log(requests, instance, length, str(trace))
-    share = number(DEFAULT_SHARE if fit_share is None else fit_share, "--fit-share", 0, 1)
-    earlier, later = requests.split(share)
-    if later.duration <= 0 or not later.requests:
-        raise InputError(
-            f"{trace}: no time or no request is left to replay; lower --fit-share, or give --end"
-        )
-    if share:
-        if not earlier.requests:
-            raise InputError(f"{trace}: the part for fitting has no request; raise --fit-share, or make it 0")
-        instance = earlier.fit(instance)
-        note(
-            f"Rates are fitted on the first {earlier.duration:,.6g} units ({earlier.requests:,} requests); "
-            f"the other {later.duration:,.6g} ({later.requests:,} requests) are replayed."
-        )
-    else:
-        _warn_of_other_rates(float(instance.rate.sum()) * later.duration, later)
-    note(poisson_verdict(requests))
-    return _cut(instance, later.trace(instance), later.duration if horizon is None else horizon)
-
-
-def _warn_of_other_rates(expected: float, log: Log) -> None:
-    if expected and not expected / _SURPRISE < log.requests < expected * _SURPRISE:
-        message = f"{log.source} has {log.requests:,} requests and the rates expect {expected:,.4g}"
-        warnings.warn(f"{message}; check --unit", stacklevel=2)
-
-
-def _stored_horizon(instance: Instance, trace: Trace) -> float:
-    """The instance's own horizon, in which the trace was presumably drawn, or else its last time."""
-    last = float(trace.times[-1]) if len(trace) else 0.0
-    own = Model.of(instance).horizon if instance.horizon or instance.rate.any() else 0.0
-    return max(own, last) or 1.0
-
-
-def _as_log(trace: Trace, instance: Instance, length: float, source: str) -> Log:
-    places = tuple(Place((instance.label(vertex),), "") for vertex in range(instance.n))
-    return Log(trace.times, trace.vertices, np.ones_like(trace.vertices), places, 0.0, length, source=source)
-
-
-def _cut(instance: Instance, trace: Trace, horizon: float) -> tuple[Instance, Trace]:
-    kept = trace.times <= check_horizon(horizon)
-    if not kept.all():
-        note(f"The replay ends at the horizon {horizon:g}, before the last {np.sum(~kept):,} requests.")
-        trace = Trace(trace.times[kept], trace.vertices[kept])
-    if unforeseen := int(np.sum(instance.sum_below(instance.rate)[trace.vertices] == 0)):
-        message = (
-            f"{unforeseen:,} of the requests come where the rates expect none, so a policy that plans "
-            "from the rates may leave them until the end"
-        )
-        warnings.warn(message, stacklevel=2)
-    return dataclasses.replace(instance, horizon=horizon), trace
+    return prepare_replay(instance, requests, str(trace), horizon, fit_share, note)

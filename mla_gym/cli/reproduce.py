@@ -6,15 +6,15 @@ from pathlib import Path
 
 import click
 
-from mla_gym.arrays import whole_number
 from mla_gym.cli import options
 from mla_gym.errors import InputError, choices
 from mla_gym.evaluation.episodes import worker_count
 from mla_gym.experiments import EXPERIMENTS
-from mla_gym.experiments.lab import Lab
+from mla_gym.experiments.runs import RunSettings
 from mla_gym.files.atomic import refuse_overwrite
 from mla_gym.files.documents import write_json
 from mla_gym.pictures import save_figure
+from mla_gym.support.arrays import whole_number
 from mla_gym.version import __version__
 
 FORMAT = 1
@@ -57,7 +57,7 @@ def reproduce(
         if name not in EXPERIMENTS:
             raise InputError(f"unknown experiment {name!r}; {choices(name, EXPERIMENTS)}")
     chosen = list(dict.fromkeys(names or EXPERIMENTS))
-    lab = Lab(whole_number(seed, "--seed"), quick, worker_count(workers), progress=True)
+    settings = RunSettings(whole_number(seed, "--seed"), quick, worker_count(workers), progress=True)
     if out is not None:
         _prepare(out, [f"{name}.{ending}" for name in chosen for ending in ("json", figures)], overwrite)
 
@@ -65,7 +65,7 @@ def reproduce(
     results = {}
     for name in chosen:
         experiment = EXPERIMENTS[name]
-        results[name] = data = experiment.run(lab)
+        results[name] = data = experiment.run(settings)
         if out is not None:
             write_json(out / f"{name}.json", {**header, "experiment": name, **data}, overwrite=overwrite)
             save_figure(experiment.plot(data), out / f"{name}.{figures}", overwrite)

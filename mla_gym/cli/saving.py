@@ -15,7 +15,7 @@ from mla_gym.cli.log_options import note, stack
 from mla_gym.files.atomic import refuse_overwrite
 from mla_gym.files.instances import instance_document, save_instance
 from mla_gym.instance import Instance
-from mla_gym.simulation.model import DEFAULT_REQUESTS
+from mla_gym.simulation.config import DEFAULT_REQUESTS
 from mla_gym.structure import plan_periods
 
 _FEW_PERIODS = 3

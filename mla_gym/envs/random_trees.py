@@ -1,5 +1,6 @@
 """MLARandomTree-v0: a fresh tree in every episode, for agents that are to play any tree."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,19 +9,18 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from mla_gym import limits
-from mla_gym.arrays import Floats, whole_number
-from mla_gym.envs.front import observation_space
 from mla_gym.envs.single import MLAEnv
 from mla_gym.errors import EpisodeOverError, InputError
 from mla_gym.generators import LOADS, SHAPES, random_instance
 from mla_gym.instance import Instance
+from mla_gym.simulation import observations as layout
 from mla_gym.simulation.actions import bad_marks, parse_action
 from mla_gym.simulation.simulator import Simulator
+from mla_gym.support import limits
+from mla_gym.support.arrays import Floats, whole_number
 from mla_gym.trace import Trace
 
 TreeSampler = Callable[[np.random.Generator, int], Instance]
-_MAX_ENTRY = 1e30
 
 
 def varied_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
@@ -48,7 +48,9 @@ def varied_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
     if rng.random() < 0.2 and shape != "path":
         rate = np.where(below == 1, rate, 0.0)
     rate = rate * between(0.04, 12)
-    return Instance(tree.parent, weight, rate, horizon=between(200, 1500) / rate.sum())
+    return dataclasses.replace(
+        tree, weight=weight, rate=rate, horizon=between(200, 1500) / rate.sum(), name=None
+    )
 
 
 class RandomTreeEnv(gym.Env[Floats, Any]):
@@ -75,9 +77,7 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
         if not (trees is None or callable(trees)):
             raise InputError(f"trees is {trees!r}; give a function of a generator and max_vertices")
         self._trees, self._reviews = trees or varied_tree, reviews
-        low = np.repeat([0.0, -1.0, 0.0], [2 * size + 1, size, 2 * size + 1])
-        high = np.append(observation_space(size).high, np.repeat([size, _MAX_ENTRY], [size, 2 * size + 1]))
-        self.observation_space = spaces.Box(low, high, dtype=np.float64)
+        self.observation_space = layout.padded_space(size)  # type: ignore[assignment]
         self.action_space = spaces.MultiBinary(size)
         self._env: MLAEnv | None = None
 
@@ -110,11 +110,9 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
         env = MLAEnv(self._trees(self.np_random, size), reviews=self._reviews)
         tree = env.instance
         limits.check_limit(tree.n, size, "vertices in a drawn tree", "raise max_vertices")
-        if max(tree.weight.max(), tree.rate.max()) > _MAX_ENTRY:
-            raise InputError(f"a drawn tree has a weight or rate above {_MAX_ENTRY:g}; choose other units")
-        self._env, self._tree = env, tree_numbers(tree, env.horizon, size)
+        self._env, self._tree = env, layout.pack_tree(tree, env.horizon, size)
         observation, info = env.reset(seed=int(self.np_random.integers(2**63)), options=options)
-        return padded(observation, self._tree), info
+        return layout.pad(observation, self._tree), info
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """As in MLA-v0. Marks on padding do nothing."""
@@ -123,34 +121,9 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
         if marks.tobytes().strip(b"\0\1"):
             raise bad_marks(marks)
         observation, reward, terminated, truncated, info = env.step(marks[: env.instance.n])
-        return padded(observation, self._tree), reward, terminated, truncated, info
+        return layout.pad(observation, self._tree), reward, terminated, truncated, info
 
     def _current(self) -> MLAEnv:
         if self._env is None:
             raise EpisodeOverError("there is no episode yet; call reset() first")
         return self._env
-
-
-def tree_numbers(tree: Instance, horizon: float, size: int) -> Floats:
-    """The last 3N + 1 numbers of an observation, for N = `size`."""
-    numbers = np.zeros((3, size))
-    numbers[0] = -1
-    numbers[:, : tree.n] = tree.parent, tree.weight, tree.rate
-    return np.append(numbers, horizon)
-
-
-def padded(observations: Floats, tree: Floats) -> Floats:
-    """One of MLA-v0's observations, or a batch, in this environment's form. `tree` is from `tree_numbers`."""
-    size, n = len(tree) // 3, observations.shape[-1] // 2
-    whole = np.zeros((*observations.shape[:-1], 5 * size + 2))
-    whole[..., :n], whole[..., size : size + n] = observations[..., :n], observations[..., n:-1]
-    whole[..., 2 * size], whole[..., 2 * size + 1 :] = observations[..., -1], tree
-    return whole
-
-
-def tree_in(observation: Floats) -> Instance:
-    """The instance, with its horizon, that an observation of MLARandomTree-v0 describes."""
-    size = len(observation) // 5
-    parent, weight, rate = observation[2 * size + 1 : -1].reshape(3, size)
-    real = weight > 0
-    return Instance(parent[real], weight[real], rate[real], horizon=float(observation[-1]))

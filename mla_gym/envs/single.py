@@ -4,17 +4,17 @@ from typing import Any
 
 import gymnasium as gym
 
-from mla_gym.arrays import Floats, whole_number
-from mla_gym.arrivals import Arrivals
-from mla_gym.envs.front import RENDER_FPS, RENDER_MODES, Front, action_space, observation_space
+from mla_gym.arrivals import ArrivalsLike
+from mla_gym.envs.base import RENDER_FPS, RENDER_MODES, SimulatorMixin
 from mla_gym.errors import EpisodeOverError
 from mla_gym.files.instances import InstanceLike
-from mla_gym.simulation.model import ENV_ID, TIMED_ENV_ID, Model
+from mla_gym.simulation.config import ENV_ID, TIMED_ENV_ID, EnvConfig
 from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start
+from mla_gym.support.arrays import Floats, whole_number
 from mla_gym.trace import Trace
 
 
-class MLAEnv(Front, gym.Env[Floats, Any]):
+class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
     """Online Multi-Level Aggregation.
 
     ## Description
@@ -84,11 +84,10 @@ class MLAEnv(Front, gym.Env[Floats, Any]):
         horizon: float | None = None,
         reviews: bool = True,
         render_mode: str | None = None,
-        arrivals: Arrivals | str | None = None,
+        arrivals: ArrivalsLike = None,
     ) -> None:
-        self._attach(Simulator(Model.of(instance, horizon, arrivals, reviews, self._env_id)), render_mode)
-        self.observation_space = observation_space(self.instance.n)  # type: ignore[assignment]
-        self.action_space = action_space(self.model)
+        self._attach(Simulator(EnvConfig.of(instance, horizon, arrivals, reviews, self._env_id)), render_mode)
+        self.observation_space, self.action_space = self._spaces()
         self._running = False
 
     @property
@@ -143,6 +142,6 @@ class MLATimedEnv(MLAEnv):
         instance: InstanceLike = "default",
         horizon: float | None = None,
         render_mode: str | None = None,
-        arrivals: Arrivals | str | None = None,
+        arrivals: ArrivalsLike = None,
     ) -> None:
         super().__init__(instance, horizon, False, render_mode, arrivals)

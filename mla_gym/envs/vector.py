@@ -7,20 +7,20 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from mla_gym.arrays import Bools, Floats, whole_number
-from mla_gym.arrivals import Arrivals
-from mla_gym.envs.front import RENDER_FPS, RENDER_MODES, Front, action_space, observation_space
+from mla_gym.arrivals import ArrivalsLike
+from mla_gym.envs.base import RENDER_FPS, RENDER_MODES, SimulatorMixin
 from mla_gym.errors import EpisodeOverError, InputError, choices
 from mla_gym.files.instances import InstanceLike
 from mla_gym.simulation import dynamics
-from mla_gym.simulation.model import ENV_ID, TIMED_ENV_ID, Model
+from mla_gym.simulation.config import ENV_ID, TIMED_ENV_ID, EnvConfig
 from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start, reset_options
+from mla_gym.support.arrays import Bools, Floats, whole_number
 from mla_gym.trace import Trace
 
 _INFO_ROWS = tuple((row, key, f"_{key}") for row, key in enumerate(INFO_KEYS, dynamics.TIME))
 
 
-class MLAVectorEnv(Front, VectorEnv):
+class MLAVectorEnv(SimulatorMixin, VectorEnv):
     """`num_envs` slots of MLA-v0, stepped in one compiled call. `gym.make_vec("MLA-v0", n)` returns it.
 
     After `reset(seed=s)`, slot i equals the single environment with seed s + i, step for step. The arguments
@@ -41,7 +41,7 @@ class MLAVectorEnv(Front, VectorEnv):
         horizon: float | None = None,
         reviews: bool = True,
         render_mode: str | None = None,
-        arrivals: Arrivals | str | None = None,
+        arrivals: ArrivalsLike = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: None = None,
     ) -> None:
@@ -51,12 +51,11 @@ class MLAVectorEnv(Front, VectorEnv):
                 'truncates; give a shorter horizon, or pass vectorization_mode="sync"'
             )
         self.autoreset_mode = _as_mode(autoreset_mode)
-        model = Model.of(instance, horizon, arrivals, reviews, self._env_id)
-        self._attach(Simulator(model, whole_number(num_envs, "num_envs", 1)), render_mode)
+        config = EnvConfig.of(instance, horizon, arrivals, reviews, self._env_id)
+        self._attach(Simulator(config, whole_number(num_envs, "num_envs", 1)), render_mode)
         self.num_envs = self.simulator.width
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = observation_space(model.instance.n)
-        self.single_action_space = action_space(model)
+        self.single_observation_space, self.single_action_space = self._spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._idle = np.arange(self.num_envs, dtype=np.int64)  # the slots that wait for a reset

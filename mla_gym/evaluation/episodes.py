@@ -12,15 +12,18 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mla_gym.arrays import Floats, whole_number
 from mla_gym.errors import InputError, WrongEnvironmentError
-from mla_gym.oracle.solver import bracket
+from mla_gym.oracle.solver import Effort, bracket
 from mla_gym.policy import PolicyFactory
-from mla_gym.simulation.model import ENV_ID, Model, stream_key
+from mla_gym.simulation.config import ENV_ID, EnvConfig, stream_key
+from mla_gym.simulation.simulator import Simulator
+from mla_gym.support.arrays import Floats, whole_number
 from mla_gym.trace import Trace
 
 Tick = Callable[[int], Any]
 """Told how many more episodes are done."""
+Watch = Callable[[Simulator], Any]
+"""Shown the simulator after each step."""
 
 _MAX_WORKERS = 4096
 _MAX_SLOTS = 256
@@ -29,27 +32,25 @@ _MAX_CELLS = 1 << 16
 
 @dataclass(frozen=True)
 class Episodes:
-    """Episode i is the i-th after `reset(seed=seed)`, or `replay` where that is given."""
+    """Episode i is the i-th after `reset(seed=seed)`, or `replays[i]` where those are given."""
 
-    model: Model
+    config: EnvConfig
     seed: int
     numbers: range
-    replay: Trace | None = None
+    replays: tuple[Trace, ...] = ()
 
     @property
     def name(self) -> str:
         """What tables call the instance."""
-        return self.model.instance.name or f"{self.model.instance.n} vertices"
+        return self.config.instance.name or f"{self.config.instance.n} vertices"
 
     def trace(self, number: int) -> Trace:
         """The requests of one episode."""
-        return self.model.trace(stream_key(self.seed), number) if self.replay is None else self.replay
+        return self.replays[number] if self.replays else self.config.trace(stream_key(self.seed), number)
 
-    def bounds(
-        self, number: int, gap: float, time_limit: float | None, stop: threading.Event | None
-    ) -> tuple[float, float]:
+    def bounds(self, number: int, effort: Effort, stop: threading.Event | None) -> tuple[float, float]:
         """The oracle's lower bound and cost for one episode. Setting `stop` ends the solve early."""
-        solution = bracket(self.model.instance, self.trace(number), gap, time_limit, stop)
+        solution = bracket(self.config.instance, self.trace(number), effort, stop)
         return solution.lower_bound, solution.cost
 
     def batches(self, size: int) -> list["Episodes"]:
@@ -58,26 +59,24 @@ class Episodes:
         return [dataclasses.replace(self, numbers=self.numbers[start : start + size]) for start in starts]
 
 
-def policy_costs(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -> Floats:
-    """The cost of each episode under the factory's policy, in the environment that it needs."""
-    width = min(len(episodes.numbers), _MAX_SLOTS, max(1, _MAX_CELLS // episodes.model.instance.n))
-    env, policy = _bind(factory, episodes.model, width)
-    with contextlib.closing(env):
-        return np.concatenate([_run(env, policy, batch, tick) for batch in episodes.batches(width)])
-
-
-def optimum_bounds(
-    episodes: Episodes, gap: float, time_limit: float | None, workers: int, tick: Tick | None = None
+def policy_costs(
+    factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None, watch: Watch | None = None
 ) -> Floats:
+    """The cost of each episode under the factory's policy, in the environment that it needs."""
+    width = min(len(episodes.numbers), _MAX_SLOTS, max(1, _MAX_CELLS // episodes.config.instance.n))
+    env, policy = _bind(factory, episodes.config, width)
+    with contextlib.closing(env):
+        return np.concatenate([_run(env, policy, batch, tick, watch) for batch in episodes.batches(width)])
+
+
+def optimum_bounds(episodes: Episodes, effort: Effort, workers: int, tick: Tick | None = None) -> Floats:
     """The oracle's lower bound and cost for each episode, shape (2, episodes), whatever `workers` is."""
     stop = threading.Event()
     found = []
     pool = ThreadPoolExecutor(workers)  # the oracle's kernels release the GIL
     try:
         for batch in episodes.batches(64 * workers):
-            for pair in pool.map(
-                lambda number: episodes.bounds(number, gap, time_limit, stop), batch.numbers
-            ):
+            for pair in pool.map(lambda number: episodes.bounds(number, effort, stop), batch.numbers):
                 found.append(pair)
                 if tick:
                     tick(1)
@@ -97,10 +96,10 @@ def worker_count(workers: int | None) -> int:
     return available_cores() if workers is None else whole_number(workers, "workers", 1, _MAX_WORKERS)
 
 
-def _bind(factory: PolicyFactory, model: Model, width: int) -> tuple[gym.vector.VectorEnv, Any]:
+def _bind(factory: PolicyFactory, config: EnvConfig, width: int) -> tuple[gym.vector.VectorEnv, Any]:
     def build(env_id: str) -> tuple[gym.vector.VectorEnv, Any]:
         env = gym.make_vec(
-            env_id, width, instance=model.instance, horizon=model.horizon, arrivals=model.arrivals
+            env_id, width, **dataclasses.replace(config, env_id=env_id, reviews=True).arguments()
         )
         policy = factory(env)
         if not callable(getattr(policy, "predict", None)):
@@ -118,10 +117,13 @@ def _bind(factory: PolicyFactory, model: Model, width: int) -> tuple[gym.vector.
         return build(error.needed)
 
 
-def _run(env: gym.vector.VectorEnv, policy: Any, batch: Episodes, tick: Tick | None) -> Floats:
+def _run(
+    env: gym.vector.VectorEnv, policy: Any, batch: Episodes, tick: Tick | None, watch: Watch | None
+) -> Floats:
     """One episode in each slot. Spare slots, and slots that are done, run on unrecorded."""
     width, wanted = env.num_envs, len(batch.numbers)
-    options = {"episode": np.resize(batch.numbers, width).tolist(), "trace": batch.replay}
+    numbers = np.resize(batch.numbers, width).tolist()
+    options = {"episode": numbers, "trace": list(map(batch.trace, numbers)) if batch.replays else None}
     observations, _ = env.reset(seed=[batch.seed] * width, options=options)  # type: ignore[arg-type]
     costs, running = np.zeros(width), np.arange(width) < wanted
     state, starting, terminated = None, np.ones(width, np.bool_), np.zeros(width, np.bool_)
@@ -130,6 +132,8 @@ def _run(env: gym.vector.VectorEnv, policy: Any, batch: Episodes, tick: Tick | N
         starting = terminated
         observations, rewards, terminated, _, _ = env.step(actions)
         costs -= rewards * running
+        if watch:
+            watch(env.simulator)  # type: ignore[attr-defined]
         if terminated.any():
             if tick:
                 tick(int(np.sum(running & terminated)))

@@ -1,24 +1,23 @@
 """`evaluate`."""
 
-import sys
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
-from mla_gym import limits
-from mla_gym.arrays import Floats, whole_number
-from mla_gym.arrivals import Arrivals
+from mla_gym.arrivals import ArrivalsLike
 from mla_gym.errors import InexactWarning, InputError
 from mla_gym.evaluation.episodes import Episodes, optimum_bounds, policy_costs, worker_count
+from mla_gym.evaluation.registry import find_policy
 from mla_gym.evaluation.report import Report, summarise
 from mla_gym.files.instances import InstanceLike
 from mla_gym.oracle.solution import EXACT
-from mla_gym.oracle.solver import check_effort
+from mla_gym.oracle.solver import Effort
 from mla_gym.policy import PolicyFactory
-from mla_gym.registry import find_policy
-from mla_gym.simulation.model import Model
+from mla_gym.simulation.config import EnvConfig
+from mla_gym.support import limits
+from mla_gym.support.arrays import Floats, whole_number
+from mla_gym.support.progress import progress_bar
 from mla_gym.trace import Trace, check_trace
 
 
@@ -29,7 +28,7 @@ def evaluate(
     seed: int = 0,
     *,
     horizon: float | None = None,
-    arrivals: Arrivals | str | None = None,
+    arrivals: ArrivalsLike = None,
     trace: Trace | None = None,
     gap: float = 0.0,
     time_limit: float | None = None,
@@ -57,58 +56,39 @@ def evaluate(
         A `Result` for each name.
     """
     factories = named_factories(policies)
-    check_effort(gap, time_limit)
-    threads = worker_count(workers)
-    plan = plan_episodes(instance, episodes, seed, horizon, arrivals, trace)
+    effort, threads = Effort(gap, time_limit), worker_count(workers)
+    plan = plan_episodes(EnvConfig.of(instance, horizon, arrivals), episodes, seed, trace)
     gen = find_policy("gen")
     distinct = {id(factory): factory for factory in (*factories.values(), gen)}
     total = len(plan.numbers) * (len(distinct) + 1)
     with progress_bar(total, "episode", progress) as bar:
         costs = {key: policy_costs(factory, plan, bar.update) for key, factory in distinct.items()}
-        bounds = optimum_bounds(plan, gap, time_limit, threads, bar.update)
-    warn_if_inexact(plan, bounds, gap, time_limit)
+        bounds = optimum_bounds(plan, effort, threads, bar.update)
+    warn_if_inexact(plan, bounds, effort)
     return Report(
         (name, summarise(name, plan, costs[id(factory)], costs[id(gen)], bounds))
         for name, factory in factories.items()
     )
 
 
-def plan_episodes(
-    instance: InstanceLike,
-    episodes: int,
-    seed: int,
-    horizon: float | None = None,
-    arrivals: Arrivals | str | None = None,
-    trace: Trace | None = None,
-) -> Episodes:
+def plan_episodes(config: EnvConfig, episodes: int, seed: int, trace: Trace | None = None) -> Episodes:
     """The episodes for `evaluate`'s arguments, which are checked here."""
-    model = Model.of(instance, horizon, arrivals)
-    count = whole_number(episodes, "episodes", 1, limits.MAX_EPISODES)
-    if trace is not None:
-        check_trace(trace, model.instance, model.horizon)
-    return Episodes(model, whole_number(seed, "the seed"), range(count if trace is None else 1), trace)
+    count, seed = whole_number(episodes, "episodes", 1, limits.MAX_EPISODES), whole_number(seed, "the seed")
+    if trace is None:
+        return Episodes(config, seed, range(count))
+    return Episodes(config, seed, range(1), (check_trace(trace, config.instance, config.horizon),))
 
 
-def warn_if_inexact(episodes: Episodes, bounds: Floats, gap: float, time_limit: float | None) -> None:
+def warn_if_inexact(episodes: Episodes, bounds: Floats, effort: Effort) -> None:
     """Warn the caller's caller if the oracle fell short of `gap` although it had no time limit."""
     lower, upper = bounds
-    short = int(np.sum(upper - lower > (gap + EXACT) * upper))
-    if short and time_limit is None:
+    short = int(np.sum(upper - lower > (effort.gap + EXACT) * upper))
+    if short and effort.time_limit is None:
         message = (
             f"the oracle used up its work on {short} of {len(lower)} episodes of {episodes.name}; ratios use "
             f"its lower bounds, so they may be up to {100 * (upper.sum() / lower.sum() - 1):.2g}% too high"
         )
         warnings.warn(message, InexactWarning, stacklevel=3)
-
-
-def progress_bar(total: int, unit: str, shown: bool) -> Any:
-    """A bar on standard error that appears after two seconds. In a log file it is redrawn rarely."""
-    from tqdm import tqdm
-
-    pause = 0.2 if sys.stderr and sys.stderr.isatty() else 5
-    return tqdm(
-        total=total, unit=unit, disable=not shown, delay=2, leave=False, mininterval=pause, miniters=0
-    )
 
 
 def named_factories(policies: Mapping[str, PolicyFactory | str] | Iterable[str]) -> dict[str, PolicyFactory]:

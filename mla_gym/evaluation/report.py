@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mla_gym.arrays import Floats
-from mla_gym.arrivals import spell
 from mla_gym.evaluation.episodes import Episodes
 from mla_gym.evaluation.statistics import Interval, ratio_of_means
 from mla_gym.oracle.solution import EXACT
+from mla_gym.support.arrays import Floats
+from mla_gym.support.text import align
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Result(Mapping[str, Any]):
 def summarise(policy: str, episodes: Episodes, costs: Floats, gen_costs: Floats, bounds: Floats) -> Result:
     """A result from each episode's cost, GEN's cost, and the oracle's (lower, upper) bounds."""
     lower, upper = bounds
-    model = episodes.model
+    config = episodes.config
     return Result(
         episodes.name,
         policy,
@@ -75,8 +75,8 @@ def summarise(policy: str, episodes: Episodes, costs: Floats, gen_costs: Floats,
         opt_gap=float((upper - lower).sum() / (upper.sum() or 1.0)),
         mean_opt=float(lower.mean()),
         seed=episodes.seed,
-        horizon=model.horizon,
-        arrivals=spell(model.arrivals) if episodes.replay is None else "replay",
+        horizon=config.horizon,
+        arrivals="replay" if episodes.replays else str(config.arrivals),
     )
 
 
@@ -124,15 +124,3 @@ def as_text(results: Iterable[Result]) -> str:
     """An aligned table for a terminal. It shows the seeds if there are several."""
     listed = list(results)
     return align(table_rows(listed, seeds=len({result.seed for result in listed}) > 1))
-
-
-def align(rows: Iterable[tuple[str, ...]]) -> str:
-    """Rows of text as columns, two spaces apart."""
-    table = [tuple(map(one_line, row)) for row in rows]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
-
-
-def one_line(text: str) -> str:
-    """`text` with a space for each line break or other character that does not print."""
-    return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)

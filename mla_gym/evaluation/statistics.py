@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mla_gym.arrays import Floats
+from mla_gym.support.arrays import Floats
 
 Interval = tuple[float, float]
 

@@ -1,6 +1,6 @@
 """The experiments behind `mla-gym reproduce`.
 
-Each module has `run(lab)`, which returns plain data for JSON, and `table(data)` and `plot(data)`, which
+Each module has `run(settings)`, which returns plain data for JSON, and `table(data)` and `plot(data)`, which
 show it.
 """
 

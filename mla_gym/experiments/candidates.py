@@ -5,12 +5,13 @@ request that has not yet paid for its own edge, which then buys the shared path 
 edges of very different weights, and could add up over many levels.
 """
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
 from mla_gym.instance import Instance
+from mla_gym.support.arrays import Floats, Ints
 
 MAX_VERTICES = 66
 MAX_SPREAD = 4096
@@ -50,7 +51,7 @@ def _balanced(parent: Ints, weight: Floats) -> Instance:
 
 def with_heaviness(instance: Instance, heaviness: float) -> Instance:
     """The same tree with all its rates scaled."""
-    return Instance(instance.parent, instance.weight, instance.rate * (heaviness / instance.heaviness))
+    return dataclasses.replace(instance, rate=instance.rate * (heaviness / instance.heaviness), name=None)
 
 
 def mutate(instance: Instance, rng: np.random.Generator) -> Instance:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mla_gym.experiments.lab import Data
+from mla_gym.experiments.runs import Data
 from mla_gym.pictures import canvas
 
 if TYPE_CHECKING:

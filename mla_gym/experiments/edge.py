@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import gymnasium as gym
 import numpy as np
 
-from mla_gym.evaluation.report import align
+from mla_gym.evaluation.registry import find_policy
 from mla_gym.experiments import charts
-from mla_gym.experiments.lab import Data, Lab
+from mla_gym.experiments.runs import Data, RunSettings
 from mla_gym.instance import Instance
 from mla_gym.pictures import canvas
-from mla_gym.registry import find_policy
-from mla_gym.simulation.model import ENV_ID
+from mla_gym.simulation.config import ENV_ID
+from mla_gym.support.text import align
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,14 +22,16 @@ if TYPE_CHECKING:
 _POLICIES = ("instant", "plan", "greedy", "online-optimum")
 
 
-def run(lab: Lab) -> Data:
+def run(settings: RunSettings) -> Data:
     """The rate is 1, so the weight is the heaviness. No cost per unit of time depends on that choice."""
     rows: list[Data] = []
-    for heaviness in lab.track(np.logspace(-2, 2, lab.size(17, 5)).tolist(), "edge"):
+    for heaviness in settings.track(np.logspace(-2, 2, settings.size(17, 5)).tolist(), "edge"):
         edge, period = Instance([-1], [heaviness], [1.0]), math.sqrt(2 * heaviness)
         # A multiple of the period, as in the paper.
-        horizon = period * max(lab.size(300, 30), math.ceil(lab.size(2000, 200) / period))
-        measured = lab.measure(edge, _POLICIES, horizon, lab.size(256, 32), lab.seed_for("edge", len(rows)))
+        horizon = period * max(settings.size(300, 30), math.ceil(settings.size(2000, 200) / period))
+        measured = settings.measure(
+            edge, _POLICIES, horizon, settings.size(256, 32), settings.seed_for("edge", len(rows))
+        )
         online = find_policy("online-optimum")(gym.make(ENV_ID, instance=edge))
         theory = _lemmas(heaviness) | {"online_optimum": online.cost_rate}
         rows.append({"heaviness": heaviness, "theory": theory, **measured})

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mla_gym.evaluation.report import align
 from mla_gym.experiments import charts
-from mla_gym.experiments.lab import Data, Lab, spell_ratio
+from mla_gym.experiments.runs import Data, RunSettings, spell_ratio
 from mla_gym.instance import Instance
 from mla_gym.pictures import canvas
+from mla_gym.support.text import align
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,14 +34,16 @@ def family(k: float) -> Instance:
     return Instance(np.full(len(rate), -1), heaviness / rate, rate)
 
 
-def run(lab: Lab) -> Data:
+def run(settings: RunSettings) -> Data:
     """Horizons are multiples of both periods, so PLAN's last period is as long as the others."""
     rows = []
-    for k in lab.track(lab.size((2, 4, 8, 16, 32, 64, 128, 256), (2, 8, 32)), "footnote"):
+    for k in settings.track(settings.size((2, 4, 8, 16, 32, 64, 128, 256), (2, 8, 32)), "footnote"):
         star = family(k)
-        periods = max(lab.size(12, 8), math.ceil(lab.size(4000, 400) / star.rate.sum() / _LIGHT_PERIOD))
-        seed = lab.seed_for("footnote", k)
-        measured = lab.measure(star, _POLICIES, periods * _LIGHT_PERIOD, _EPISODES, seed)
+        periods = max(
+            settings.size(12, 8), math.ceil(settings.size(4000, 400) / star.rate.sum() / _LIGHT_PERIOD)
+        )
+        seed = settings.seed_for("footnote", k)
+        measured = settings.measure(star, _POLICIES, periods * _LIGHT_PERIOD, _EPISODES, seed)
         rows.append({"k": k, "n": star.n, **measured})
     return {"rows": rows}
 

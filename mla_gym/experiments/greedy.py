@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mla_gym.evaluation.report import align
 from mla_gym.experiments import candidates, charts
-from mla_gym.experiments.lab import Data, Lab, affordable_episodes, long_horizon, spell_ratio, work
+from mla_gym.experiments.runs import Data, RunSettings, affordable_episodes, long_horizon, spell_ratio, work
 from mla_gym.files.instances import instance_document
 from mla_gym.instance import Instance
 from mla_gym.pictures import canvas
+from mla_gym.support.text import align
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,40 +41,43 @@ class _Trial(NamedTuple):
         return self.row["greedy"]["ratio_ci"][0]
 
 
-def run(lab: Lab) -> Data:
+def run(settings: RunSettings) -> Data:
     """`searched` has every instance tried, and `confirmed` the worst at each heaviness, measured afresh."""
-    levels = lab.size((0.01, 0.1, 1.0, 10.0, 100.0), (0.01, 10.0))
+    levels = settings.size((0.01, 0.1, 1.0, 10.0, 100.0), (0.01, 10.0))
     found: dict[float, list[_Trial]] = {level: [] for level in levels}
     skipped = 0
 
     def attempt(family: str, instance: Instance, level: float) -> None:
         nonlocal skipped
-        horizon = long_horizon(instance, lab.size(300, 60), lab.size(15, 5))
+        horizon = long_horizon(instance, settings.size(300, 60), settings.size(15, 5))
         if work(instance, horizon) > _MAX_WORK:
             skipped += 1
             return
-        episodes, seed = lab.size(affordable_episodes(instance, horizon), 4), lab.seed_for("search", level)
-        measured = lab.measure(instance, ["greedy"], horizon, episodes, seed, _SEARCH_GAP)
+        episodes, seed = (
+            settings.size(affordable_episodes(instance, horizon), 4),
+            settings.seed_for("search", level),
+        )
+        measured = settings.measure(instance, ["greedy"], horizon, episodes, seed, _SEARCH_GAP)
         found[level].append(
             _Trial(instance, {"family": family, "heaviness": level, **_shape(instance), **measured})
         )
 
-    grid = list(itertools.product(levels, candidates.families(lab.quick)))
-    for level, (family, instance) in lab.track(grid, "greedy: families"):
+    grid = list(itertools.product(levels, candidates.families(settings.quick)))
+    for level, (family, instance) in settings.track(grid, "greedy: families"):
         attempt(family, candidates.with_heaviness(instance, level), level)
 
     def pool(level: float, depth: int) -> list[_Trial]:
         return [trial for trial in found[level] if trial.row["depth"] >= depth]
 
-    rng = np.random.default_rng(lab.seed_for("mutations"))
+    rng = np.random.default_rng(settings.seed_for("mutations"))
     climbs = [(level, depth) for level in levels for depth in (1, _DEEP) if pool(level, depth)]
-    for level, depth in lab.track(climbs * lab.size(22, 3), "greedy: climbing"):
+    for level, depth in settings.track(climbs * settings.size(22, 3), "greedy: climbing"):
         leaders = sorted(pool(level, depth), key=lambda trial: -trial.score)[:3]
         attempt("climbed", candidates.mutate(leaders[rng.integers(len(leaders))].instance, rng), level)
 
     confirmed = [
-        {"least_depth": depth} | _confirm(lab, max(pool(level, depth), key=lambda trial: trial.ratio))
-        for level, depth in lab.track(climbs, "greedy: confirming")
+        {"least_depth": depth} | _confirm(settings, max(pool(level, depth), key=lambda trial: trial.ratio))
+        for level, depth in settings.track(climbs, "greedy: confirming")
     ]
     searched = [trial.row for level in levels for trial in found[level]]
     return {"confirmed": confirmed, "searched": searched, "skipped": skipped}
@@ -85,9 +88,9 @@ def _shape(instance: Instance) -> Data:
     return {"n": instance.n, "depth": depth, "leaves": instance.n + 1 - len(np.unique(instance.parent))}
 
 
-def _confirm(lab: Lab, trial: _Trial) -> Data:
-    horizon, seed = 4 * trial.row["horizon"], lab.seed_for("confirm", trial.row["heaviness"])
-    measured = lab.measure(
+def _confirm(settings: RunSettings, trial: _Trial) -> Data:
+    horizon, seed = 4 * trial.row["horizon"], settings.seed_for("confirm", trial.row["heaviness"])
+    measured = settings.measure(
         trial.instance, ["greedy", "gen"], horizon, 2 * trial.row["episodes"], seed, _CONFIRM_GAP
     )
     return (

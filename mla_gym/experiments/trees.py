@@ -6,11 +6,11 @@ import itertools
 import statistics
 from typing import TYPE_CHECKING
 
-from mla_gym.evaluation.report import align
 from mla_gym.experiments import charts
-from mla_gym.experiments.lab import Data, Lab, affordable_episodes, long_horizon, spell_ratio
+from mla_gym.experiments.runs import Data, RunSettings, affordable_episodes, long_horizon, spell_ratio
 from mla_gym.generators import LOADS, SHAPES, random_instance
 from mla_gym.pictures import canvas
+from mla_gym.support.text import align
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,18 +21,20 @@ _GAP = 0.01
 _CLAIMS = {"instant": "light", "plan": "heavy", "gen": "all"}
 
 
-def run(lab: Lab) -> Data:
+def run(settings: RunSettings) -> Data:
     """Each row has the arguments of `random_instance` that give its tree."""
-    sizes = lab.size((2, 3, 4, 5, 6, 8, 10, 12, 14, 16), (4,))
+    sizes = settings.size((2, 3, 4, 5, 6, 8, 10, 12, 14, 16), (4,))
     rows = []
-    for n, shape, load in lab.track(list(itertools.product(sizes, SHAPES, LOADS)), "trees"):
-        seed = lab.seed_for("trees", n, shape, load)
+    for n, shape, load in settings.track(list(itertools.product(sizes, SHAPES, LOADS)), "trees"):
+        seed = settings.seed_for("trees", n, shape, load)
         tree = random_instance(n, shape, load, seed)
         applies = {"light": tree.is_light, "heavy": tree.is_heavy, "all": True}
         policies = [policy for policy, claim in _CLAIMS.items() if applies[claim]]
-        horizon = long_horizon(tree, lab.size(500, 100), lab.size(30, 10))
-        episodes = lab.size(affordable_episodes(tree, horizon), 4)
-        measured = lab.measure(tree, policies, horizon, episodes, lab.seed_for("traces", seed), _GAP)
+        horizon = long_horizon(tree, settings.size(500, 100), settings.size(30, 10))
+        episodes = settings.size(affordable_episodes(tree, horizon), 4)
+        measured = settings.measure(
+            tree, policies, horizon, episodes, settings.seed_for("traces", seed), _GAP
+        )
         arguments = {"n": n, "shape": shape, "load": load, "seed": seed}
         rows.append({"tree": arguments, "heaviness": tree.heaviness, **measured})
     return {"plan_bound": PLAN_BOUND, "rows": rows}

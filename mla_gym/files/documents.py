@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mla_gym import limits
 from mla_gym.errors import InputError
 from mla_gym.files.atomic import PathLike, write_atomically
 from mla_gym.files.encodings import to_utf8
+from mla_gym.support import limits
 
 _PIECE = 1 << 24
 _NOT_ASCII = bytes([0, *range(128, 256)])

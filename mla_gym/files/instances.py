@@ -6,19 +6,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mla_gym.errors import InputError, choices
 from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import check_document, naming, peek, read_json, write_json
 from mla_gym.files.trees import read_tree
-from mla_gym.instance import Instance
+from mla_gym.instance import FIELDS, Instance, field_values, is_per_vertex
 
-FORMAT = 1
+FORMAT = max(about["format"] for about in FIELDS.values())
 PRESETS = ("default", "edge", "jrp", "path", "light", "heavy", "mixed", "tree64", "tree256")
 InstanceLike = Instance | PathLike | Mapping[str, Any]
 
 _PRESET_FOLDER = Path(__file__).parent.parent / "presets"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
-_KEYS = ("name", "description", "horizon", "names", "parent", "weight", "rate")
 
 
 def load_instance(source: InstanceLike) -> Instance:
@@ -66,12 +67,12 @@ def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False
 
 
 def instance_document(instance: Instance) -> dict[str, Any]:
-    """The instance in the file's form."""
-    document: dict[str, Any] = {"format": FORMAT}
-    for key in _KEYS:
-        value = getattr(instance, key)
-        if value is not None:
-            document[key] = list(value) if key == "names" else value.tolist() if key in _KEYS[-3:] else value
+    """The instance in the file's form, in the earliest format that can hold it."""
+    values = field_values(instance)
+    document: dict[str, Any] = {"format": max(FIELDS[key]["format"] for key in values)}
+    for key in sorted(values, key=lambda key: (FIELDS[key]["role"], is_per_vertex(values[key]))):
+        value = values[key]
+        document[key] = np.asarray(value, dtype=object).tolist() if is_per_vertex(value) else value
     return document
 
 
@@ -81,6 +82,6 @@ def _from_document(document: Any) -> Instance:
     check_document(document, "an instance", FORMAT, ("parent", "weight", "rate"))
     for key in document:
         # Other keys are the user's own notes, unless they look like a slip that would change the problem.
-        if key not in _KEYS and "'horizon'?" in choices(key, ["horizon"]) and "horizon" not in document:
+        if key not in FIELDS and "'horizon'?" in choices(key, ["horizon"]) and "horizon" not in document:
             raise InputError(f"unknown key {key!r}; did you mean 'horizon'?")
-    return Instance(**{key: document[key] for key in _KEYS if key in document})
+    return Instance(**{key: document[key] for key in FIELDS if key in document})

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from mla_gym import limits
 from mla_gym.errors import InputError
 from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import naming
@@ -14,6 +13,7 @@ from mla_gym.files.tables import Column, Wanted, read_table
 from mla_gym.files.tables.columns import listing, suggestion
 from mla_gym.files.tables.numbers import read_numbers
 from mla_gym.instance import Instance
+from mla_gym.support import limits
 
 _CURE = "a tree has the columns vertex, parent, weight and rate"
 _SHAPE = {

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from mla_gym import limits
-from mla_gym.arrays import Floats, Ints, number
 from mla_gym.errors import InputError
 from mla_gym.files.instances import InstanceLike, load_tree
 from mla_gym.files.tables.columns import listing, suggestion
 from mla_gym.fitting.places import Place, find_vertices, hierarchy
-from mla_gym.fitting.poisson import departures
+from mla_gym.fitting.poisson import MIN_ROWS, departures
 from mla_gym.instance import Instance
+from mla_gym.support import limits
+from mla_gym.support.arrays import Floats, Ints, number
 from mla_gym.trace import Trace
 
 
@@ -123,3 +123,12 @@ class Log:
                 f"such rows ({np.sum(vertices < 0):,}) with --skip-unknown"
             )
         return vertices
+
+
+def poisson_verdict(log: Log) -> str:
+    """A sentence on whether the paper's model fits the log."""
+    if len(log.times) < MIN_ROWS:
+        return f"With fewer than {MIN_ROWS} rows the rates are rough, and the Poisson model is untested."
+    if found := log.departures():
+        return f"The log is far from Poisson: {'; '.join(found)}. Trust a replay over simulated episodes."
+    return "The arrivals are consistent with a Poisson process of constant rate."

@@ -7,13 +7,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from mla_gym import limits
-from mla_gym.arrays import Floats, number
 from mla_gym.errors import InputError, choices
-from mla_gym.files.graphs import FILE_ID
 from mla_gym.files.tables.columns import listing, suggestion, tidy
 from mla_gym.fitting.attributes import Lengths, measure, node_amounts
+from mla_gym.fitting.graph_reader import FILE_ID
 from mla_gym.instance import Instance
+from mla_gym.support import limits
+from mla_gym.support.arrays import Floats, number
 
 TREES = {"shortest-path": "shortest-path tree", "mst": "minimum spanning tree"}
 

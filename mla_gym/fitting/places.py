@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym import limits
-from mla_gym.arrays import Ints, as_floats, number, require
 from mla_gym.errors import InputError
 from mla_gym.files.tables.columns import tidy
 from mla_gym.instance import Instance
+from mla_gym.support import limits
+from mla_gym.support.arrays import Ints, as_floats, number, require
 
 _JOINT = " / "
 _TRUNK = "(trunk)"

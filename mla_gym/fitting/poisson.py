@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
+from mla_gym.support.arrays import Floats, Ints
 
 MIN_ROWS = 30
 """Fewer rows say nothing either way."""

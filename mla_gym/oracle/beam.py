@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints, Records
-from mla_gym.compiled import inner, kernel
 from mla_gym.oracle.chains import Chains
 from mla_gym.oracle.pieces import Piece
+from mla_gym.support.arrays import Floats, Ints, Records
+from mla_gym.support.compiled import inner, kernel
 
 CANDIDATE = np.dtype([("cost", "f8"), ("bound", "f8"), ("code", "u8"), ("trail", "i4"), ("served", "i4")])
 PROGRESS = np.dtype(

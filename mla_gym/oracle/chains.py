@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints, Records
-from mla_gym.compiled import kernel
 from mla_gym.oracle.pieces import Piece
+from mla_gym.support.arrays import Floats, Ints, Records
+from mla_gym.support.compiled import kernel
 
 # Together these hold a piece to about 0.8 GB.
 MAX_CELLS = 12_000_000  # slots times vertices

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
-from mla_gym.compiled import kernel
 from mla_gym.oracle.pieces import Piece
+from mla_gym.support.arrays import Floats, Ints
+from mla_gym.support.compiled import kernel
 
 
 def batch_everything(piece: Piece, weight: float) -> Ints:

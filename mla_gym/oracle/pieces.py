@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
-from mla_gym.compiled import kernel
 from mla_gym.instance import Instance
+from mla_gym.support.arrays import Floats, Ints
+from mla_gym.support.compiled import kernel
 from mla_gym.trace import Trace
 
 # Shorter stretches are not worth a piece of their own: each costs a round trip through Python.

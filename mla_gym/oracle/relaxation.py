@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
-from mla_gym.oracle import sweeps
 from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.chains import Chains
 from mla_gym.oracle.pieces import Piece
+from mla_gym.oracle.prices import SLOT, VERTEX, certify, sweep
 from mla_gym.structure import saturation
+from mla_gym.support.arrays import Floats, Ints
 
 _MOMENTUM = 0.9
 _WORK_PER_VALUE = 28
@@ -34,11 +34,11 @@ class Relaxation:
 
     def __init__(self, piece: Piece, chains: Chains, budget: Budget) -> None:
         self.piece, self.chains, self._budget = piece, chains, budget
-        self._tree = np.zeros(len(piece.parent), sweeps.VERTEX)
+        self._tree = np.zeros(len(piece.parent), VERTEX)
         self._tree["parent"], self._tree["weight"] = piece.parent, piece.weight
         self._tree["floor"], self._tree["scale"] = -2 * piece.distance, _scales(piece)
         self.scale = float(self._tree["scale"].sum())
-        self.slots = np.zeros(len(piece.times), sweeps.SLOT)
+        self.slots = np.zeros(len(piece.times), SLOT)
         self.slots["wait"][:-1] = np.diff(piece.times)
         self._prices, self._earlier = np.zeros(chains.oldest.shape), np.zeros(chains.oldest.shape)
         self._scratch = np.empty(len(chains.before))
@@ -69,11 +69,11 @@ class Relaxation:
             if not self._budget.expired:
                 self._run(temperature, improve=True)
         self._run(0.0, improve=not self._budget.expired)
-        return sweeps.certify(self.piece, self.chains, self._prices, self.values, self.overcharge)
+        return certify(self.piece, self.chains, self._prices, self.values, self.overcharge)
 
     def _run(self, temperature: float, improve: bool) -> None:
         arrays = self._tree, self._prices, self.values, self._scratch
-        sweeps.sweep(self.slots, self.chains, *arrays, temperature, improve)
+        sweep(self.slots, self.chains, *arrays, temperature, improve)
         self._budget.spend(self.sweep_work * (0.85 if improve else 0.15))
 
 

@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
 from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.chains import chains_of
 from mla_gym.oracle.pieces import Piece, branches
 from mla_gym.oracle.relaxation import Relaxation
+from mla_gym.support.arrays import Floats, Ints
 
 _TEMPERATURE = 0.01
 _SHORTLIST = 3  # slots for each service of the schedule at hand

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.arrays import Ints
 from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.chains import chains_of
 from mla_gym.oracle.lot_sizing import batch_everything
@@ -14,6 +13,7 @@ from mla_gym.oracle.pieces import Piece
 from mla_gym.oracle.relaxation import Relaxation
 from mla_gym.oracle.rounding import fill_in, settle_times
 from mla_gym.oracle.search import MAX_BEAM_CELLS, WORK_PER_VISIT, search
+from mla_gym.support.arrays import Ints
 
 ROUNDING_ERROR = 1e-12
 """Bounds this close, relatively, are the same number."""

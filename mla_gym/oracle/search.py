@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mla_gym.arrays import Ints
 from mla_gym.oracle import beam
 from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.relaxation import Relaxation
+from mla_gym.support.arrays import Ints
 
 WORK_PER_VISIT = 8
 MAX_BEAM_CELLS = 1 << 23  # candidates times vertices

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
 from mla_gym.instance import Instance
 from mla_gym.schedule import Service
+from mla_gym.support.arrays import Floats, Ints
 
 EXACT = 1e-9
 """Bounds this close, relatively, agree."""

@@ -1,20 +1,30 @@
-"""`solve`: split the trace, solve the pieces, and put their schedules together."""
+"""`solve`, which hands a trace to the method that supports its instance."""
 
-import math
 import threading
 import warnings
+from dataclasses import dataclass
 
-import numpy as np
-
-from mla_gym.arrays import number
 from mla_gym.errors import InexactWarning
 from mla_gym.files.instances import InstanceLike, load_instance
 from mla_gym.instance import Instance
+from mla_gym.oracle import unlimited
 from mla_gym.oracle.budget import Budget
-from mla_gym.oracle.pieces import independent_pieces
-from mla_gym.oracle.rounds import ROUNDING_ERROR, solve_piece
-from mla_gym.oracle.solution import EXACT, Services, Solution
+from mla_gym.oracle.solution import EXACT, Solution
+from mla_gym.support.arrays import number
 from mla_gym.trace import Trace, check_trace
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When the oracle may stop: `solve`'s `gap` and `time_limit`, checked."""
+
+    gap: float = 0.0
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["gap"] = number(self.gap, "gap", 0, 1)
+        if self.time_limit is not None:
+            vars(self)["time_limit"] = number(self.time_limit, "time_limit", 0)
 
 
 def solve(
@@ -34,8 +44,8 @@ def solve(
     Warns:
         InexactWarning: That work was used up before `gap` was reached.
     """
-    check_effort(gap, time_limit)
-    solution = bracket(load_instance(instance), trace, gap, time_limit)
+    effort = Effort(gap, time_limit)
+    solution = bracket(load_instance(instance), trace, effort)
     if time_limit is None and solution.gap > max(gap, EXACT):
         message = (
             f"the oracle used up its work with the optimum between {solution.lower_bound:.8g} and "
@@ -45,33 +55,10 @@ def solve(
     return solution
 
 
-def check_effort(gap: float, time_limit: float | None) -> None:
-    """Refuse a gap or a time limit that makes no sense."""
-    number(gap, "gap", 0, 1)
-    if time_limit is not None:
-        number(time_limit, "time_limit", 0)
-
-
 def bracket(
-    instance: Instance,
-    trace: Trace,
-    gap: float,
-    time_limit: float | None,
-    stop: threading.Event | None = None,
+    instance: Instance, trace: Trace, effort: Effort, stop: threading.Event | None = None
 ) -> Solution:
     """`solve` without its warning. Setting `stop` from another thread ends it early."""
-    budget = Budget.of(time_limit, stop)
-    pieces = independent_pieces(instance, check_trace(trace, instance))
-    # Small pieces go first, and leave what they do not use to the large ones.
-    sized = sorted(
-        ((len(piece.times) * len(piece.parent), piece) for piece in pieces), key=lambda pair: pair[0]
-    )
-    left = sum(size for size, _ in sized)
-    served_at, costs, lowers = np.empty(len(trace)), [], []
-    for size, piece in sized:
-        best = solve_piece(piece, gap, budget.share(size / left))
-        left -= size
-        served_at[piece.request] = piece.times[best.served]
-        costs.append(best.cost)
-        lowers.append(best.cost if best.lower >= best.cost * (1 - 2 * ROUNDING_ERROR) else best.lower)
-    return Solution(math.fsum(costs), math.fsum(lowers), Services(instance, served_at, trace.vertices))
+    budget = Budget.of(effort.time_limit, stop)
+    unlimited.SUPPORTS.check("the oracle", instance)
+    return unlimited.bracket(instance, check_trace(trace, instance), effort.gap, budget)

@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from mla_gym.arrays import Floats
 from mla_gym.errors import import_extra
 from mla_gym.instance import Instance
 from mla_gym.oracle.solution import Solution
 from mla_gym.schedule import Service, price_schedule
+from mla_gym.scope import Scope
+from mla_gym.support.arrays import Floats
 from mla_gym.trace import Trace, check_trace
 
 
 def solve_textbook(instance: Instance, trace: Trace) -> Solution:
     """The optimum by branch and bound, on one thread. Needs the `highs` extra."""
+    Scope().check("the textbook model", instance)
     if not len(check_trace(trace, instance)):
         return Solution(0.0, 0.0, [])
     highs, slots, unit = _run(instance, trace, integer=True)
@@ -33,6 +35,7 @@ def solve_textbook(instance: Instance, trace: Trace) -> Solution:
 
 def textbook_relaxation(instance: Instance, trace: Trace) -> float:
     """The value of the linear relaxation."""
+    Scope().check("the textbook model", instance)
     if not len(check_trace(trace, instance)):
         return 0.0
     highs, _, unit = _run(instance, trace, integer=False)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
 from mla_gym.instance import Instance
+from mla_gym.support.arrays import Floats, Ints
 
 
 class Layout(NamedTuple):

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mla_gym.arrays import number
 from mla_gym.errors import InputError
 from mla_gym.evaluation import Report
 from mla_gym.pictures import canvas
 from mla_gym.pictures.canvas import BLUE, FAINT, GREY, INK, PLAIN
 from mla_gym.pictures.labels import counted
+from mla_gym.support.arrays import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

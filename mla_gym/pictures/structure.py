@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
 from mla_gym.files.instances import InstanceLike, load_instance
 from mla_gym.instance import Instance
 from mla_gym.pictures import canvas
@@ -15,6 +14,7 @@ from mla_gym.pictures.labels import counted, load_class, title
 from mla_gym.pictures.layout import Layout, lay_out
 from mla_gym.pictures.tree import MAX_DRAWN, TreeDrawing
 from mla_gym.structure import balanced_partition, gen_periods, plan_periods, saturation
+from mla_gym.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

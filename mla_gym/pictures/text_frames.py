@@ -1,10 +1,10 @@
 """The render mode `ansi`: the state as an indented table, in plain text."""
 
-from mla_gym.evaluation.report import align
 from mla_gym.instance import Instance
 from mla_gym.pictures.labels import printable, title
 from mla_gym.pictures.layout import Layout, lay_out, omission
 from mla_gym.simulation.simulator import Snapshot
+from mla_gym.support.text import align
 
 _MAX_ROWS = 300
 _MAX_INDENTS = 16

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mla_gym.arrays import Bools, Ints, number
 from mla_gym.errors import InputError
 from mla_gym.evaluation.evaluator import named_factories, plan_episodes
 from mla_gym.files.instances import InstanceLike
@@ -20,6 +19,8 @@ from mla_gym.pictures.labels import title
 from mla_gym.pictures.layout import lay_out
 from mla_gym.pictures.recording import Record, record_policy, record_schedule
 from mla_gym.policy import PolicyFactory
+from mla_gym.simulation.config import EnvConfig
+from mla_gym.support.arrays import Bools, Ints, number
 from mla_gym.trace import Trace
 
 if TYPE_CHECKING:
@@ -53,9 +54,9 @@ def plot_timeline(
         gap: Passed to `solve`.
     """
     factories = named_factories(policies)
-    episode = plan_episodes(instance, 1, seed, horizon, trace=trace)
-    tree, requests = episode.model.instance, episode.trace(0)
-    start, end = _window(window, requests, tree.n, episode.model.horizon)
+    episode = plan_episodes(EnvConfig.of(instance, horizon), 1, seed, trace)
+    tree, length, requests = episode.config.instance, episode.config.horizon, episode.trace(0)
+    start, end = _window(window, requests, tree.n, length)
     solution = solve(tree, requests, gap)
     panels = []
     for name, factory in factories.items():
@@ -77,9 +78,7 @@ def plot_timeline(
         axes.set(xlim=(start, end + (end - start) / 200), ylim=(len(rows) - 0.4, -0.6))
         _draw_rows(axes, tree, rows, 72 * height / len(rows))
         _draw_record(axes, record, requests, shown, _places(rows, tree.n), color, 72 * height / len(rows))
-    note = (
-        f"{canvas.drawable(title(tree), 40)}; costs are for the whole episode, 0 to {episode.model.horizon:g}"
-    )
+    note = f"{canvas.drawable(title(tree), 40)}; costs are for the whole episode, 0 to {length:g}"
     grid[-1].set_xlabel(f"time ({note})", **PLAIN)
     keys = [
         canvas.key("a request arrives", INK, "o", markersize=3),

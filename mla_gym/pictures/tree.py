@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mla_gym.arrays import Floats
 from mla_gym.instance import Instance
 from mla_gym.pictures.canvas import GREY, INK, PLAIN, drawable
 from mla_gym.pictures.layout import Layout, omission
+from mla_gym.support.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Marks
 from mla_gym.errors import InputError
 from mla_gym.simulation.dynamics import MIN_SLEEP
+from mla_gym.support.arrays import Floats, Marks
 
 _INT8 = np.dtype(np.int8)
 _NO_SLEEP = np.empty(0)

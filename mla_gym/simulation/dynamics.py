@@ -12,8 +12,9 @@ import math
 
 import numpy as np
 
-from mla_gym.arrays import Bools, Floats, Ints, Marks, Records, Words
-from mla_gym.compiled import inner, kernel
+from mla_gym.arrivals import BURSTY, DAILY, POISSON
+from mla_gym.support.arrays import Bools, Floats, Ints, Marks, Records, Words
+from mla_gym.support.compiled import inner, kernel
 
 # `tree`: one record per vertex, parents first. The root is vertex n. Clock 0 never rings.
 VERTEX = np.dtype(
@@ -39,8 +40,8 @@ SLOT = np.dtype(
         ("finished_cost", "f8"),
     ]
 )
-# `settings`: these, then the period of each clock from 1 on.
-HORIZON, MEAN_GAP, BURST_GOES_ON, AMPLITUDE, FREQUENCY, CLOCK_ZERO = range(6)
+# `settings`: these, then the period of each clock from 1 on. KIND to SECOND are from `KernelSettings`.
+HORIZON, KIND, MEAN_GAP, FIRST, SECOND, CLOCK_ZERO = range(6)
 # `state`: these rows, then n rows of delay, then n rows of counts. PENDING, GAP and PICK are scratch.
 NOW, NEXT_ARRIVAL, COST, PENDING, GAP, PICK, DELAYS = range(7)
 # `queue`: scratch for the slots in which a request has arrived.
@@ -108,19 +109,41 @@ def _vertex_at(alias: Records, fraction: float) -> int:
 
 
 @inner
+def _poisson_time(settings: Floats, slot: Records, time: float) -> float:
+    return time - settings[MEAN_GAP] * _log(_uniform(slot))
+
+
+@inner
+def _bursty_time(settings: Floats, slot: Records, time: float) -> float:
+    goes_on = settings[FIRST]  # the chance that the burst has another request
+    if goes_on > 0 and time > 0 and _uniform(slot) < goes_on:
+        return time
+    return _poisson_time(settings, slot, time)
+
+
+@inner
+def _daily_time(settings: Floats, slot: Records, time: float) -> float:
+    """Draw arrivals at the peak rate, and keep each with the chance that the current rate gives it."""
+    swing, frequency = settings[FIRST], settings[SECOND]
+    while True:
+        time = _poisson_time(settings, slot, time)
+        if swing == 0 or time > settings[HORIZON]:
+            return time
+        if _uniform(slot) * (1 + swing) <= 1 + swing * math.sin(frequency * time):
+            return time
+
+
+@inner
 def _draw_request(settings: Floats, alias: Records, slot: Records, time: float) -> float:
     """The time of the random request after the one at `time`. Its vertex goes into the slot."""
     if len(alias) == 0:
         return np.inf
-    if not (settings[BURST_GOES_ON] > 0 and time > 0 and _uniform(slot) < settings[BURST_GOES_ON]):
-        time -= settings[MEAN_GAP] * _log(_uniform(slot))
-        swing = settings[AMPLITUDE]  # a varying rate thins arrivals drawn at its peak
-        while (
-            swing > 0
-            and time <= settings[HORIZON]
-            and _uniform(slot) * (1 + swing) > 1 + swing * math.sin(settings[FREQUENCY] * time)
-        ):
-            time -= settings[MEAN_GAP] * _log(_uniform(slot))
+    if settings[KIND] == BURSTY:
+        time = _bursty_time(settings, slot, time)
+    elif settings[KIND] == DAILY:
+        time = _daily_time(settings, slot, time)
+    else:
+        time = _poisson_time(settings, slot, time)
     slot["next_vertex"] = _vertex_at(alias, _uniform(slot))
     return time
 
@@ -353,7 +376,7 @@ def step(
     _wait(state, n, report)
 
     due = _list_due(state, queue)
-    poisson = len(replay) == 0 and settings[BURST_GOES_ON] == 0 and settings[AMPLITUDE] == 0
+    poisson = len(replay) == 0 and settings[KIND] == POISSON
     if not (poisson and _admit_poisson(settings, alias, slots, state, queue, due)):
         for place in range(due):
             _admit(settings, alias, replay, slots, state, np.int64(queue[DUE, place]))  # type: ignore[arg-type]

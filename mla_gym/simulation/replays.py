@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mla_gym.arrays import Ints, Records
 from mla_gym.simulation.dynamics import RANDOM, REQUEST
+from mla_gym.support.arrays import Ints, Records
 from mla_gym.trace import Trace
 
 

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mla_gym import limits
-from mla_gym.arrays import Bools, Floats, Ints, whole_number
-from mla_gym.compiled import without_dispatch
 from mla_gym.errors import EpisodeOverError, InputError
 from mla_gym.simulation import dynamics
+from mla_gym.simulation import observations as layout
 from mla_gym.simulation.actions import bad_marks, parse_action
-from mla_gym.simulation.model import Model, stream_key
+from mla_gym.simulation.config import EnvConfig, stream_key
 from mla_gym.simulation.replays import Replays
+from mla_gym.support import limits
+from mla_gym.support.arrays import Bools, Floats, Ints, whole_number
+from mla_gym.support.compiled import without_dispatch
 from mla_gym.trace import Trace, check_trace
 
 INFO_KEYS = ("time", "dt", "service_cost", "delay_cost")
@@ -56,17 +57,17 @@ class Snapshot(NamedTuple):
 
 
 class Simulator:
-    """Runs `width` independent slots of one model; `width=None` is one slot whose actions are unbatched."""
+    """Runs `width` independent slots of one config; `width=None` is one slot whose actions are unbatched."""
 
-    def __init__(self, model: Model, width: int | None = None) -> None:
-        n = model.instance.n
-        self.model = model
+    def __init__(self, config: EnvConfig, width: int | None = None) -> None:
+        n = config.instance.n
+        self.config = config
         self.width = 1 if width is None else whole_number(width, "num_envs", 1)
         limits.check_limit(self.width * n, limits.MAX_CELLS, "slots times vertices", "use fewer slots")
         self._action_shape = (n,) if width is None else (self.width, n)
-        self._observation_shape = self.width, 2 * n + 1
-        self._timed = model.timed
-        self._tree, self._settings, self._alias = model.tables()
+        self._observation_shape = self.width, layout.size(n)
+        self._timed = config.timed
+        self._tree, self._settings, self._alias = config.tables()
         # Rows a power of two apart would compete for the same lines of the processor's cache.
         columns = self.width + (72 if self.width >= 128 else 0)
         clocks = len(self._settings) - dynamics.CLOCK_ZERO
@@ -96,11 +97,12 @@ class Simulator:
             if start.episode is not None:
                 slot["episode"] = whole_number(start.episode, "the episode", 0, 2**62) - 1
             if start.trace is not None:
-                check_trace(start.trace, self.model.instance, self.model.horizon)
+                check_trace(start.trace, self.config.instance, self.config.horizon)
         self._slots[:] = slots
-        observations = np.empty(self._observation_shape)
-        observations[:, :-1] = self._state[dynamics.DELAYS :, : self.width].T
-        observations[:, -1] = self._state[dynamics.NOW, : self.width] / self.model.horizon
+        state = self._state[:, : self.width]
+        delay, count = np.split(state[dynamics.DELAYS :].T, 2, axis=1)
+        elapsed = state[dynamics.NOW, :, None] / self.config.horizon
+        observations = np.ascontiguousarray(layout.pack(delay, count, elapsed))
         columns = np.array([start.slot for start in starts], dtype=np.int64)
         self._replays.assign(self._slots, columns, [start.trace for start in starts])
         self._gather()
@@ -115,10 +117,12 @@ class Simulator:
     def step(self, action: Any, restarts: Ints = _NONE) -> tuple[Floats, Floats, Bools, int]:
         """New arrays of observations, the report and `terminated`, and the number of episodes ended.
 
+        The report has a row of rewards, and then a row for each of `INFO_KEYS`.
         The finished slots listed in `restarts` begin their next episode in place of a step.
         """
         marks, sleep = parse_action(action, self._action_shape, self._timed)
         report, terminated = self._new_outputs()
+        self._report = report
         observations = np.empty(self._observation_shape)
         rows = marks if marks.ndim == 2 else marks[None]
         ended = _step(*self._arrays, rows, sleep, restarts, observations, report, terminated)
@@ -155,9 +159,17 @@ class Simulator:
         """What a slot's current episode has cost so far."""
         return float(self._state[dynamics.COST, slot])
 
+    def service_costs(self) -> Floats:
+        """What each slot paid for services in the last step, the one at the horizon included."""
+        return self._report[dynamics.SERVICE_COST]
+
+    def reached(self, slot: int) -> Bools:
+        """The vertices that a slot's last action marked along with all their ancestors."""
+        return self._flags[: self.config.instance.n, slot] == 1
+
     def snapshot(self, slot: int) -> Snapshot:
         """A copy of one slot's state."""
-        n = self.model.instance.n
+        n = self.config.instance.n
         delay, count = self._state[dynamics.DELAYS :, slot].reshape(2, n)
         served = self._flags[n + 1 : 2 * n + 1, slot] == 1
         time = float(self._state[dynamics.NOW, slot])
@@ -177,5 +189,5 @@ class Simulator:
 
     def _trace(self, key: int, episode: int, replay: int) -> Trace:
         if replay == dynamics.RANDOM:
-            return self.model.trace(int(key), int(episode))
+            return self.config.trace(int(key), int(episode))
         return self._replays.traces[replay]

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
+from mla_gym.support.arrays import Floats, Ints
 
 
 class RatedTree(Protocol):

@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
 from mla_gym.instance import HEAVINESS_TOLERANCE, Instance
+from mla_gym.support.arrays import Floats, Ints
 
 
 class Part(NamedTuple):

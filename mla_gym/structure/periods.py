@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints
 from mla_gym.instance import Instance
 from mla_gym.structure.clusters import saturation
 from mla_gym.structure.partition import augmented_tree
+from mla_gym.support.arrays import Floats, Ints
 
 
 def plan_periods(instance: Instance) -> Floats:

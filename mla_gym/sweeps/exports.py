@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from mla_gym.errors import InputError
-from mla_gym.evaluation.report import Result, one_line, table_rows
+from mla_gym.evaluation.report import Result, table_rows
 from mla_gym.files.atomic import PathLike, refuse_overwrite, write_atomically
+from mla_gym.support.text import one_line
 from mla_gym.sweeps.results import Sweep, as_json, failure_lines
 
 _LATEX = {

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from mla_gym.instance import Instance
+from mla_gym.instance import Instance, Role, as_bytes, field_values
 from mla_gym.trace import Trace
 
 _CODE = {".py", ".so", ".pyd"}
@@ -16,14 +16,13 @@ _SETTINGS = {".json", ".toml", ".yaml", ".yml"}
 
 
 def instance_digest(instance: Instance) -> str:
-    """SHA-256 of the parents, weights and rates, as little-endian 64-bit numbers."""
-    arrays = instance.parent.astype("<i8"), instance.weight.astype("<f8"), instance.rate.astype("<f8")
-    return digest(b"".join(array.tobytes() for array in arrays))
+    """SHA-256 of the fields that affect costs, such as the parents, weights and rates."""
+    return digest(b"".join(map(as_bytes, field_values(instance, Role.PROBLEM).values())))
 
 
 def trace_digest(trace: Trace) -> str:
     """The same for a trace's times and vertices."""
-    return digest(trace.times.astype("<f8").tobytes() + trace.vertices.astype("<i8").tobytes())
+    return digest(as_bytes(trace.times) + as_bytes(trace.vertices))
 
 
 def policy_digest(place: str | Path) -> str:
@@ -52,12 +51,8 @@ def code_digest(module: str) -> str:
 
 @functools.cache
 def package_digest() -> str:
-    """A digest of the version and of the code that computes costs, which a checkout may change."""
-    package = Path(__file__).parents[1]
-    folders = ("envs", "evaluation", "oracle", "simulation", "structure", "sweeps")
-    return _files_digest(
-        [*package.glob("*.py"), *(path for name in folders for path in _package_files(package / name))]
-    )
+    """A digest of all of mla_gym's code, which a checkout may change without a new version number."""
+    return _files_digest(_package_files(Path(__file__).parents[1]))
 
 
 def digest(content: bytes) -> str:

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from mla_gym.errors import InputError
-from mla_gym.evaluation.report import Result, as_text, one_line
+from mla_gym.evaluation.report import Result, as_text
 from mla_gym.evaluation.statistics import Interval
 from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import check_document, naming, read_json
+from mla_gym.support.text import one_line
 
 FORMAT = 1
 _CURE = "give a file as `mla-gym bench` wrote it, with --json or --export FILE.json"

@@ -10,17 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from mla_gym.arrays import Floats
-from mla_gym.arrivals import Arrivals
+from mla_gym.arrivals import ArrivalsLike
 from mla_gym.errors import InputError
 from mla_gym.evaluation.episodes import Episodes, worker_count
-from mla_gym.evaluation.evaluator import plan_episodes, progress_bar, warn_if_inexact
+from mla_gym.evaluation.evaluator import plan_episodes, warn_if_inexact
+from mla_gym.evaluation.registry import load_policy, locate_policy, plugins
 from mla_gym.evaluation.report import Result, summarise
 from mla_gym.files.atomic import PathLike
 from mla_gym.files.instances import InstanceLike, load_instance
 from mla_gym.instance import Instance
-from mla_gym.oracle.solver import check_effort
-from mla_gym.registry import load_policy, locate_policy, plugins
+from mla_gym.oracle.solver import Effort
+from mla_gym.simulation.config import EnvConfig
+from mla_gym.support.arrays import Floats
+from mla_gym.support.progress import progress_bar
 from mla_gym.sweeps.cluster import run_on_cluster
 from mla_gym.sweeps.fingerprints import instance_digest, package_digest, policy_digest, trace_digest
 from mla_gym.sweeps.local import run_locally
@@ -38,7 +40,7 @@ def sweep(
     episodes: int = 200,
     *,
     horizon: float | None = None,
-    arrivals: Arrivals | str | None = None,
+    arrivals: ArrivalsLike = None,
     trace: Trace | None = None,
     gap: float = 0.0,
     time_limit: float | None = None,
@@ -59,12 +61,11 @@ def sweep(
 
     The other arguments are `evaluate`'s.
     """
-    check_effort(gap, time_limit)
-    effort = float(gap), None if time_limit is None else float(time_limit)
+    effort = Effort(gap, time_limit)
     lanes, listed_seeds = worker_count(workers), _listed(seeds, "seeds", "[0, 1]")
     trees = _named_apart(_listed(instances, "instances", "['default', 'jrp']"))
     plans = [
-        plan_episodes(tree, episodes, seed, horizon, arrivals, trace)
+        plan_episodes(EnvConfig.of(tree, horizon, arrivals), episodes, seed, trace)
         for tree in trees
         for seed in listed_seeds
     ]
@@ -72,19 +73,20 @@ def sweep(
     players = {name: _player(name, checked) for name in _listed(policies, "policies", "['gen', 'plan']", str)}
     gen = _player("gen", checked)
     distinct = {(plan.name, plan.seed): plan for plan in plans}
-    cells = [_Cell(plan, players, gen, *effort) for plan in distinct.values()]
+    cells = [_Cell(plan, players, gen, effort) for plan in distinct.values()]
     _complete(cells, lanes, scheduler, None if store is None else Store(store), progress)
 
     rows: list[Result | Failure] = []
     for cell in cells:
         if cell.bounds is not None:
-            warn_if_inexact(cell.episodes, cell.bounds, *effort)
+            warn_if_inexact(cell.episodes, cell.bounds, effort)
         rows += cell.rows()
     return Sweep(
         tuple(row for row in rows if isinstance(row, Result)),
         tuple(row for row in rows if isinstance(row, Failure)),
         {str(tree.name): instance_digest(tree) for tree in trees},
-        *effort,
+        effort.gap,
+        effort.time_limit,
         __version__,
         None if trace is None else trace_digest(trace),
     )
@@ -93,19 +95,12 @@ def sweep(
 class _Cell:
     """One instance and seed: the tasks that its results need, and the outcomes so far."""
 
-    def __init__(
-        self,
-        episodes: Episodes,
-        players: dict[str, Player],
-        gen: Player,
-        gap: float,
-        time_limit: float | None,
-    ) -> None:
+    def __init__(self, episodes: Episodes, players: dict[str, Player], gen: Player, effort: Effort) -> None:
         self.episodes = episodes
         runs = {player: PolicyTask(episodes, player) for player in (*players.values(), gen)}
         self._runs = {name: runs[player] for name, player in players.items()}
         self._gen = runs[gen]
-        self._solves = oracle_tasks(episodes, gap, time_limit)
+        self._solves = oracle_tasks(episodes, effort)
         self.tasks: list[Task] = [*runs.values(), *self._solves]
         self.costs: dict[Task, Floats] = {}
         self._errors: dict[Task, str] = {}

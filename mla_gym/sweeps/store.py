@@ -1,16 +1,17 @@
 """Finished tasks on disk, one file each, named by a digest of all that the task depends on."""
 
+import dataclasses
 import json
 import os
 import warnings
 from pathlib import Path
 from typing import Any
 
-from mla_gym.arrays import Floats, as_floats
-from mla_gym.arrivals import spell
 from mla_gym.errors import InputError
 from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import check_document, naming, read_json, write_json
+from mla_gym.files.instances import instance_document
+from mla_gym.support.arrays import Floats, as_floats
 from mla_gym.sweeps.fingerprints import digest, instance_digest, package_digest, trace_digest
 from mla_gym.sweeps.tasks import PolicyTask, Task
 from mla_gym.version import __version__
@@ -54,22 +55,22 @@ class Store:
         write_json(path, {"format": FORMAT, **content}, overwrite=True)
 
     def _find(self, task: Task) -> tuple[Path, dict[str, Any]]:
-        episodes, model = task.episodes, task.episodes.model
+        episodes, instance = task.episodes, task.episodes.config.instance
         about: dict[str, Any] = {
             "version": __version__,
             "code": package_digest(),
-            "instance": instance_digest(model.instance),
-            "horizon": model.horizon,
-            "arrivals": spell(model.arrivals) if episodes.replay is None else trace_digest(episodes.replay),
+            **{key: str(value) for key, value in episodes.config.arguments().items()},
+            "instance": instance_digest(instance),
+            "replays": [trace_digest(trace) for trace in episodes.replays],
             "seed": episodes.seed,
             "episodes": [episodes.numbers.start, episodes.numbers.stop],
         }
         if isinstance(task, PolicyTask):
-            # A policy, unlike the oracle, can read the names.
-            names = json.dumps([model.instance.name, model.instance.names])
-            about |= {"policy": task.player.digest, "names": digest(names.encode())}
+            # A policy, unlike the oracle, can read the names and every other field.
+            fields = json.dumps(instance_document(instance)).encode()
+            about |= {"policy": task.player.digest, "fields": digest(fields)}
         else:
-            about |= {"gap": task.gap, "time_limit": task.time_limit}
+            about |= dataclasses.asdict(task.effort)
         return self._folder / f"{digest(json.dumps([FORMAT, about]).encode())[:32]}.json", about
 
 

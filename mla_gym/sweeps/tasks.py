@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mla_gym.arrays import Floats
 from mla_gym.errors import InputError
 from mla_gym.evaluation.episodes import Episodes, policy_costs
-from mla_gym.registry import describe, load_policy
+from mla_gym.evaluation.registry import describe, load_policy
+from mla_gym.oracle.solver import Effort
+from mla_gym.support.arrays import Floats
 from mla_gym.sweeps.fingerprints import package_digest, policy_digest
 from mla_gym.version import __version__
 
@@ -73,8 +74,7 @@ class OracleTask:
     """The oracle's lower bound and cost in each of a few episodes."""
 
     episodes: Episodes
-    gap: float
-    time_limit: float | None
+    effort: Effort
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -83,7 +83,7 @@ class OracleTask:
     def compute(self, stop: threading.Event) -> Floats:
         pairs = []
         for number in self.episodes.numbers:
-            pairs.append(self.episodes.bounds(number, self.gap, self.time_limit, stop))
+            pairs.append(self.episodes.bounds(number, self.effort, stop))
             if stop.is_set():  # a solve that was cut short must not pass for a finished one
                 raise InterruptedError
         return np.array(pairs).T
@@ -94,12 +94,12 @@ Outcomes = Generator[tuple[Task, Outcome] | None, None, None]
 """Tasks as they finish, and None now and then while none does. Closing it abandons the rest."""
 
 
-def oracle_tasks(episodes: Episodes, gap: float, time_limit: float | None) -> list[OracleTask]:
+def oracle_tasks(episodes: Episodes, effort: Effort) -> list[OracleTask]:
     """The episodes in pieces that depend on the instance and horizon alone, so any run can reuse them."""
-    instance = episodes.model.instance
-    work = instance.n * float(instance.rate.sum()) * episodes.model.horizon
+    instance = episodes.config.instance
+    work = instance.n * float(instance.rate.sum()) * episodes.config.horizon
     size = max(1, min(_MAX_SOLVES, int(_REQUESTS_TIMES_VERTICES / max(work, 1))))
-    return [OracleTask(batch, gap, time_limit) for batch in episodes.batches(size)]
+    return [OracleTask(batch, effort) for batch in episodes.batches(size)]
 
 
 def attempt(task: Task, code: str | None = None, stop: threading.Event | None = None) -> Outcome:

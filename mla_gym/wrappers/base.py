@@ -4,16 +4,16 @@ from typing import Any
 
 import gymnasium as gym
 
-from mla_gym.binding import model_of
+from mla_gym.envs.unwrap import config_of
 from mla_gym.errors import InputError
-from mla_gym.simulation.model import Model
+from mla_gym.simulation.config import EnvConfig
 
 
-def wrapped_model(wrapper: object, env: Any) -> Model:
-    """The model of `env`, if it is the kind of environment, single or vector, that `wrapper` is for."""
-    model, name = model_of(env), type(wrapper).__name__
+def wrapped_config(wrapper: object, env: Any) -> EnvConfig:
+    """The config of `env`, if it is the kind of environment, single or vector, that `wrapper` is for."""
+    config, name = config_of(env), type(wrapper).__name__
     if isinstance(env, gym.Env if isinstance(wrapper, gym.Env) else gym.vector.VectorEnv):
-        return model
+        return config
     single = name.removeprefix("Vector")
     if isinstance(env, gym.Env):
         cure = f"use {single}"

@@ -1,5 +1,6 @@
 """Each episode's cost beside the offline optimum of its requests."""
 
+from dataclasses import astuple
 from typing import Any
 
 import gymnasium as gym
@@ -7,17 +8,17 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
-from mla_gym.binding import layers, simulator_of
+from mla_gym.envs.unwrap import layers, simulator_of
 from mla_gym.errors import InputError
-from mla_gym.oracle.solver import check_effort, solve
+from mla_gym.oracle.solver import Effort, solve
 from mla_gym.simulation.simulator import Simulator
-from mla_gym.wrappers.base import wrapped_model
+from mla_gym.wrappers.base import wrapped_config
 
 
 def episode_figures(simulator: Simulator, slot: int, gap: float, time_limit: float | None) -> dict[str, Any]:
     """`CostRatio`'s keys for the episode that a slot has just finished."""
     cost, trace = simulator.finished(slot)
-    optimum = solve(simulator.model.instance, trace, gap, time_limit)
+    optimum = solve(simulator.config.instance, trace, gap, time_limit)
     return {
         "cost": cost,
         "opt_cost": float(optimum.cost),
@@ -42,20 +43,19 @@ class CostRatio(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """
 
     def __init__(self, env: gym.Env[Any, Any], gap: float = 0.0, time_limit: float | None = None) -> None:
-        # Where `simulator` is a property, each episode has its own, and there is no model before a reset.
+        # Where `simulator` is a property, each episode has its own, and there is no config before a reset.
         if not hasattr(type(getattr(env, "unwrapped", None)), "simulator"):
-            wrapped_model(self, env)
-        check_effort(gap, time_limit)
+            wrapped_config(self, env)
         RecordConstructorArgs.__init__(self, gap=gap, time_limit=time_limit)
         gym.Wrapper.__init__(self, env)
-        self.gap, self.time_limit = gap, time_limit
+        self.gap, self.time_limit = astuple(Effort(gap, time_limit))
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Step and, at the end of an episode, solve it."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         if terminated or truncated:
             simulator = self.get_wrapper_attr("simulator")
-            if simulator.snapshot(0).time < simulator.model.horizon:
+            if simulator.snapshot(0).time < simulator.config.horizon:
                 info = {**info, "cost": simulator.cost(0)}
             else:
                 info = {**info, **episode_figures(simulator, 0, self.gap, self.time_limit)}
@@ -70,14 +70,13 @@ class VectorCostRatio(VectorWrapper):
     """
 
     def __init__(self, env: VectorEnv, gap: float = 0.0, time_limit: float | None = None) -> None:
-        wrapped_model(self, env)
+        wrapped_config(self, env)
         cure = "wrap each slot instead, with gym.make_vec(..., wrappers=[CostRatio])"
         self._simulator = simulator_of(env, "VectorCostRatio", cure)
         if any(isinstance(layer, gym.wrappers.vector.DictInfoToList) for layer in layers(env)):
             raise InputError("VectorCostRatio writes in a dict of arrays; put DictInfoToList outside it")
-        check_effort(gap, time_limit)
         super().__init__(env)
-        self.gap, self.time_limit = gap, time_limit
+        self.gap, self.time_limit = astuple(Effort(gap, time_limit))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Step, and solve the episodes that end."""

@@ -9,11 +9,11 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from mla_gym.arrays import Marks, frozen
-from mla_gym.binding import require_marks
+from mla_gym.envs.unwrap import require_marks
 from mla_gym.errors import InputError
 from mla_gym.instance import Instance
-from mla_gym.wrappers.base import wrapped_model
+from mla_gym.support.arrays import Marks, frozen
+from mla_gym.wrappers.base import wrapped_config
 
 MAX_SUBTREES = 65_536
 _MAX_TABLE_BYTES = 1 << 26
@@ -73,11 +73,11 @@ class VectorDiscreteAction(VectorActionWrapper):
 
 
 def _marked_instance(wrapper: object, env: Any) -> Instance:
-    model, name = wrapped_model(wrapper, env), type(wrapper).__name__
-    if model.timed:
-        raise InputError(f"{name} cannot express the sleep of {model.env_id}; use MLA-v0")
-    require_marks(env, model, name)
-    return model.instance
+    config, name = wrapped_config(wrapper, env), type(wrapper).__name__
+    if config.timed:
+        raise InputError(f"{name} cannot express the sleep of {config.env_id}; use MLA-v0")
+    require_marks(env, config, name)
+    return config.instance
 
 
 def _declare_actions(wrapper: VectorWrapper, space: gym.Space[Any]) -> None:

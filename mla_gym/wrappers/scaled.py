@@ -10,12 +10,12 @@ from gymnasium.vector import VectorEnv, VectorRewardWrapper, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from mla_gym import limits
-from mla_gym.arrays import Floats
-from mla_gym.binding import require_raw_observations
-from mla_gym.envs.front import MAX_COUNT
+from mla_gym.envs.unwrap import require_raw_observations
 from mla_gym.instance import Instance
-from mla_gym.wrappers.base import wrapped_model
+from mla_gym.simulation import observations as layout
+from mla_gym.support import limits
+from mla_gym.support.arrays import Floats
+from mla_gym.wrappers.base import wrapped_config
 
 Scaled = NDArray[np.float32]
 
@@ -70,7 +70,7 @@ class ScaledReward(gym.RewardWrapper[Any, Any], RecordConstructorArgs):
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
-        self.unit = _request_price(wrapped_model(self, env).instance)
+        self.unit = _request_price(wrapped_config(self, env).instance)
         RecordConstructorArgs.__init__(self)
         gym.RewardWrapper.__init__(self, env)
 
@@ -83,7 +83,7 @@ class VectorScaledReward(VectorRewardWrapper):
     """`ScaledReward` for a vector environment."""
 
     def __init__(self, env: VectorEnv) -> None:
-        self.unit = _request_price(wrapped_model(self, env).instance)
+        self.unit = _request_price(wrapped_config(self, env).instance)
         super().__init__(env)
 
     def rewards(self, rewards: Any) -> Any:
@@ -93,17 +93,18 @@ class VectorScaledReward(VectorRewardWrapper):
 
 class _Scale:
     def __init__(self, wrapper: object, env: Any) -> None:
-        model = wrapped_model(wrapper, env)
-        require_raw_observations(env, model, type(wrapper).__name__)
-        n = model.instance.n
-        self._units = np.concatenate([model.instance.distance, np.ones(n + 1)])
-        most = MAX_COUNT * limits.MAX_HORIZON / limits.MIN_MAGNITUDE, MAX_COUNT
-        high = np.repeat([*(math.ceil(math.log(value)) for value in most), 1], [n, n, 1]).astype(np.float32)
+        config = wrapped_config(wrapper, env)
+        require_raw_observations(env, config, type(wrapper).__name__)
+        n = config.instance.n
+        self._units = layout.filled(n, config.instance.distance, 1.0, 1.0)
+        most_delay = layout.MAX_COUNT * limits.MAX_HORIZON / limits.MIN_MAGNITUDE
+        delay, count = (math.ceil(math.log(most)) for most in (most_delay, layout.MAX_COUNT))
+        high = layout.filled(n, delay, count, 1.0).astype(np.float32)
         self.space: gym.Space[Any] = gym.spaces.Box(np.zeros_like(high), high)
 
     def __call__(self, observations: Floats) -> Scaled:
         scaled = np.log1p(observations / self._units).astype(np.float32)
-        scaled[..., -1] = observations[..., -1]
+        layout.unpack(scaled).elapsed[:] = layout.unpack(observations).elapsed  # type: ignore[arg-type]
         return scaled
 
 

@@ -15,11 +15,11 @@ from mla_agents.loading import SHIPPED, generalist, ppo
 from mla_baselines import GEN, OnlineOptimum, Threshold
 from mla_gym import PRESETS, InputError, Instance, Trace, load_instance, random_instance
 from mla_gym.evaluation.episodes import policy_costs
-from mla_gym.evaluation.evaluator import plan_episodes
+from support import episodes_of
 
 
 def cost(factory, instance, episodes=32, **options):
-    return policy_costs(factory, plan_episodes(instance, episodes, 0, **options)).sum()
+    return policy_costs(factory, episodes_of(instance, episodes, 0, **options)).sum()
 
 
 @pytest.mark.parametrize("preset", ["default", "edge", "jrp", "path", "light"])

@@ -19,7 +19,7 @@ from mla_agents.tree import messages
 from mla_agents.tree.readers import OneTree, read_random_trees
 from mla_baselines import INSTANT, Threshold
 from mla_gym import InputError, Instance, load_instance, random_instance
-from mla_gym.envs.random_trees import padded, tree_in, tree_numbers
+from mla_gym.simulation.observations import pack_tree, pad, split_padded, unpack_tree
 
 
 def random_policy(env, **arguments):
@@ -90,7 +90,7 @@ def test_a_padded_random_tree_is_played_like_the_tree_itself():
     shown[:, 12:24] = np.random.default_rng(0).poisson(2, (20, 12)) * (shown[:, 37:49] > 0)
     actions = policy.predict(shown, deterministic=True)[0]
     for row, action in zip(shown, actions, strict=True):
-        tree = tree_in(row)
+        tree = unpack_tree(split_padded(row)[1])
         agent = TreeAgent(gym.make("MLA-v0", instance=tree), weights_of(policy))
         own = agent.predict([*row[: tree.n], *row[12 : 12 + tree.n], row[24]])[0]
         assert action.tolist() == [*own, *[0] * (12 - tree.n)]
@@ -166,7 +166,7 @@ def test_changed_observations_and_other_layers_are_refused():
 
 def test_trees_that_differ_only_in_tiny_rates_are_told_apart():
     trees = [Instance([-1], [1e9], [rate]) for rate in (1e-9, 2e-9, 1e-9)]
-    rows = np.array([padded(np.zeros(3), tree_numbers(tree, 1e11, 2)) for tree in trees])
+    rows = np.array([pad(np.zeros(3), pack_tree(tree, 1e11, 2)) for tree in trees])
     batch = read_random_trees(rows)
     assert batch.requests[batch.tree] == pytest.approx([100, 200, 100])
 

@@ -11,8 +11,7 @@ from mla_baselines import OnlineOptimum, Threshold, online_optimum
 from mla_baselines.value_iteration import solve_branch
 from mla_gym import InputError, Instance, Trace, load_instance
 from mla_gym.evaluation.episodes import policy_costs
-from mla_gym.evaluation.evaluator import plan_episodes
-from support import replay_cost
+from support import episodes_of, replay_cost
 
 
 def build(instance):
@@ -78,7 +77,7 @@ def test_raising_the_cap_changes_nothing_and_a_low_cap_is_noticed(preset):
 
 @pytest.mark.parametrize("preset", ["default", "jrp"])
 def test_the_policy_pays_its_cost_rate_and_beats_threshold(preset):
-    episodes = plan_episodes(preset, 256, seed=0, horizon=1000)
+    episodes = episodes_of(preset, 256, seed=0, horizon=1000)
     rates = policy_costs(OnlineOptimum, episodes) / 1000
     assert rates.mean() == pytest.approx(build(preset).cost_rate, rel=0.004)
     assert rates.mean() < policy_costs(Threshold, episodes).mean() / 1000

@@ -10,14 +10,13 @@ import pytest
 from mla_baselines import GEN, INSTANT, PLAN, Greedy, Threshold
 from mla_gym import Instance, Trace, random_instance, sample_trace
 from mla_gym.evaluation.episodes import policy_costs
-from mla_gym.evaluation.evaluator import plan_episodes
 from mla_gym.structure import gen_periods, plan_periods, saturation
-from support import replay_cost
+from support import episodes_of, replay_cost
 
 
 def assert_cost_rate(policy, instance, horizon, expected):
     """Within four standard errors, which are small enough to tell a slip of 3%."""
-    rates = policy_costs(policy, plan_episodes(instance, 256, 0, horizon)) / horizon
+    rates = policy_costs(policy, episodes_of(instance, 256, 0, horizon)) / horizon
     error = rates.std(ddof=1) / math.sqrt(len(rates))
     assert abs(rates.mean() - expected) < 4 * error < 0.03 * expected
 

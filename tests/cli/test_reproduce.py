@@ -6,7 +6,7 @@ import pytest
 
 from mla_gym.cli import main
 from mla_gym.experiments import footnote
-from mla_gym.experiments.lab import Lab
+from mla_gym.experiments.runs import RunSettings
 
 QUICK = ["reproduce", "footnote", "--quick"]
 
@@ -35,7 +35,7 @@ def test_results_are_printed_stored_and_fixed_by_the_seed(tmp_path, capsys):
 )
 def test_bad_input_is_refused_before_any_work(arguments, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Lab, "measure", lambda *arguments: pytest.fail("the work began"))
+    monkeypatch.setattr(RunSettings, "measure", lambda *arguments: pytest.fail("the work began"))
     (tmp_path / "greedy.png").write_text("mine")
     assert main(["reproduce", *arguments]) == 1
     (line,) = capsys.readouterr().err.splitlines()

@@ -6,8 +6,8 @@ from scipy import stats
 
 from mla_baselines import GEN, Threshold
 from mla_gym.evaluation.episodes import policy_costs
-from mla_gym.evaluation.evaluator import plan_episodes
 from mla_gym.evaluation.statistics import ratio_of_means, student_quantile
+from support import episodes_of
 
 
 def pairs(random, size):
@@ -44,7 +44,7 @@ def test_coverage(size):
 
 
 def test_coverage_on_simulated_episodes():
-    episodes = plan_episodes("default", 10_000, seed=0, horizon=10)
+    episodes = episodes_of("default", 10_000, seed=0, horizon=10)
     above, below = (policy_costs(policy, episodes).reshape(-1, 10) for policy in (Threshold, GEN))
     intervals = np.array([ratio_of_means(*sample)[1] for sample in zip(above, below, strict=True)])
     truth = above.sum() / below.sum()

@@ -9,7 +9,7 @@ import pytest
 
 from mla_gym import Instance, evaluate, load_instance, random_instance
 from mla_gym.experiments import EXPERIMENTS, candidates, footnote
-from mla_gym.experiments.lab import Lab, long_horizon
+from mla_gym.experiments.runs import RunSettings, long_horizon
 from mla_gym.structure import plan_periods
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -17,7 +17,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 @functools.cache
 def quick(name):
-    return json.loads(json.dumps(EXPERIMENTS[name].run(Lab(quick=True)), allow_nan=False))
+    return json.loads(json.dumps(EXPERIMENTS[name].run(RunSettings(quick=True)), allow_nan=False))
 
 
 def agrees(measured, expected):

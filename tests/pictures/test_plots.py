@@ -11,12 +11,11 @@ from matplotlib.text import Text
 from mla_baselines import Greedy
 from mla_gym import InputError, Instance, Trace, evaluate, random_instance, solve
 from mla_gym.evaluation.episodes import policy_costs
-from mla_gym.evaluation.evaluator import plan_episodes
+from mla_gym.evaluation.registry import find_policy
 from mla_gym.pictures import plot_ratios, plot_structure, plot_timeline, save_figure
 from mla_gym.pictures.layout import lay_out
 from mla_gym.pictures.recording import record_policy, record_schedule
-from mla_gym.registry import find_policy
-from support import REFERENCE_CASES, reference_case
+from support import REFERENCE_CASES, episodes_of, reference_case
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -101,7 +100,7 @@ def test_ratios_refuse_what_is_no_result(results, message):
 def test_a_record_costs_what_the_reference_says(policy):
     case = REFERENCE_CASES[0]
     instance, trace, _ = reference_case(case, renumber=True)
-    record = record_policy(find_policy(policy), plan_episodes(instance, 1, 0, trace=trace))
+    record = record_policy(find_policy(policy), episodes_of(instance, 1, 0, trace=trace))
     assert record.cost == pytest.approx(case["cost"][policy], rel=1e-8)
 
 
@@ -113,11 +112,11 @@ def test_a_record_follows_any_factory_and_the_oracle():
         def predict(self, observations, **ignored):
             return self.rng.integers(2, size=(len(observations), 7)).astype(np.float32), None
 
-    episode = plan_episodes("default", 1, 5, horizon=15)
+    episode = episodes_of("default", 1, 5, horizon=15)
     for factory in (Erratic, lambda env: Greedy(env)):
         assert record_policy(factory, episode).cost == pytest.approx(policy_costs(factory, episode)[0])
     solution = solve("default", episode.trace(0))
-    record = record_schedule(episode.model.instance, episode.trace(0), solution.schedule)
+    record = record_schedule(episode.config.instance, episode.trace(0), solution.schedule)
     assert record.cost == pytest.approx(solution.cost)
 
 

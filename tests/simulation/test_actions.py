@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from mla_gym import InputError
-from mla_gym.arrays import frozen
 from mla_gym.simulation import dynamics
+from mla_gym.support.arrays import frozen
 from support import play
 
 MARKS = np.array([1, 1, 0, 1, 0, 1, 1], dtype=np.int8)

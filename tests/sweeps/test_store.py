@@ -9,7 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from mla_baselines import INSTANT, PLAN
-from mla_gym import InputError, Instance, Trace, registry
+from mla_gym import InputError, Instance, Trace
+from mla_gym.evaluation import registry
 from mla_gym.sweeps import fingerprints, local, store, sweep
 
 EDGE = Instance([-1], [3], [1], name="edge")

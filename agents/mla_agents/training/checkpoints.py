@@ -9,12 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_agents.agents import Weights
-from mla_agents.storage import read_arrays, write_agent, write_arrays
+from mla_agents.storage import write_agent
 from mla_agents.training.settings import Settings
 from mla_gym import InputError, __version__
-from mla_gym.files.atomic import write_atomically
-from mla_gym.files.documents import check_document, naming, parse_json
-from mla_gym.pictures import canvas
+from mla_gym.plugin import (
+    canvas,
+    check_document,
+    naming,
+    parse_json,
+    read_arrays,
+    write_arrays,
+    write_atomically,
+)
 
 FORMAT = 1
 CHECKPOINT, PICTURE = "checkpoint.npz", "curve.png"

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from gymnasium import spaces
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
@@ -20,7 +19,8 @@ from mla_agents.tree.policy import TreePolicy
 from mla_agents.tree.readers import OneTree, read_random_trees
 from mla_agents.vec_env import MLAVecEnv
 from mla_gym import InputError
-from mla_gym.envs.random_trees import RandomTreeEnv
+from mla_gym.envs import RandomTreeEnv
+from mla_gym.plugin import observations
 
 # Short rollouts from many slots: the critic learns by bootstrapping, one stretch of steps per rollout.
 _SLOTS, _ROLLOUT, _MAX_CELLS = 256, 16, 1 << 17
@@ -33,11 +33,12 @@ _MLP = {"gae_lambda": 0.8, "n_epochs": 4}
 class LogCounts(BaseFeaturesExtractor):
     """The MLP's input: `log1p` of the counts and of the elapsed fraction. Delay is sunk cost."""
 
-    def __init__(self, observation_space: spaces.Box) -> None:
-        super().__init__(observation_space, observation_space.shape[0] // 2 + 1)
+    def __init__(self, observation_space: Any) -> None:
+        super().__init__(observation_space, observations.unpack(observation_space.high).count.size + 1)
 
-    def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return torch.log1p(observations[:, -self.features_dim :])
+    def forward(self, batch: Any) -> torch.Tensor:
+        parts: Any = observations.unpack(batch)
+        return torch.log1p(torch.cat([parts.count, parts.elapsed], dim=1))
 
 
 class Learner:
@@ -107,13 +108,13 @@ class Learner:
 
 
 def _environment_and_policy(settings: Settings) -> tuple[VecEnv, Any, dict[str, Any]]:
-    model = settings.model
-    slots = min(_SLOTS, max(8, _MAX_CELLS // (model.instance.n if model else settings.max_vertices)))
-    if model is None:
+    config = settings.config
+    slots = min(_SLOTS, max(8, _MAX_CELLS // (config.instance.n if config else settings.max_vertices)))
+    if config is None:
         trees = DummyVecEnv([functools.partial(RandomTreeEnv, settings.max_vertices)] * slots)
         return VecShapedReward(trees, read_random_trees), TreePolicy, {}
-    native = MLAVecEnv(slots, model.instance, model.horizon, reviews=False, arrivals=model.arrivals)
-    env = VecShapedReward(native, OneTree(model.instance, model.horizon), settings.arrivals == "poisson")
+    native = MLAVecEnv(slots, **config.arguments())
+    env = VecShapedReward(native, OneTree(config.instance, config.horizon), settings.arrivals == "poisson")
     if settings.network == "mlp":
         return env, "MlpPolicy", {"features_extractor_class": LogCounts}
-    return env, TreePolicy, {"instance": model.instance, "horizon": model.horizon}
+    return env, TreePolicy, {"instance": config.instance, "horizon": config.horizon}

@@ -10,12 +10,7 @@ import numpy as np
 
 from mla_agents.agents import AGENTS
 from mla_gym import InputError
-from mla_gym.arrays import whole_number
-from mla_gym.arrivals import spell
-from mla_gym.errors import choices
-from mla_gym.files.instances import InstanceLike, instance_document
-from mla_gym.instance import check_horizon
-from mla_gym.simulation.model import Model
+from mla_gym.plugin import EnvConfig, InstanceLike, check_horizon, choices, instance_document, whole_number
 
 RANDOM_TREES = "random"
 """In place of an instance: a fresh random tree in every episode."""
@@ -47,10 +42,10 @@ class Settings:
             object.__setattr__(self, name, value)
         if self.network not in AGENTS:
             raise InputError(f"unknown network {self.network!r}; {choices(self.network, AGENTS)}")
-        model = self.model
-        if model is None and (self.network, self.horizon, self.arrivals) != ("tree", None, "poisson"):
+        config = self.config
+        if config is None and (self.network, self.horizon, self.arrivals) != ("tree", None, "poisson"):
             raise InputError("random trees take only the tree network, with no horizon and Poisson arrivals")
-        if model is not None and not model.instance.rate.any():
+        if config is not None and not config.instance.rate.any():
             raise InputError("every rate is zero, so there is nothing to learn; give some vertex a rate")
 
     @classmethod
@@ -67,15 +62,15 @@ class Settings:
         """The settings for `train`'s arguments."""
         if isinstance(instance, str) and instance == RANDOM_TREES:
             return cls(instance, None, horizon, arrivals, network, steps, seed, max_vertices)
-        model = Model.of(instance, horizon, arrivals)
+        config = EnvConfig.of(instance, horizon, arrivals)
         source = os.fspath(instance) if isinstance(instance, str | os.PathLike) else "FILE"
-        document = instance_document(model.instance)
-        return cls(source, document, horizon, spell(model.arrivals), network, steps, seed, max_vertices)
+        document = instance_document(config.instance)
+        return cls(source, document, horizon, str(config.arrivals), network, steps, seed, max_vertices)
 
     @property
-    def model(self) -> Model | None:
-        """The environment's model, or None for random trees."""
-        return None if self.instance is None else Model.of(self.instance, self.horizon, self.arrivals)
+    def config(self) -> EnvConfig | None:
+        """The environment's config, or None for random trees."""
+        return None if self.instance is None else EnvConfig.of(self.instance, self.horizon, self.arrivals)
 
     @property
     def command(self) -> str:

@@ -1,14 +1,14 @@
 """A reward with the same best policy as the environment's, and far less noise."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from mla_agents.tree.messages import FORESIGHT, Batch, reachable
-from mla_gym.arrays import Floats, Marks, Records
-from mla_gym.compiled import inner, kernel
+from mla_gym.plugin import Floats, Marks, Records, SimulatorMixin, inner, kernel
 
 
 class VecShapedReward(VecEnvWrapper):
@@ -46,9 +46,15 @@ class VecShapedReward(VecEnvWrapper):
         else:
             left = np.where(dones, 0.0, self._read(self._observations).left)
             waits = batch.horizons[batch.tree] * (batch.left - left)
-        rewards = _shaped(batch, self._marks & reachable(batch, self._marks), waits, dones)
+        rewards = _bounties_less_delay(batch, self._marks & reachable(batch, self._marks), waits, dones)
+        rewards -= self._service_costs(infos) / batch.units[batch.tree]
         self._mean += self._centring * (rewards.mean() - self._mean)
         return observations, rewards - self._mean, dones, infos
+
+    def _service_costs(self, infos: list[dict[str, Any]]) -> Floats:
+        if isinstance(self.venv, SimulatorMixin):  # its infos are empty, for speed
+            return self.venv.simulator.service_costs()
+        return np.array([info["service_cost"] for info in infos])
 
 
 @kernel
@@ -69,21 +75,11 @@ def _bounty(vertex: Records, requests: float) -> float:
 
 
 @kernel
-def _shaped(batch: Batch, served: Marks, waits: Floats, dones: np.ndarray) -> Floats:
+def _bounties_less_delay(batch: Batch, served: Marks, waits: Floats, dones: np.ndarray) -> Floats:
     rewards = np.zeros(len(served))
-    bought, owed = np.zeros(served.shape[1] + 1, np.bool_), np.zeros(served.shape[1] + 1, np.bool_)
     for row, tree in enumerate(batch.tree):
-        vertices, requests = batch.vertices[tree], batch.requests[tree]
-        bought[:], owed[:], reward = False, False, 0.0
-        for place in range(batch.sizes[tree] - 1, -1, -1):
-            vertex = vertices[place]
+        for vertex in batch.vertices[tree, : batch.sizes[tree]]:
             count, now = batch.counts[row, vertex["vertex"]], served[row, vertex["vertex"]]
-            bought[place] |= now and count > 0
-            owed[place] |= dones[row] and not now and count > 0  # the service at the horizon
-            bought[vertex["parent"]] |= bought[place]
-            owed[vertex["parent"]] |= owed[place]
-            delay = 0.0 if now else count * waits[row]
-            reward -= vertex["weight"] * (np.int64(bought[place]) + owed[place]) + delay
-            reward += count * _bounty(vertex, requests) if now or dones[row] else 0.0
-        rewards[row] = reward
+            rewards[row] += count * _bounty(vertex, batch.requests[tree]) if now or dones[row] else 0.0
+            rewards[row] -= 0.0 if now else count * waits[row]
     return rewards

@@ -12,9 +12,7 @@ from mla_agents.training.checkpoints import Point, Run, draw_curve, load_run, sa
 from mla_agents.training.settings import Settings
 from mla_agents.training.validation import Validation
 from mla_gym import InputError
-from mla_gym.errors import import_extra
-from mla_gym.evaluation.evaluator import progress_bar
-from mla_gym.files.atomic import PathLike
+from mla_gym.plugin import PathLike, import_extra, progress_bar
 
 _CHECKPOINTS = 20
 _MAX_INTERVAL = 500_000  # steps between two checkpoints

@@ -7,9 +7,8 @@ import numpy as np
 from mla_agents.agents import AGENTS, Weights
 from mla_agents.training.settings import VALIDATION, Settings
 from mla_baselines import GEN
-from mla_gym.envs.random_trees import varied_tree
-from mla_gym.evaluation.episodes import Episodes, policy_costs
-from mla_gym.simulation.model import Model
+from mla_gym.envs import varied_tree
+from mla_gym.plugin import EnvConfig, Episodes, policy_costs
 
 _TREES, _EPISODES_PER_TREE = 128, 8
 _MAX_REQUESTS = 5_000  # in an episode; a longer one is shortened
@@ -21,18 +20,20 @@ class Validation:
 
     def __init__(self, settings: Settings) -> None:
         self._agent = AGENTS[settings.network]
-        seed, model = settings.seed_for(VALIDATION), settings.model
-        if model is None:
+        seed, config = settings.seed_for(VALIDATION), settings.config
+        if config is None:
             rng = np.random.default_rng(seed)
-            trees = [Model.of(varied_tree(rng, settings.max_vertices)) for _ in range(_TREES)]
+            trees = [EnvConfig.of(varied_tree(rng, settings.max_vertices)) for _ in range(_TREES)]
             self._sets = [
                 Episodes(tree, seed + each, range(_EPISODES_PER_TREE)) for each, tree in enumerate(trees)
             ]
         else:
-            rate = float(model.instance.rate.sum())
-            horizon = min(model.horizon, _MAX_REQUESTS / rate)
-            episodes = int(np.clip(_CELLS / (rate * horizon * model.instance.n), 4, 256))
-            self._sets = [Episodes(Model.of(model.instance, horizon, model.arrivals), seed, range(episodes))]
+            rate = float(config.instance.rate.sum())
+            horizon = min(config.horizon, _MAX_REQUESTS / rate)
+            episodes = int(np.clip(_CELLS / (rate * horizon * config.instance.n), 4, 256))
+            self._sets = [
+                Episodes(EnvConfig.of(config.instance, horizon, config.arrivals), seed, range(episodes))
+            ]
         self._gen = np.array([policy_costs(GEN, episodes).sum() for episodes in self._sets])
 
     def vs_gen(self, weights: Weights) -> float:

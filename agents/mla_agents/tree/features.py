@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_gym import Instance
-from mla_gym.arrays import Floats, Records
+from mla_gym.plugin import Floats, Records
 from mla_gym.structure import saturation
 
 FEATURES = 24
@@ -37,6 +37,7 @@ class Description(NamedTuple):
     vertices: Records  # (n,) VERTEX
     horizon: float  # in units of cost
     requests: float  # expected in an episode
+    unit: float  # of cost: about what one request costs
 
 
 def describe(instance: Instance, horizon: float) -> Description:
@@ -105,7 +106,7 @@ def describe(instance: Instance, horizon: float) -> Description:
         "features": np.concatenate([logarithms, 2 * np.array(fractions) - 1]).T,
     }.items():
         vertices[name] = values[order]
-    return Description(vertices, horizon / unit, float(rate.sum()) * horizon)
+    return Description(vertices, horizon / unit, float(rate.sum()) * horizon, unit)
 
 
 def _sum_in_cluster(instance: Instance, link: Floats, values: Floats) -> Floats:

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Ints, Marks, Records
-from mla_gym.compiled import inner, kernel
+from mla_gym.plugin import Floats, Ints, Marks, Records, inner, kernel
 
 # The signals: 1; two measures of how near the horizon is; and by how much its cluster's period must stretch
 # to fit a whole number of times before the horizon. Then, for the critic alone: how full the cluster is from
@@ -45,6 +44,7 @@ class Batch(NamedTuple):
     sizes: Ints  # (T,)
     requests: Floats  # (T,) expected in an episode
     horizons: Floats  # (T,) in units of cost
+    units: Floats  # (T,) the unit of cost
     tree: Ints  # (B,)
     counts: Floats  # (B, N)
     left: Floats  # (B,) the fraction of the horizon

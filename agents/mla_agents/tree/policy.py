@@ -15,10 +15,7 @@ from mla_agents.tree.features import FEATURES
 from mla_agents.tree.messages import Batch
 from mla_agents.tree.readers import OneTree, read_random_trees
 from mla_gym import InputError
-from mla_gym.arrays import Floats
-from mla_gym.files.instances import InstanceLike
-from mla_gym.policy import check_counts
-from mla_gym.simulation.model import Model
+from mla_gym.plugin import EnvConfig, Floats, InstanceLike, observations
 
 HIDDEN = 64
 _USUAL_LAYERS = {"pi": [HIDDEN, HIDDEN], "vf": [HIDDEN, HIDDEN]}  # SB3's default, which it saves
@@ -48,10 +45,12 @@ class TreePolicy(ActorCriticPolicy):
         horizon: float | None = None,
         **options: Any,
     ) -> None:
-        model = None if instance is None else Model.of(instance, horizon)
+        config = None if instance is None else EnvConfig.of(instance, horizon)
         n = int(np.prod(action_space.shape or 0))
-        fits = observation_space.shape == ((2 * n + 1,) if model else (5 * n + 2,))
-        if not (fits and isinstance(action_space, spaces.MultiBinary)) or (model and model.instance.n != n):
+        fits = (
+            observation_space.shape == (observations.space if config else observations.padded_space)(n).shape
+        )
+        if not (fits and isinstance(action_space, spaces.MultiBinary)) or (config and config.instance.n != n):
             raise InputError(
                 f"TreePolicy does not fit observations {observation_space.shape} and {action_space}; "
                 "use raw MLA-v0 with policy_kwargs={'instance': its instance}, or MLARandomTree-v0 without"
@@ -59,10 +58,9 @@ class TreePolicy(ActorCriticPolicy):
         if options.get("net_arch", _USUAL_LAYERS) != _USUAL_LAYERS:
             raise InputError("TreePolicy's layers are fixed; leave out net_arch")
         super().__init__(observation_space, action_space, lr_schedule, **options)
-        self._vertices = n
         self._arguments = {"instance": instance, "horizon": horizon}
         self.read: Callable[[Floats], Batch] = (
-            OneTree(model.instance, model.horizon) if model else read_random_trees
+            OneTree(config.instance, config.horizon) if config else read_random_trees
         )
         self.sharpness = 1.0
 
@@ -94,9 +92,8 @@ class TreePolicy(ActorCriticPolicy):
         return super()._get_constructor_parameters() | self._arguments
 
     def _evaluate(self, obs: Tensor) -> tuple["_Subtrees", Tensor]:
-        observations, n = np.asarray(obs.cpu(), dtype=np.float64), self._vertices
-        check_counts(observations[:, n : 2 * n], "TreePolicy")
-        batch = self.read(observations)
+        batch = self.read(np.asarray(obs.cpu(), dtype=np.float64))
+        observations.check_counts(batch.counts, "TreePolicy")
         real = np.arange(batch.counts.shape[1]) < batch.sizes[:, None]
         features = torch.as_tensor(batch.vertices["features"][real], device=self.device)
         outputs = torch.cat([self.actor(features), self.critic(features)], dim=-1)

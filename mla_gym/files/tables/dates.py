@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.arrays import Ints
 from mla_gym.errors import InputError
 from mla_gym.files.tables.columns import Column
+from mla_gym.support.arrays import Ints
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND

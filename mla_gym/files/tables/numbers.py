@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mla_gym.arrays import Floats
 from mla_gym.errors import InputError
 from mla_gym.files.tables.columns import Column
+from mla_gym.support.arrays import Floats
 
 _SPELLINGS = {
     mark: re.compile(

@@ -2,7 +2,6 @@
 
 import re
 
-from mla_gym import limits
 from mla_gym.errors import InputError
 from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import naming, read_bytes
@@ -11,6 +10,7 @@ from mla_gym.files.tables.columns import Request, Table
 from mla_gym.files.tables.delimited import read_delimited
 from mla_gym.files.tables.records import read_records
 from mla_gym.files.tables.sheets import is_workbook, read_workbook
+from mla_gym.support import limits
 
 _JSON_START = re.compile(rb'\s*(//.*\s*)?(\{\s*["}]|\[\s*[\[{\]])')
 

@@ -7,10 +7,10 @@ from array import array
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from mla_gym import limits
 from mla_gym.errors import InputError
 from mla_gym.files.documents import check_nesting, parse_json
 from mla_gym.files.tables.columns import Column, Request, Table, is_header, locate, no_header
+from mla_gym.support import limits
 
 # Numbers stay text, like every other format's cells.
 _AS_TEXT: dict[str, Any] = {"parse_float": str, "parse_int": str, "parse_constant": str}

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
-from mla_gym import limits
 from mla_gym.errors import InputError
 from mla_gym.files.tables.columns import (
     HEADER_ROWS,
@@ -21,6 +20,7 @@ from mla_gym.files.tables.columns import (
     locate,
     no_header,
 )
+from mla_gym.support import limits
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _LAST_CELL = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')

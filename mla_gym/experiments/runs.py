@@ -7,14 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mla_gym.arrays import Floats
 from mla_gym.evaluation.episodes import optimum_bounds, policy_costs
-from mla_gym.evaluation.evaluator import plan_episodes, progress_bar
+from mla_gym.evaluation.evaluator import plan_episodes
+from mla_gym.evaluation.registry import find_policy
 from mla_gym.evaluation.report import with_interval
 from mla_gym.evaluation.statistics import ratio_of_means
 from mla_gym.instance import Instance
-from mla_gym.registry import find_policy
+from mla_gym.oracle.solver import Effort
+from mla_gym.simulation.config import EnvConfig
 from mla_gym.structure import saturation
+from mla_gym.support.arrays import Floats
+from mla_gym.support.progress import progress_bar
 
 Data = dict[str, Any]
 """Plain values, as JSON holds them."""
@@ -23,7 +26,7 @@ _Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
-class Lab:
+class RunSettings:
     """The settings of one run. Results depend on `seed` and `quick` alone."""
 
     seed: int = 0
@@ -61,8 +64,8 @@ class Lab:
 
         The oracle may stop within `gap`. Ratios use its lower bound, so none is too low.
         """
-        plan = plan_episodes(instance, episodes, seed, horizon)
-        lower, upper = optimum_bounds(plan, gap, None, self.workers)
+        plan = plan_episodes(EnvConfig.of(instance, horizon), episodes, seed)
+        lower, upper = optimum_bounds(plan, Effort(gap), self.workers)
 
         def cost_rate(costs: Floats) -> Data:
             mean, interval = ratio_of_means(costs, np.full(episodes, horizon))

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mla_gym import limits
-from mla_gym.arrays import Ints
 from mla_gym.errors import InputError
 from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import naming
 from mla_gym.files.tables import Column, Wanted, read_table
 from mla_gym.files.tables.columns import Table, tidy
 from mla_gym.files.tables.numbers import is_number, read_numbers
-from mla_gym.files.timescale import Timescale, read_times
 from mla_gym.fitting.log import Log
 from mla_gym.fitting.places import Place
+from mla_gym.fitting.timescale import Timescale, read_times
+from mla_gym.support import limits
+from mla_gym.support.arrays import Ints
 
 _TIME = Wanted("time", ("timestamp", "datetime", "date"), "name the column of times with --time")
 _PLACE = Wanted("place", ("vertex", "node", "location", "site"), "name the column of places with --place")

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mla_gym.arrays import Floats, Ints, Marks
-from mla_gym.compiled import kernel
 from mla_gym.errors import InputError
 from mla_gym.instance import Instance
+from mla_gym.support.arrays import Floats, Ints, Marks
+from mla_gym.support.compiled import kernel
 
 
 def mark_paths(instance: Instance, wanted: ArrayLike) -> Marks:

@@ -6,8 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 from mla_baselines import GEN, OnlineOptimum
-from mla_gym import InputError, registry
-from mla_gym.registry import find_policy
+from mla_gym import InputError
+from mla_gym.evaluation import registry
+from mla_gym.evaluation.registry import find_policy
 
 
 @pytest.fixture(autouse=True)

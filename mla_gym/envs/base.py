@@ -5,33 +5,25 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mla_gym import limits
 from mla_gym.errors import InputError, choices
 from mla_gym.instance import Instance
-from mla_gym.simulation.model import Model
+from mla_gym.simulation import observations
+from mla_gym.simulation.config import EnvConfig
 from mla_gym.simulation.simulator import Simulator
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 RENDER_FPS = 8
-# Far above any count within the limits, and times any horizon still finite as a float32.
-MAX_COUNT = 100.0 * limits.MAX_EXPECTED_REQUESTS
 
 
-def observation_space(n: int) -> spaces.Box:
-    """Delays, counts and the elapsed fraction, for n vertices."""
-    high = np.repeat([MAX_COUNT * limits.MAX_HORIZON, MAX_COUNT, 1.0], [n, n, 1])
-    return spaces.Box(np.zeros(2 * n + 1), high, dtype=np.float64)
-
-
-def action_space(model: Model) -> spaces.Space[Any]:
+def action_space(config: EnvConfig) -> spaces.Space[Any]:
     """A mark per vertex and, in MLATimed-v0, a sleep."""
-    marks = spaces.MultiBinary(model.instance.n)
-    if not model.timed:
+    marks = spaces.MultiBinary(config.instance.n)
+    if not config.timed:
         return marks
     return spaces.Dict({"serve": marks, "sleep": spaces.Box(0.0, 1.0, (1,), np.float64)})
 
 
-class Front:
+class SimulatorMixin:
     """An environment class in front of a `Simulator`."""
 
     simulator: Simulator
@@ -39,24 +31,26 @@ class Front:
     _viewer: Any = None
 
     @property
-    def model(self) -> Model:
+    def env_config(self) -> EnvConfig:
         """Everything that is fixed: the instance, the horizon, the arrivals, the reviews and the id."""
-        return self.simulator.model
+        return self.simulator.config
+
+    model = env_config  # the property's first name, which users' programs may still use
 
     @property
     def instance(self) -> Instance:
         """The tree and its rates."""
-        return self.model.instance
+        return self.env_config.instance
 
     @property
     def horizon(self) -> float:
         """The length of an episode."""
-        return self.model.horizon
+        return self.env_config.horizon
 
     @property
     def reviews(self) -> bool:
         """Whether the agent is also asked at PLAN's and GEN's times."""
-        return self.model.reviews
+        return self.env_config.reviews
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_viewer"}
@@ -65,6 +59,10 @@ class Front:
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise InputError(f"unknown render_mode {render_mode!r}; {choices(render_mode, RENDER_MODES)}")
         self.simulator, self.render_mode = simulator, render_mode
+
+    def _spaces(self) -> tuple[Any, Any]:
+        """The observation space and the action space of one slot."""
+        return observations.space(self.instance.n), action_space(self.env_config)
 
     def _draw(self, slot: int) -> Any:
         if self.render_mode is None:

@@ -8,12 +8,12 @@ from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
-from mla_gym import limits
 from mla_gym.errors import InputError, import_extra
 from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import check_nesting, naming, parse_json, peek, read_bytes
 from mla_gym.files.encodings import to_utf8
 from mla_gym.files.tables.columns import listing, suggestion, tidy
+from mla_gym.support import limits
 
 FILE_ID = "file id"
 """The node attribute that keeps the id under which the file listed a node."""

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym import limits
-from mla_gym.arrays import Floats
 from mla_gym.errors import InputError
 from mla_gym.files.tables import Column
 from mla_gym.files.tables.dates import DAY, EPOCH, SECOND, read_dates
 from mla_gym.files.tables.numbers import is_number, read_numbers
 from mla_gym.files.tables.packed_dates import may_be_dates, unpack_dates
+from mla_gym.support import limits
+from mla_gym.support.arrays import Floats
 
 _SECONDS = {
     ("nanosecond", "ns"): 1e-9,

@@ -1,19 +1,20 @@
 """What stays fixed over an environment's life, and its translation into the kernel's tables."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from mla_gym import limits
-from mla_gym.arrays import Floats, Records, whole_number
-from mla_gym.arrivals import Arrivals, Bursty, Daily, as_arrivals
+from mla_gym.arrivals import KERNEL_KINDS, Arrivals, ArrivalsLike, as_arrivals
 from mla_gym.errors import InputError
 from mla_gym.files.instances import InstanceLike, load_instance
 from mla_gym.instance import Instance, check_horizon
 from mla_gym.simulation import dynamics
 from mla_gym.structure import gen_periods, plan_periods
+from mla_gym.support import limits
+from mla_gym.support.arrays import Floats, Records, whole_number
 from mla_gym.trace import Trace
 
 ENV_ID = "MLA-v0"
@@ -22,7 +23,7 @@ DEFAULT_REQUESTS = 300
 
 
 @dataclass(frozen=True)
-class Model:
+class EnvConfig:
     """An instance, a horizon, an arrival process, and when the agent is asked."""
 
     instance: Instance
@@ -36,11 +37,11 @@ class Model:
         cls,
         source: InstanceLike,
         horizon: float | None = None,
-        arrivals: Arrivals | str | None = None,
+        arrivals: ArrivalsLike = None,
         reviews: bool = False,
         env_id: str = ENV_ID,
-    ) -> "Model":
-        """The model for an environment's arguments, which are checked here."""
+    ) -> "EnvConfig":
+        """The config for an environment's arguments, which are checked here."""
         instance = load_instance(source)
         rate = float(instance.rate.sum())
         if horizon is None and instance.horizon is None and rate == 0:
@@ -56,6 +57,11 @@ class Model:
     def timed(self) -> bool:
         """Whether the agent sets its own wake-ups."""
         return self.env_id == TIMED_ENV_ID
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments with which `gym.make(env_id, ...)` or `gym.make_vec` builds this configuration."""
+        implied = {"env_id", "reviews"} if self.timed else {"env_id"}
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.name not in implied}
 
     def tables(self) -> tuple[Records, Floats, Records]:
         """The kernel's `tree`, `settings` and `alias`."""
@@ -91,18 +97,12 @@ class Model:
 
     @cached_property
     def _settings(self) -> Floats:
-        settings = np.zeros(dynamics.CLOCK_ZERO)
-        rate = float(self.instance.rate.sum())
-        if isinstance(self.arrivals, Bursty):
-            settings[dynamics.BURST_GOES_ON] = 1 - 1 / self.arrivals.size
-            rate /= self.arrivals.size
-        elif isinstance(self.arrivals, Daily):
-            settings[dynamics.AMPLITUDE] = self.arrivals.amplitude
-            settings[dynamics.FREQUENCY] = 2 * math.pi / self.arrivals.period
-            rate *= 1 + self.arrivals.amplitude
-        settings[dynamics.HORIZON] = self.horizon
-        settings[dynamics.MEAN_GAP] = 1 / rate if rate else math.inf
-        return settings
+        kind, rate, first, second = self.arrivals.kernel_settings(float(self.instance.rate.sum()))
+        if kind not in KERNEL_KINDS:
+            raise InputError(
+                f"the simulator cannot draw the arrivals {self.arrivals}; choose another process"
+            )
+        return np.array([self.horizon, kind, 1 / rate if rate else math.inf, first, second])
 
     @cached_property
     def _alias(self) -> Records:
@@ -135,8 +135,8 @@ def sample_trace(
     episode: int = 0,
     *,
     horizon: float | None = None,
-    arrivals: Arrivals | str | None = None,
+    arrivals: ArrivalsLike = None,
 ) -> Trace:
     """The requests that an environment meets in its `episode`-th episode after `reset(seed=seed)`."""
     episode = whole_number(episode, "the episode", 0, 2**62)
-    return Model.of(instance, horizon, arrivals).trace(stream_key(seed), episode)
+    return EnvConfig.of(instance, horizon, arrivals).trace(stream_key(seed), episode)

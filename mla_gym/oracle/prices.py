@@ -7,10 +7,10 @@ them by the least costs up to the slot, with the least of all in the spare.
 
 import numpy as np
 
-from mla_gym.arrays import Floats, Records
-from mla_gym.compiled import inner, kernel
 from mla_gym.oracle.chains import Chains
 from mla_gym.oracle.pieces import Piece
+from mla_gym.support.arrays import Floats, Records
+from mla_gym.support.compiled import inner, kernel
 
 # What a sweep keeps for each vertex. `total` to `sibling` describe the block that it tops in the fit.
 VERTEX = np.dtype(

@@ -1,0 +1,94 @@
+"""Turning a recorded trace or a log into an instance and a trace that `evaluate` can replay."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from mla_gym.errors import InputError
+from mla_gym.files.documents import naming
+from mla_gym.fitting.log import Log, poisson_verdict
+from mla_gym.fitting.places import Place
+from mla_gym.instance import Instance, check_horizon
+from mla_gym.simulation.config import EnvConfig
+from mla_gym.support.arrays import number
+from mla_gym.trace import Trace, check_trace
+
+Note = Callable[[str], object]
+DEFAULT_SHARE = 0.5
+_SURPRISE = 5  # the factor between a log's rate and the instance's that suggests different units
+
+
+def prepare_replay(
+    instance: Instance,
+    requests: Log | Trace,
+    source: str,
+    horizon: float | None,
+    fit_share: float | None,
+    note: Note,
+) -> tuple[Instance, Trace]:
+    """The instance with the rates of the earlier part of `requests`, and their later part as a trace.
+
+    The instance's horizon is the later part's length, or `horizon` if that is given. `source` names the
+    requests in messages, and `note` is told what was done.
+    """
+    if isinstance(requests, Trace):
+        length = _stored_horizon(instance, requests)
+        with naming(source):
+            check_trace(requests, instance, length)
+        if not fit_share:
+            return _cut(instance, requests, length if horizon is None else horizon, note)
+        requests = _as_log(requests, instance, length, source)
+    share = number(DEFAULT_SHARE if fit_share is None else fit_share, "--fit-share", 0, 1)
+    earlier, later = requests.split(share)
+    if later.duration <= 0 or not later.requests:
+        raise InputError(
+            f"{source}: no time or no request is left to replay; lower --fit-share, or give --end"
+        )
+    if share:
+        if not earlier.requests:
+            raise InputError(
+                f"{source}: the part for fitting has no request; raise --fit-share, or make it 0"
+            )
+        instance = earlier.fit(instance)
+        note(
+            f"Rates are fitted on the first {earlier.duration:,.6g} units ({earlier.requests:,} requests); "
+            f"the other {later.duration:,.6g} ({later.requests:,} requests) are replayed."
+        )
+    else:
+        _warn_of_other_rates(float(instance.rate.sum()) * later.duration, later)
+    note(poisson_verdict(requests))
+    return _cut(instance, later.trace(instance), later.duration if horizon is None else horizon, note)
+
+
+def _warn_of_other_rates(expected: float, log: Log) -> None:
+    if expected and not expected / _SURPRISE < log.requests < expected * _SURPRISE:
+        message = f"{log.source} has {log.requests:,} requests and the rates expect {expected:,.4g}"
+        warnings.warn(f"{message}; check --unit", stacklevel=2)
+
+
+def _stored_horizon(instance: Instance, trace: Trace) -> float:
+    """The instance's own horizon, in which the trace was presumably drawn, or else its last time."""
+    last = float(trace.times[-1]) if len(trace) else 0.0
+    own = EnvConfig.of(instance).horizon if instance.horizon or instance.rate.any() else 0.0
+    return max(own, last) or 1.0
+
+
+def _as_log(trace: Trace, instance: Instance, length: float, source: str) -> Log:
+    places = tuple(Place((instance.label(vertex),), "") for vertex in range(instance.n))
+    return Log(trace.times, trace.vertices, np.ones_like(trace.vertices), places, 0.0, length, source=source)
+
+
+def _cut(instance: Instance, trace: Trace, horizon: float, note: Note) -> tuple[Instance, Trace]:
+    kept = trace.times <= check_horizon(horizon)
+    if not kept.all():
+        note(f"The replay ends at the horizon {horizon:g}, before the last {np.sum(~kept):,} requests.")
+        trace = Trace(trace.times[kept], trace.vertices[kept])
+    if unforeseen := int(np.sum(instance.sum_below(instance.rate)[trace.vertices] == 0)):
+        message = (
+            f"{unforeseen:,} of the requests come where the rates expect none, so a policy that plans "
+            "from the rates may leave them until the end"
+        )
+        warnings.warn(message, stacklevel=2)
+    return dataclasses.replace(instance, horizon=horizon), trace

@@ -1,0 +1,47 @@
+"""Named arrays in an `.npz` file. Nothing in it is pickled."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mla_gym.errors import InputError
+from mla_gym.files.atomic import write_atomically
+from mla_gym.files.documents import naming, read_bytes
+from mla_gym.support import limits
+
+
+def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    """Write or replace an `.npz` file."""
+    content = io.BytesIO()
+    named: dict[str, Any] = dict(arrays)
+    np.savez(content, **named)
+    write_atomically(path, content.getvalue(), overwrite=True)
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """The arrays of an `.npz` file, which must be finite numbers."""
+    content, cure = io.BytesIO(read_bytes(path)), "restore the file that train wrote"
+    with naming(path):
+        try:
+            with zipfile.ZipFile(content) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+                limits.check_limit(size, limits.MAX_FILE_BYTES, "bytes unpacked", cure)
+                arrays = {
+                    name.removesuffix(".npy"): np.lib.format.read_array(
+                        archive.open(name), allow_pickle=False
+                    )
+                    for name in archive.namelist()
+                }
+        except InputError:
+            raise
+        except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError, RuntimeError) as error:
+            raise InputError(f"is not an archive of plain arrays ({error}); {cure}") from None
+        for name, array in arrays.items():
+            if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
+                raise InputError(f"the array {name!r} holds something other than finite numbers; {cure}")
+    return arrays

@@ -1,0 +1,87 @@
+"""What a package of policies, agents or commands builds on, besides the names in `mla_gym` itself.
+
+`mla_baselines` and `mla_agents` are such packages, and import nothing else that is private. A plug-in command
+can also take the shared click options in `mla_gym.cli.options`.
+
+| Purpose | Names |
+|---|---|
+| Read an environment | `config_of`, `EnvConfig`, `observations`, `layers`, `simulator_of` |
+| Say what a policy supports | `Scope`, `Shape`, `same_problem` |
+| Offer another environment API | `Simulator`, `SimulatorMixin`, `Start`, `INFO_KEYS`, `EpisodeOverError` |
+| Play episodes | `Episodes`, `policy_costs`, `Effort`, `episode_figures`, `ratio_of_means` |
+| Store files | `write_atomically`, `naming`, `check_document`, the JSON and array readers and writers |
+| Compile | `kernel`, `inner`, and the array types |
+| Check input and report | `number`, `whole_number`, `choices`, `import_extra`, `progress_bar`, `canvas` |
+"""
+
+from mla_gym.arrivals import ArrivalsLike
+from mla_gym.envs.base import SimulatorMixin
+from mla_gym.envs.unwrap import config_of, layers, simulator_of
+from mla_gym.errors import EpisodeOverError, choices, import_extra
+from mla_gym.evaluation.episodes import Episodes, policy_costs
+from mla_gym.evaluation.registry import plugins
+from mla_gym.evaluation.statistics import ratio_of_means
+from mla_gym.files.archives import read_arrays, write_arrays
+from mla_gym.files.atomic import PathLike, write_atomically
+from mla_gym.files.documents import check_document, naming, parse_json, read_json, write_json
+from mla_gym.files.instances import InstanceLike, instance_document
+from mla_gym.instance import check_horizon, same_problem
+from mla_gym.oracle.solver import Effort
+from mla_gym.pictures import canvas
+from mla_gym.scope import Scope, Shape
+from mla_gym.simulation import observations
+from mla_gym.simulation.config import EnvConfig
+from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start
+from mla_gym.support.arrays import Bools, Floats, Ints, Marks, Records, frozen, number, whole_number
+from mla_gym.support.compiled import inner, kernel
+from mla_gym.support.progress import progress_bar
+from mla_gym.wrappers.cost_ratio import episode_figures
+
+__all__ = [
+    "INFO_KEYS",
+    "ArrivalsLike",
+    "Bools",
+    "Effort",
+    "EnvConfig",
+    "EpisodeOverError",
+    "Episodes",
+    "Floats",
+    "InstanceLike",
+    "Ints",
+    "Marks",
+    "PathLike",
+    "Records",
+    "Scope",
+    "Shape",
+    "Simulator",
+    "SimulatorMixin",
+    "Start",
+    "canvas",
+    "check_document",
+    "check_horizon",
+    "choices",
+    "config_of",
+    "episode_figures",
+    "frozen",
+    "import_extra",
+    "inner",
+    "instance_document",
+    "kernel",
+    "layers",
+    "naming",
+    "number",
+    "observations",
+    "parse_json",
+    "plugins",
+    "policy_costs",
+    "progress_bar",
+    "ratio_of_means",
+    "read_arrays",
+    "read_json",
+    "same_problem",
+    "simulator_of",
+    "whole_number",
+    "write_arrays",
+    "write_atomically",
+    "write_json",
+]

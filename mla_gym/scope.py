@@ -1,0 +1,58 @@
+"""What a policy, a bound or an oracle method supports. Anything else is refused by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mla_gym.arrivals import Arrivals
+from mla_gym.errors import InputError
+from mla_gym.instance import Instance, Role, field_values
+
+_BASIC_FIELDS = ("parent", "weight", "rate")
+
+
+class Shape(NamedTuple):
+    """A class of trees: its name in a message, such as "paths", and a test of an instance."""
+
+    name: str
+    holds: Callable[[Instance], bool]
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The instances and arrivals for which a method is right.
+
+    A field that is added to `Instance` later is outside every scope until the method lists it.
+
+    Args:
+        fields: The optional fields of `Instance` that the method handles, or None for all of them.
+        arrivals: The classes of arrival process that it handles, or None for all of them.
+        shape: The trees that it handles, or None for all of them.
+
+    Example:
+        >>> from mla_gym import load_instance
+        >>> from mla_gym.plugin import Scope, Shape
+        >>> Scope(shape=Shape("single edges", lambda tree: tree.n == 1)).objection(load_instance("jrp"))
+        'works only on single edges'
+    """
+
+    fields: tuple[str, ...] | None = ()
+    arrivals: tuple[type[Arrivals], ...] | None = None
+    shape: Shape | None = None
+
+    def objection(self, instance: Instance, arrivals: Arrivals | None = None) -> str | None:
+        """Why the method does not apply, or None if it does."""
+        for key in field_values(instance, Role.PROBLEM):
+            if self.fields is not None and key not in (*_BASIC_FIELDS, *self.fields):
+                return f"does not support an instance with a {key}"
+        if self.arrivals and arrivals and type(arrivals) not in self.arrivals:
+            kinds = " or ".join(kind.__name__ for kind in self.arrivals)
+            return f"supports only {kinds} arrivals, not {arrivals}"
+        if self.shape and not self.shape.holds(instance):
+            return f"works only on {self.shape.name}"
+        return None
+
+    def check(self, method: str, instance: Instance, arrivals: Arrivals | None = None) -> None:
+        """Raise an `InputError` that names `method` if it does not apply."""
+        if objection := self.objection(instance, arrivals):
+            raise InputError(f"{method} {objection}, so it cannot run on {instance.name or 'this instance'}")
