@@ -17,7 +17,8 @@ class Greedy(Policy):
     supports = Scope()
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> dict[str, np.ndarray]:
-        serve = best_subtree(self.instance, delay - self.instance.weight * (1 - _TIE))
+        rounding = count * np.spacing(elapsed * self.horizon)  # a wake-up may be one float early
+        serve = best_subtree(self.instance, delay + rounding - self.instance.weight * (1 - _TIE))
         wait = self._time_to_next_service(delay * (1 - serve), count * (1 - serve))
         return {"serve": serve, "sleep": np.clip(wait / self.horizon, 0.0, 1.0)}
 

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mla_gym import Instance, Policy, mark_paths
-from mla_gym.plugin import Floats, Marks, Scope, frozen
+from mla_gym import InputError, Instance, Policy, mark_paths
+from mla_gym.plugin import Bools, Floats, Marks, Scope, frozen
+
+_SHORTEST_IN_FLOAT32 = 1e-4  # a period, over the time; float32 then places it within 0.1%
 
 
 class PeriodicPolicy(Policy):
@@ -29,5 +31,19 @@ class PeriodicPolicy(Policy):
         # `elapsed * horizon` need not be the time.
         with np.errstate(divide="ignore", invalid="ignore"):
             k = np.rint(elapsed * self.horizon / self._clocks)
-            rings = (self._clocks == 0) | ((k > 0) & (k * self._clocks / self.horizon == elapsed))
+            review = k * self._clocks / self.horizon
+        due = review == elapsed
+        if (elapsed.astype(np.float32) == elapsed).all():
+            due |= self._due_in_float32(review, elapsed)
+        rings = (self._clocks == 0) | ((k > 0) & due)
         return mark_paths(self.instance, rings[:, self._clock_of] & (count > 0))
+
+    def _due_in_float32(self, review: Floats, elapsed: Floats) -> Bools:
+        """The reviews that are due if the observation has been rounded, as in a float32 buffer."""
+        due = (review.astype(np.float32) == elapsed) & (review != elapsed)
+        if (due & (self._clocks < _SHORTEST_IN_FLOAT32 * self.horizon * elapsed)).any():
+            raise InputError(
+                "the observation has been rounded to float32, which is too coarse for the "
+                "review times in so long an episode; keep observations in float64"
+            )
+        return due

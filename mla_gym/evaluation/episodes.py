@@ -1,33 +1,28 @@
 """The episodes of an evaluation, and what a policy and the optimum cost on them."""
 
-import contextlib
 import dataclasses
 import os
 import threading
-from collections.abc import Callable
+import warnings
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
-import gymnasium as gym
 import numpy as np
 
-from mla_gym.errors import InputError, WrongEnvironmentError
+from mla_gym.errors import InputError
+from mla_gym.evaluation.player import Player, Tick
 from mla_gym.oracle.solver import Effort, bracket
 from mla_gym.policy import PolicyFactory
-from mla_gym.simulation.config import ENV_ID, EnvConfig, stream_key
-from mla_gym.simulation.simulator import Simulator
+from mla_gym.simulation.config import EnvConfig, stream_key
 from mla_gym.support.arrays import Floats, whole_number
 from mla_gym.trace import Trace
-
-Tick = Callable[[int], Any]
-"""Told how many more episodes are done."""
-Watch = Callable[[Simulator], Any]
-"""Shown the simulator after each step."""
 
 _MAX_WORKERS = 4096
 _MAX_SLOTS = 256
 _MAX_CELLS = 1 << 16
+_CHECKED_EPISODES = 4
 
 
 @dataclass(frozen=True)
@@ -38,6 +33,7 @@ class Episodes:
     seed: int
     numbers: range
     replays: tuple[Trace, ...] = ()
+    deterministic: bool = True  # passed to the policies' `predict`
 
     @property
     def name(self) -> str:
@@ -59,14 +55,83 @@ class Episodes:
         return [dataclasses.replace(self, numbers=self.numbers[start : start + size]) for start in starts]
 
 
-def policy_costs(
-    factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None, watch: Watch | None = None
-) -> Floats:
-    """The cost of each episode under the factory's policy, in the environment that it needs."""
+class Played(NamedTuple):
+    """What a policy did in some episodes."""
+
+    costs: Floats  # (episodes,)
+    clairvoyant: bool  # it read the future of an episode
+
+
+def play(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -> Played:
+    """Play the episodes with the factory's policy, in the environment that it needs.
+
+    Episodes run side by side, which is right only for a policy that keeps them apart. So a few are played
+    again. If their costs change, the policy gets a fresh start and, if need be, one episode at a time.
+    """
+    player = Player(factory, episodes.config, episodes.seed, episodes.deterministic)
     width = min(len(episodes.numbers), _MAX_SLOTS, max(1, _MAX_CELLS // episodes.config.instance.n))
-    env, policy = _bind(factory, episodes.config, width)
-    with contextlib.closing(env):
-        return np.concatenate([_run(env, policy, batch, tick, watch) for batch in episodes.batches(width)])
+    costs = _costs(player, episodes, width, tick)
+    if not (player.shipped or _costs_repeat(player, episodes, width, costs)):
+        costs = _costs_with_care(player, episodes, width, costs, tick)
+    return Played(costs, player.clairvoyant)
+
+
+def policy_costs(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -> Floats:
+    """The cost of each episode under the factory's policy."""
+    return play(factory, episodes, tick).costs
+
+
+def _run(player: Player, episodes: Episodes, numbers: Sequence[int], width: int, tick: Tick | None) -> Floats:
+    """One batch. Spare slots repeat its episodes."""
+    filled = np.resize(numbers, width).tolist()
+    traces = [episodes.replays[number] for number in filled] if episodes.replays else []
+    return player.run(filled, traces, tick)
+
+
+def _costs(player: Player, episodes: Episodes, width: int, tick: Tick | None) -> Floats:
+    left = len(episodes.numbers)
+
+    def tick_without_spares(done: int) -> None:
+        nonlocal left
+        if tick:
+            tick(min(done, left))
+        left -= min(done, left)
+
+    batches = (batch.numbers for batch in episodes.batches(width))
+    return np.concatenate(
+        [_run(player, episodes, each, width, tick_without_spares)[: len(each)] for each in batches]
+    )
+
+
+def _costs_repeat(player: Player, episodes: Episodes, width: int, costs: Floats) -> bool:
+    """Whether a few episodes cost the same without the others. A sampling policy repeats a whole batch."""
+    chosen = slice(0 if player.sampled else width - max(1, min(_CHECKED_EPISODES, width // 2)), width)
+    again = _run(player, episodes, episodes.numbers[chosen], width, None)
+    return bool(np.array_equal(again, np.resize(costs[chosen], width)))
+
+
+def _costs_with_care(
+    player: Player, episodes: Episodes, width: int, costs: Floats, tick: Tick | None
+) -> Floats:
+    """The costs of a policy whose episodes have affected each other."""
+    heartbeat = tick and (lambda _: tick(0))  # the episodes have been counted
+    if player.shared:
+        player.rewind = True
+        costs = _costs(player, episodes, width, heartbeat)
+        if _costs_repeat(player, episodes, width, costs):
+            return costs
+    first = episodes.numbers[:width]
+    if np.array_equal(_run(player, episodes, first, width, heartbeat), costs[:width]):
+        return _costs(player, episodes, 1, heartbeat)
+    problem = (
+        "the policy's costs change when the same episodes are played again, so it keeps state between them "
+        "or has a random generator that cannot be seeded; build a new policy in each call of the factory, "
+        "and take random numbers from Policy.rng, np.random, torch or the environment's action space"
+    )
+    if episodes.deterministic and len(episodes.numbers) > width:
+        raise InputError(problem)
+    warnings.warn(problem, stacklevel=1)
+    return costs
 
 
 def optimum_bounds(episodes: Episodes, effort: Effort, workers: int, tick: Tick | None = None) -> Floats:
@@ -94,48 +159,3 @@ def available_cores() -> int:
 def worker_count(workers: int | None) -> int:
     """The number that the user gave, checked, or else one for each core."""
     return available_cores() if workers is None else whole_number(workers, "workers", 1, _MAX_WORKERS)
-
-
-def _bind(factory: PolicyFactory, config: EnvConfig, width: int) -> tuple[gym.vector.VectorEnv, Any]:
-    def build(env_id: str) -> tuple[gym.vector.VectorEnv, Any]:
-        env = gym.make_vec(
-            env_id, width, **dataclasses.replace(config, env_id=env_id, reviews=True).arguments()
-        )
-        policy = factory(env)
-        if not callable(getattr(policy, "predict", None)):
-            raise InputError(
-                f"the factory returned a {type(policy).__name__}, which has no predict(); "
-                "return a mla_gym.Policy or an SB3 model"
-            )
-        if getattr(policy, "env_id", env_id) != env_id:
-            raise WrongEnvironmentError(f"the policy asks for {policy.env_id}, not {env_id}", policy.env_id)
-        return env, policy
-
-    try:
-        return build(getattr(factory, "env_id", ENV_ID))
-    except WrongEnvironmentError as error:
-        return build(error.needed)
-
-
-def _run(
-    env: gym.vector.VectorEnv, policy: Any, batch: Episodes, tick: Tick | None, watch: Watch | None
-) -> Floats:
-    """One episode in each slot. Spare slots, and slots that are done, run on unrecorded."""
-    width, wanted = env.num_envs, len(batch.numbers)
-    numbers = np.resize(batch.numbers, width).tolist()
-    options = {"episode": numbers, "trace": list(map(batch.trace, numbers)) if batch.replays else None}
-    observations, _ = env.reset(seed=[batch.seed] * width, options=options)  # type: ignore[arg-type]
-    costs, running = np.zeros(width), np.arange(width) < wanted
-    state, starting, terminated = None, np.ones(width, np.bool_), np.zeros(width, np.bool_)
-    while running.any():
-        actions, state = policy.predict(observations, state=state, episode_start=starting, deterministic=True)
-        starting = terminated
-        observations, rewards, terminated, _, _ = env.step(actions)
-        costs -= rewards * running
-        if watch:
-            watch(env.simulator)  # type: ignore[attr-defined]
-        if terminated.any():
-            if tick:
-                tick(int(np.sum(running & terminated)))
-            running &= ~terminated
-    return costs[:wanted]

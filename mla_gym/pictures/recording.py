@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.evaluation.episodes import Episodes, policy_costs
+from mla_gym.evaluation.episodes import Episodes
+from mla_gym.evaluation.player import Player
 from mla_gym.instance import Instance
 from mla_gym.policy import PolicyFactory
 from mla_gym.schedule import Service, deliveries, price_schedule
@@ -39,15 +40,23 @@ def record_schedule(instance: Instance, trace: Trace, schedule: Iterable[Service
 def record_policy(factory: PolicyFactory, episode: Episodes) -> Record:
     """The record of a policy on a single episode, run as `evaluate` runs it."""
     trace, horizon = episode.trace(episode.numbers[0]), episode.config.horizon
+    n = episode.config.instance.n
     served, now = np.full(len(trace), np.inf), 0.0
 
     def watch(simulator: Simulator) -> None:
         nonlocal now
-        arrived = slice(np.searchsorted(trace.times, now, side="right"))
-        taken = simulator.reached(0)[trace.vertices[arrived]] & np.isinf(served[arrived])
-        served[arrived][taken], now = now, simulator.snapshot(0).time
+        waiting = np.flatnonzero(np.isinf(served[: np.searchsorted(trace.times, now, side="right")]))
+        places, after = trace.vertices[waiting], simulator.snapshot(0)
+        if after.time > now:
+            served[waiting[simulator.reached(0)[places]]] = now
+        else:  # a full truck has left, and each vertex keeps its newest requests
+            taken = np.bincount(places, minlength=n) - after.count
+            for vertex in np.flatnonzero(taken).tolist():
+                served[waiting[places == vertex][: taken[vertex]]] = now
+        now = after.time
 
-    cost = float(policy_costs(factory, episode, watch=watch)[0])
+    player = Player(factory, episode.config, episode.seed, episode.deterministic)
+    cost = float(player.run(episode.numbers[:1], episode.replays, watch=watch)[0])
     return _record(episode.config.instance, trace, np.minimum(served, horizon), cost)
 
 

@@ -11,6 +11,7 @@ from mla_gym.simulation import dynamics
 from mla_gym.simulation import observations as layout
 from mla_gym.simulation.actions import bad_marks, parse_action
 from mla_gym.simulation.config import EnvConfig, stream_key
+from mla_gym.simulation.foresight import Witness
 from mla_gym.simulation.replays import Replays
 from mla_gym.support import limits
 from mla_gym.support.arrays import Bools, Floats, Ints, whole_number
@@ -57,7 +58,13 @@ class Snapshot(NamedTuple):
 
 
 class Simulator:
-    """Runs `width` independent slots of one config; `width=None` is one slot whose actions are unbatched."""
+    """Runs `width` independent slots of one config; `width=None` is one slot whose actions are unbatched.
+
+    Attributes:
+        used_seeds: Every seed with which a slot was reset.
+        moves: How many times the batch was stepped, reset or reseeded.
+        witness: Told when the future of a running episode is read, here or by stepping a copy.
+    """
 
     def __init__(self, config: EnvConfig, width: int | None = None) -> None:
         n = config.instance.n
@@ -79,6 +86,10 @@ class Simulator:
         self._slots["episode"] = self._slots["finished_episode"] = -1
         self._slots["replay"] = self._slots["finished_replay"] = dynamics.RANDOM
         self._replays = Replays()
+        self.used_seeds: set[int] = set()
+        self.moves = 0
+        self.witness: Witness | None = None
+        self._is_copy = False
         self._report, self._terminated = self._new_outputs()
         self._gather()
 
@@ -99,6 +110,8 @@ class Simulator:
             if start.trace is not None:
                 check_trace(start.trace, self.config.instance, self.config.horizon)
         self._slots[:] = slots
+        self.used_seeds.update(int(start.seed) for start in starts if start.seed is not None)
+        self._leave_the_future()
         state = self._state[:, : self.width]
         delay, count = np.split(state[dynamics.DELAYS :].T, 2, axis=1)
         elapsed = state[dynamics.NOW, :, None] / self.config.horizon
@@ -121,6 +134,9 @@ class Simulator:
         The finished slots listed in `restarts` begin their next episode in place of a step.
         """
         marks, sleep = parse_action(action, self._action_shape, self._timed)
+        self.moves += 1
+        if self._is_copy:
+            self._reveal_the_future()
         report, terminated = self._new_outputs()
         self._report = report
         observations = np.empty(self._observation_shape)
@@ -145,6 +161,7 @@ class Simulator:
         record = self._slots[slot]
         if record["episode"] < 0:
             raise EpisodeOverError("there is no episode yet; call reset() first")
+        self._reveal_the_future()
         return self._trace(record["key"], record["episode"], record["replay"])
 
     def finished(self, slot: int) -> tuple[float, Trace]:
@@ -174,6 +191,18 @@ class Simulator:
         served = self._flags[n + 1 : 2 * n + 1, slot] == 1
         time = float(self._state[dynamics.NOW, slot])
         return Snapshot(time, self.cost(slot), delay.copy(), count.astype(np.int64), served)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _is_copy=True)
+
+    def _reveal_the_future(self) -> None:
+        if self.witness:
+            self.witness.saw_future = True
+
+    def _leave_the_future(self) -> None:
+        """The requests to come are no longer those that the witness guards."""
+        self.moves += 1
+        self.witness = None
 
     def _new_outputs(self) -> tuple[Floats, Bools]:
         return np.empty((dynamics.REPORT_ROWS, self.width)), np.empty(self.width, np.bool_)
