@@ -1,8 +1,12 @@
 """The `mla-gym` command. Other packages add subcommands through the entry-point group `mla_gym.commands`."""
 
+import codecs
 import importlib
+import io
+import json
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +16,7 @@ from mla_gym.errors import MLAError
 from mla_gym.evaluation.registry import plugins
 from mla_gym.version import __version__
 
-# Each is the function of that name in the module of that name, and is imported only when it is needed.
+# Each subcommand's module in this package, which defines a function of the same name. It is imported on use.
 _SUBCOMMANDS = {
     "bench": "bench",
     "fit": "fit",
@@ -34,6 +38,27 @@ class _Subcommands(click.Group):
         entry = plugins("commands").get(cmd_name)
         return entry.load() if entry else None
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, subcommand, rest = super().resolve_command(ctx, args)
+        if subcommand and not ctx.resilient_parsing:
+            _warn_of_repeats(subcommand, rest)
+        return name, subcommand, rest
+
+
+def _warn_of_repeats(subcommand: click.Command, arguments: list[str]) -> None:
+    """Warn of each option that takes one value and is given several, since click keeps only the last."""
+    parser = subcommand.make_parser(click.Context(subcommand, resilient_parsing=True))
+    values, _, given = parser.parse_args(list(arguments))
+    for option, times in Counter(given).items():
+        if times > 1 and isinstance(option, click.Option) and not (option.multiple or option.count):
+            if option.is_flag and not option.secondary_opts:
+                continue
+            how_often = "twice" if times == 2 else f"{times} times"
+            message = f"{max(option.opts, key=len)} is given {how_often}, and takes one value"
+            warnings.warn(f"{message}; only the last, {values.get(str(option.name))}, is used", stacklevel=1)
+
 
 @click.group(cls=_Subcommands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
 @click.version_option(__version__, prog_name="mla-gym")
@@ -49,6 +74,7 @@ def command() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status. An error or a warning takes one line."""
+    _escape_what_the_console_lacks()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
@@ -66,6 +92,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
             )
         except click.Abort:
             return _fail("interrupted", 130)
+
+
+def _escape_what_the_console_lacks() -> None:
+    r"""Print a letter that the console's encoding lacks as an escape such as \u0141, which JSON reads too."""
+
+    def escape(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        return json.dumps(error.object[error.start : error.end])[1:-1], error.end
+
+    codecs.register_error("mla_gym.escape", escape)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="mla_gym.escape")
 
 
 def _fail(message: str, status: int) -> int:
