@@ -2,8 +2,9 @@
 
 import math
 import threading
-import time
 from dataclasses import dataclass
+
+from mla_gym.support.compiled import running_time
 
 WORK = 3e10
 """What a solve without a time limit may do. Work is counted, not timed; a unit is roughly a nanosecond."""
@@ -11,28 +12,31 @@ WORK = 3e10
 
 @dataclass
 class Budget:
-    """Work and time left. A share draws on its parent, so what one piece leaves goes to the next."""
+    """The work and time that a solve has left. Time spent compiling or loading kernels does not count.
+
+    A share's work is also taken from its parent, so what one subproblem leaves unused goes to the next.
+    """
 
     work: float
-    deadline: float
+    deadline: float  # on the clock of `running_time`
     stop: threading.Event | None = None
     parent: "Budget | None" = None
 
     @classmethod
     def of(cls, time_limit: float | None, stop: threading.Event | None) -> "Budget":
-        """A time limit takes the place of the limit on work."""
+        """The budget of a whole solve. A time limit, in seconds, replaces the limit on work."""
         if time_limit is None:
             return cls(WORK, math.inf, stop)
-        return cls(math.inf, time.monotonic() + time_limit, stop)
+        return cls(math.inf, running_time() + time_limit, stop)
 
     @property
     def expired(self) -> bool:
-        """Whether the time is up."""
-        return time.monotonic() >= self.deadline or (self.stop is not None and self.stop.is_set())
+        """Whether the time is up, or another thread has set `stop`."""
+        return running_time() >= self.deadline or (self.stop is not None and self.stop.is_set())
 
     def share(self, fraction: float) -> "Budget":
         """A positive fraction of what is left."""
-        now = time.monotonic()
+        now = running_time()
         return Budget(self.work * fraction, now + (self.deadline - now) * fraction, self.stop, self)
 
     def spend(self, work: float) -> None:
