@@ -1,4 +1,4 @@
-"""Solving one piece: rounds of bounding, searching and rounding, each more thorough than the last."""
+"""Solving one problem: rounds of bounding, searching and rounding, each more thorough than the last."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_gym.oracle.budget import Budget
-from mla_gym.oracle.chains import chains_of
 from mla_gym.oracle.lot_sizing import batch_everything
-from mla_gym.oracle.pieces import Piece
-from mla_gym.oracle.relaxation import Relaxation
 from mla_gym.oracle.rounding import fill_in, settle_times
-from mla_gym.oracle.search import MAX_BEAM_CELLS, WORK_PER_VISIT, search
+from mla_gym.oracle.small.chains import chains_of
+from mla_gym.oracle.small.relaxation import Relaxation
+from mla_gym.oracle.small.search import MAX_BEAM_CELLS, WORK_PER_VISIT, search
+from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Ints
 
 ROUNDING_ERROR = 1e-12
@@ -20,12 +20,12 @@ ROUNDING_ERROR = 1e-12
 
 
 class _Round(NamedTuple):
-    sweeps: int
+    passes: int
     hottest: float
     coldest: float
     beams: tuple[int, ...]  # tried in turn, for as long as a proof seems within reach
     patience: float  # "within reach": the gap is under this many times what the last beam proved
-    rounding: int = 0  # sweeps in settle_times
+    rounding: int = 0  # passes in settle_times
 
 
 _ROUNDS = (
@@ -40,12 +40,12 @@ _BENEATH = [effort._replace(rounding=0, beams=effort.beams[:2]) for effort in _R
 
 
 class Bracket:
-    """The best schedule and the best lower bound known for a piece."""
+    """The best schedule and the best lower bound known for a problem."""
 
-    def __init__(self, piece: Piece, gap: float) -> None:
-        self.piece, self.gap = piece, gap
-        self.served: Ints = piece.slot
-        self.cost, self.lower = math.inf, float(piece.weight.sum())
+    def __init__(self, problem: Subproblem, gap: float) -> None:
+        self.problem, self.gap = problem, gap
+        self.served: Ints = problem.moment
+        self.cost, self.lower = math.inf, float(problem.weight.sum())
         self.grain = 0.0  # every schedule costs a multiple of this
 
     @property
@@ -60,7 +60,7 @@ class Bracket:
 
     def offer(self, served: Ints | None) -> None:
         """Keep a schedule if it is the best so far."""
-        if served is not None and (cost := self.piece.price(served)) < self.cost:
+        if served is not None and (cost := self.problem.price(served)) < self.cost:
             self.served, self.cost = served, cost
 
     def prove(self, lower: float) -> None:
@@ -71,50 +71,54 @@ class Bracket:
             self.lower = max(self.lower, math.ceil(self.lower * (1 - 1e-10) / self.grain) * self.grain)
 
 
-def solve_piece(piece: Piece, gap: float, budget: Budget, rounds: Sequence[_Round] = _ROUNDS) -> Bracket:
+def solve_subproblem(
+    problem: Subproblem, gap: float, budget: Budget, rounds: Sequence[_Round] = _ROUNDS
+) -> Bracket:
     """Narrow the bracket until it is within `gap` or the budget is used up. The first round is always run."""
-    best = Bracket(piece, gap)
-    if len(piece.parent) == 1 or len(piece.times) == 1:
-        best.offer(batch_everything(piece, piece.weight[0]))
+    best = Bracket(problem, gap)
+    if len(problem.parent) == 1 or len(problem.times) == 1:
+        best.offer(batch_everything(problem, problem.weight[0]))
         best.prove(best.cost)
     elif budget.expired:
         _estimate(best)
-    elif (chains := chains_of(piece)) is None:
+    elif (chains := chains_of(problem)) is None:
         _solve_halves(best, budget, rounds)
     else:
-        relaxation = Relaxation(piece, chains, budget)
+        relaxation = Relaxation(problem, chains, budget)
         for effort in rounds:
             _run_round(best, relaxation, effort, budget)
             if best.closed or budget.expired or budget.work <= 0:
                 break
-            best.grain = best.grain or _grain(piece)
+            best.grain = best.grain or _grain(problem)
         if (budget.expired and not best.closed) or best.cost == math.inf:
             _estimate(best)
     return best
 
 
 def _run_round(best: Bracket, relaxation: Relaxation, effort: _Round, budget: Budget) -> None:
-    turns = int(min(effort.sweeps, max(budget.work / relaxation.sweep_work, 2)))
+    turns = int(min(effort.passes, max(budget.work / relaxation.pass_work, 2)))
     relaxation.anneal(turns, effort.hottest, effort.coldest)
-    levels = relaxation.slots["level"].copy()
+    levels = relaxation.moments["level"].copy()
     priced = relaxation.bound(effort.coldest / 3)
     best.prove(priced)
     _search_ever_wider(best, relaxation, effort, priced, budget)
     if effort.rounding and not best.closed and budget.work > 0 and not budget.expired:
-        slots = settle_times(best.piece, levels, best.served, effort.rounding, budget)
-        best.offer(fill_in(best.piece, slots, lambda part: solve_piece(part, 0.0, budget, _BENEATH).served))
+        moments = settle_times(best.problem, levels, best.served, effort.rounding, budget)
+        best.offer(
+            fill_in(best.problem, moments, lambda part: solve_subproblem(part, 0.0, budget, _BENEATH).served)
+        )
 
 
 def _search_ever_wider(
     best: Bracket, relaxation: Relaxation, effort: _Round, priced: float, budget: Budget
 ) -> None:
-    slots, m = relaxation.chains.oldest.shape
-    # Long windows make sweeps dear and leave the search's cost as it is, so it can afford to be wider.
-    widening = 1 << max(round(math.log2(len(relaxation.values) / (3 * slots * m))), 0)
+    moments, m = relaxation.chains.oldest.shape
+    # Long windows make passes dear and leave the search's cost as it is, so it can afford to be wider.
+    widening = 1 << max(round(math.log2(len(relaxation.values) / (3 * moments * m))), 0)
     promising = True
     for capacity in (widening * beam for beam in effort.beams):
-        work = capacity * slots * m * WORK_PER_VISIT
-        cheap = work <= effort.sweeps * relaxation.sweep_work / 3
+        work = capacity * moments * m * WORK_PER_VISIT
+        cheap = work <= effort.passes * relaxation.pass_work / 3
         possible = work <= 2 * budget.work and capacity * m <= MAX_BEAM_CELLS and not budget.expired
         if best.closed or (best.cost < math.inf and not (possible and (promising or cheap))):
             return
@@ -126,29 +130,29 @@ def _search_ever_wider(
 
 def _estimate(best: Bracket) -> None:
     """A bracket in linear time, from treating the tree as one edge."""
-    piece, top = best.piece, best.piece.weight[0]
-    whole = float(piece.weight.sum())
+    problem, top = best.problem, best.problem.weight[0]
+    whole = float(problem.weight.sum())
     for weight in (whole, math.sqrt(whole * top), top):
-        served = batch_everything(piece, weight)
+        served = batch_everything(problem, weight)
         best.offer(served)
     # The top edge's own optimum, and every other edge once.
-    delay = float(np.sum(piece.times[served] - piece.times[piece.slot]))
+    delay = float(np.sum(problem.times[served] - problem.times[problem.moment]))
     best.prove(delay + top * np.count_nonzero(np.diff(served)) + whole)
 
 
 def _solve_halves(best: Bracket, budget: Budget, rounds: Sequence[_Round]) -> None:
-    """For a piece that does not fit in memory."""
-    earlier, later, trip = best.piece.halves()
-    first = solve_piece(earlier, best.gap / 2, budget.share(0.5), rounds)
-    second = solve_piece(later, best.gap / 2, budget, rounds)
+    """For a problem that does not fit in memory."""
+    earlier, later, trip = best.problem.halves()
+    first = solve_subproblem(earlier, best.gap / 2, budget.share(0.5), rounds)
+    second = solve_subproblem(later, best.gap / 2, budget, rounds)
     best.offer(np.concatenate([first.served, second.served + len(earlier.times)]))
     best.prove(first.lower + second.lower - trip)
     _estimate(best)
 
 
-def _grain(piece: Piece) -> float:
+def _grain(problem: Subproblem) -> float:
     """The largest number of which all weights and waits are multiples, as in a log of whole days; or 0."""
-    scaled = 1024 * np.concatenate([piece.weight, np.diff(piece.times)])
+    scaled = 1024 * np.concatenate([problem.weight, np.diff(problem.times)])
     if not np.all((scaled == np.rint(scaled)) & (scaled < 2**53)):
         return 0.0
     return float(np.gcd.reduce(scaled.astype(np.int64))) / 1024

@@ -1,7 +1,8 @@
 """The textbook integer program, in HiGHS: the oracle's cross-check and its speed baseline.
 
-Binary x[v, t] buys edge v in slot t, and y[r, t] serves request r then, at most `distance(v)` after its
-arrival. The rows are x[v, t] <= x[parent, t], y[r, t] <= x[v, t], and one per request that sums its y to 1.
+A *moment* is a time at which a request arrives. The binary x[v, t] buys edge v at moment t. The fraction
+y[r, t] serves request r at moment t, and exists only up to `distance(v)` after r arrives at v. The
+constraints are x[v, t] <= x[parent, t], y[r, t] <= x[v, t], and that each request's y sum to 1.
 """
 
 from typing import Any
@@ -22,11 +23,11 @@ def solve_textbook(instance: Instance, trace: Trace) -> Solution:
     Scope().check("the textbook model", instance)
     if not len(check_trace(trace, instance)):
         return Solution(0.0, 0.0, [])
-    highs, slots, unit = _run(instance, trace, integer=True)
-    bought = np.reshape(highs.getSolution().col_value[: len(slots) * instance.n], (len(slots), -1)) > 0.5
+    highs, moments, unit = _run(instance, trace, integer=True)
+    bought = np.reshape(highs.getSolution().col_value[: len(moments) * instance.n], (len(moments), -1)) > 0.5
     schedule = [
         Service(time, tuple(np.flatnonzero(edges).tolist()))
-        for time, edges in zip(slots.tolist(), bought, strict=True)
+        for time, edges in zip(moments.tolist(), bought, strict=True)
         if edges.any()
     ]
     cost = price_schedule(instance, trace, schedule)
@@ -43,24 +44,29 @@ def textbook_relaxation(instance: Instance, trace: Trace) -> float:
 
 
 def _run(instance: Instance, trace: Trace, integer: bool) -> tuple[Any, Floats, float]:
-    """The solved model, the slots' times, and the unit in which costs were passed."""
+    """The solved model, the moments' times, and the unit in which costs were passed."""
     highspy = import_extra("highspy", "highs")
     n, requests = instance.n, len(trace)
-    slots, arrival = np.unique(trace.times, return_inverse=True)
-    windows = np.searchsorted(slots, trace.times + instance.distance[trace.vertices], side="right") - arrival
+    moments, arrival = np.unique(trace.times, return_inverse=True)
+    windows = (
+        np.searchsorted(moments, trace.times + instance.distance[trace.vertices], side="right") - arrival
+    )
     firsts = np.cumsum(windows) - windows
     request = np.repeat(np.arange(requests), windows)
-    slot = arrival[request] + np.arange(len(request)) - firsts[request]
-    x = np.arange(len(slots) * n).reshape(-1, n)
+    moment = arrival[request] + np.arange(len(request)) - firsts[request]
+    x = np.arange(len(moments) * n).reshape(-1, n)
     y = x.size + np.arange(len(request))
     below = np.flatnonzero(instance.parent >= 0)
     smaller = np.concatenate([x[:, below].ravel(), y])
-    larger = np.concatenate([x[:, instance.parent[below]].ravel(), x[slot, trace.vertices[request]]])
+    larger = np.concatenate([x[:, instance.parent[below]].ravel(), x[moment, trace.vertices[request]]])
     pairs = len(smaller)
 
     # HiGHS's tolerances are absolute, so costs are passed in units of a typical weight.
     unit = float(np.exp(np.log(instance.weight).mean()))
-    costs = np.concatenate([np.tile(instance.weight, len(slots)), slots[slot] - trace.times[request]]) / unit
+    costs = (
+        np.concatenate([np.tile(instance.weight, len(moments)), moments[moment] - trace.times[request]])
+        / unit
+    )
     highs = highspy.Highs()
     for option, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}.items():
         highs.setOptionValue(option, value)
@@ -72,7 +78,12 @@ def _run(instance: Instance, trace: Trace, integer: bool) -> tuple[Any, Floats, 
     highs.addRows(requests, np.ones(requests), np.ones(requests), len(y), firsts, y, np.ones(len(y)))
     if integer:
         highs.changeColsIntegrality(x.size, x.ravel(), np.ones(x.size, dtype=np.uint8))
-    highs.run()
+    # HiGHS keeps the number of threads of its first run, and refuses any other until it is reset.
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        highs.run()
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS ended with {highs.modelStatusToString(highs.getModelStatus())}")
-    return highs, slots, unit
+    return highs, moments, unit

@@ -6,9 +6,9 @@ import numpy as np
 
 from mla_gym.instance import Instance
 from mla_gym.oracle.budget import Budget
-from mla_gym.oracle.pieces import independent_pieces
-from mla_gym.oracle.rounds import ROUNDING_ERROR, solve_piece
+from mla_gym.oracle.rounds import ROUNDING_ERROR, solve_subproblem
 from mla_gym.oracle.solution import Services, Solution
+from mla_gym.oracle.subproblems import independent_subproblems
 from mla_gym.scope import Scope
 from mla_gym.trace import Trace
 
@@ -17,17 +17,18 @@ SUPPORTS = Scope()
 
 def bracket(instance: Instance, trace: Trace, gap: float, budget: Budget) -> Solution:
     """A schedule and a lower bound, within `gap` of each other unless the budget runs out."""
-    pieces = independent_pieces(instance, trace)
-    # Small pieces go first, and leave what they do not use to the large ones.
+    problems = independent_subproblems(instance, trace)
+    # Small problems go first, and leave what they do not use to the large ones.
     sized = sorted(
-        ((len(piece.times) * len(piece.parent), piece) for piece in pieces), key=lambda pair: pair[0]
+        ((len(problem.times) * len(problem.parent), problem) for problem in problems),
+        key=lambda pair: pair[0],
     )
     left = sum(size for size, _ in sized)
     served_at, costs, lowers = np.empty(len(trace)), [], []
-    for size, piece in sized:
-        best = solve_piece(piece, gap, budget.share(size / left))
+    for size, problem in sized:
+        best = solve_subproblem(problem, gap, budget.share(size / left))
         left -= size
-        served_at[piece.request] = piece.times[best.served]
+        served_at[problem.request] = problem.times[best.served]
         costs.append(best.cost)
         lowers.append(best.cost if best.lower >= best.cost * (1 - 2 * ROUNDING_ERROR) else best.lower)
     return Solution(math.fsum(costs), math.fsum(lowers), Services(instance, served_at, trace.vertices))

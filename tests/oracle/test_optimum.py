@@ -2,10 +2,12 @@
 
 import dataclasses
 
+import highspy
 import numpy as np
 import pytest
 
 from mla_gym import PRESETS, InputError, Instance, Trace, load_instance, price_schedule, sample_trace, solve
+from mla_gym.oracle import rounds
 from mla_gym.oracle.textbook import solve_textbook, textbook_relaxation
 from oracle_cases import KINDS, brute_force, random_case
 from support import LOT_SIZING, REFERENCE_CASES, reference_case
@@ -38,10 +40,48 @@ def test_the_textbook_model_equals_brute_force():
         assert solve_textbook(instance, trace).cost == pytest.approx(brute_force(instance, trace))
 
 
+def test_the_textbook_model_runs_between_a_users_runs_of_highs_on_two_threads():
+    def users_run():
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 2)
+        highs.addVar(0, 1)
+        return highs.run()
+
+    instance, trace = random_case(0, vertices=6, requests=7)
+    assert users_run() == highspy.HighsStatus.kOk
+    assert solve_textbook(instance, trace).cost == pytest.approx(brute_force(instance, trace))
+    assert users_run() == highspy.HighsStatus.kOk
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+def test_bounds_rounded_up_to_whole_numbers_stay_under_the_optimum(monkeypatch):
+    prove, proofs = rounds.Bracket.prove, []
+
+    def recording(self, lower):
+        before = self.lower
+        prove(self, lower)
+        proofs.append((max(before, lower), self.lower))
+
+    monkeypatch.setattr(rounds.Bracket, "prove", recording)
+    rounded = 0
+    for seed in range(15):
+        rng, unit = np.random.default_rng(seed), (1, 0.25, 3)[seed % 3]
+        parent = np.append(-1, rng.integers(np.minimum(np.arange(1, 16), 3)))
+        instance = Instance(parent, unit * rng.integers(2, 9, 16), np.ones(16))
+        trace = Trace(unit * rng.integers(24, size=140), rng.integers(1, 16, 140))
+        optimum = solve_textbook(instance, trace).cost
+        proofs.clear()
+        assert_optimal(instance, trace, optimum, 1e-7)
+        assert max(kept for _, kept in proofs) <= optimum * (1 + 1e-9)
+        rounded += any(kept > given + 1e-3 for given, kept in proofs)
+    assert rounded >= 3
+
+
 def test_fractional_relaxations():
     fractional = 0
     for seed in range(60):
-        # Items that each want a service in every other slot or so, out of step with one another.
+        # Items that each want a service in every other moment or so, out of step with one another.
         rng = np.random.default_rng(seed)
         instance = Instance([-1] + [0] * 5, [rng.uniform(1, 3), *rng.uniform(1, 4, 5)], [1] * 6)
         times, vertices = np.nonzero(rng.random((12, 5)) < 0.6)

@@ -8,9 +8,10 @@ import sys
 import pytest
 
 from mla_gym import InexactWarning, evaluate, load_instance, price_schedule, sample_trace, solve
-from mla_gym.oracle import budget, chains, rounds, search
+from mla_gym.oracle import budget, rounds
 from mla_gym.oracle.budget import Budget
-from mla_gym.oracle.pieces import independent_pieces
+from mla_gym.oracle.small import chains, search
+from mla_gym.oracle.subproblems import independent_subproblems
 from mla_gym.oracle.textbook import solve_textbook
 from oracle_cases import random_case
 
@@ -75,13 +76,13 @@ def test_a_search_without_room_for_its_trails(hard, monkeypatch):
 
 
 def test_poor_prices_and_a_narrow_beam_still_bound_the_optimum():
-    poor = [rounds._Round(sweeps=2, hottest=20, coldest=10, beams=(4,), patience=1, rounding=3)]
+    poor = [rounds._Round(passes=2, hottest=20, coldest=10, beams=(4,), patience=1, rounding=3)]
     loose = 0
     for seed in range(120):
         instance, trace = random_case(seed, vertices=25, requests=60)
-        for piece in independent_pieces(instance, trace):
-            optimum = rounds.solve_piece(piece, 0, Budget.of(None, None)).cost
-            best = rounds.solve_piece(piece, 0, Budget.of(None, None), poor)
+        for problem in independent_subproblems(instance, trace):
+            optimum = rounds.solve_subproblem(problem, 0, Budget.of(None, None)).cost
+            best = rounds.solve_subproblem(problem, 0, Budget.of(None, None), poor)
             assert best.lower <= optimum * (1 + 1e-9) <= best.cost * (1 + 2e-9)
             loose += best.cost > optimum * (1 + 1e-9)
     assert loose

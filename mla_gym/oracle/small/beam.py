@@ -1,4 +1,4 @@
-"""The search kernel: a dynamic program over the slots whose state is the state of every vertex.
+"""The search kernel: a dynamic program over the moments whose state is the state of every vertex.
 
 A *candidate* is such a joint state with the least cost known for it. Its *bound* adds the vertices' backward
 values, so no schedule through it costs less. Invariant: every optimal schedule passes through a candidate in
@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.oracle.chains import Chains
-from mla_gym.oracle.pieces import Piece
+from mla_gym.oracle.small.chains import Chains
+from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Floats, Ints, Records
 from mla_gym.support.compiled import inner, kernel
 
 CANDIDATE = np.dtype([("cost", "f8"), ("bound", "f8"), ("code", "u8"), ("trail", "i4"), ("served", "i4")])
 PROGRESS = np.dtype(
     [
-        ("slot", "i8"),  # the next one
+        ("moment", "i8"),  # the next one
         ("size", "i8"),  # of the beam
         ("trails", "i8"),  # in use
         ("work", "i8"),  # vertices visited
-        ("cutoff", "f8"),  # within a slot: candidates with this bound or more are dropped
+        ("cutoff", "f8"),  # within a moment: candidates with this bound or more are dropped
         ("reach", "f8"),  # how far above the best the cutoff starts
         ("dropped", "f8"),  # the least cutoff so far
     ]
@@ -31,7 +31,7 @@ CHOICE = np.dtype(
     [
         ("open", "f8"),  # the least bound of its subtree if it is served
         ("shut", "f8"),  # and if it is not
-        ("waiting", "f8"),  # the delay that it adds before the next slot if it is not
+        ("waiting", "f8"),  # the delay that it adds before the next moment if it is not
         ("extra", "f8"),  # the regret of the choices before it
         ("free", "?"),  # whether the other choice is still to be tried
         ("taken", "?"),
@@ -42,32 +42,34 @@ CHOICE = np.dtype(
 
 
 class Beam(NamedTuple):
-    """The candidates before and after a slot; the two halves swap with the slot's parity."""
+    """The candidates before and after a moment; the two halves swap with the moment's parity."""
 
     progress: Records  # (1,)
     candidates: Records  # (2, capacity)
     states: Records  # (2, capacity, m) uint32
     table: Ints  # a power of two long: candidates by their code, or -1
-    # A trail records one service: the trail before it, its slot, and a bit for each vertex left empty.
+    # A trail records one service: the trail before it, its moment, and a bit for each vertex left empty.
     links: Records  # (room, 2) int32
     emptied: Records  # (room, ceil(m / 8)) uint8
 
 
 @inner
-def _weigh(piece: Piece, chains: Chains, values: Floats, slot: int, state: Records, choices: Records) -> None:
+def _weigh(
+    problem: Subproblem, chains: Chains, values: Floats, moment: int, state: Records, choices: Records
+) -> None:
     """The bound of serving, and of not serving, each subtree from one candidate."""
-    m, at = len(state), chains.offset[slot]
-    wait = piece.times[min(slot + 1, len(piece.times) - 1)] - piece.times[slot]
+    m, at = len(state), chains.offset[moment]
+    wait = problem.times[min(moment + 1, len(problem.times) - 1)] - problem.times[moment]
     for index in range(m):
         choice, own = choices[index], np.int64(state[index])
-        oldest, empty = np.int64(chains.oldest[slot, index]), np.int64(chains.empty[slot, index])
-        choice["open"] = piece.weight[index] + values[at + empty - oldest]
+        oldest, empty = np.int64(chains.oldest[moment, index]), np.int64(chains.empty[moment, index])
+        choice["open"] = problem.weight[index] + values[at + empty - oldest]
         choice["shut"] = values[at + own - oldest] if own >= oldest else np.inf
         choice["waiting"] = wait * (chains.before[empty] - chains.before[own])
         choice["pending"] = own < empty
         at += empty - oldest + 2
     for index in range(m - 1, 0, -1):
-        choice, above = choices[index], choices[piece.parent[index]]
+        choice, above = choices[index], choices[problem.parent[index]]
         above["open"] += choice["open"] if choice["forced"] else min(choice["open"], choice["shut"])
         above["shut"] += choice["shut"]
         above["pending"] |= choice["pending"]
@@ -115,25 +117,25 @@ def _thin(table: Ints, candidates: Records, states: Records, progress: Records) 
 
 @inner
 def _branch(
-    piece: Piece, chains: Chains, beam: Beam, choices: Records, source: int, bound: float, size: int
+    problem: Subproblem, chains: Chains, beam: Beam, choices: Records, source: int, bound: float, size: int
 ) -> int:
     """Add a candidate's successors with bounds under the cutoff, best first. Returns the new size."""
     progress, m = beam.progress[0], len(choices)
-    slot = progress["slot"]
-    old, state = beam.candidates[slot % 2, source], beam.states[slot % 2, source]
-    candidates, states = beam.candidates[1 - slot % 2], beam.states[1 - slot % 2]
+    moment = progress["moment"]
+    old, state = beam.candidates[moment % 2, source], beam.states[moment % 2, source]
+    candidates, states = beam.candidates[1 - moment % 2], beam.states[1 - moment % 2]
     first, extra = 0, 0.0
     while True:
         for index in range(first, m):
             choice = choices[index]
-            allowed = choice["pending"] and (index == 0 or choices[piece.parent[index]]["taken"])
+            allowed = choice["pending"] and (index == 0 or choices[problem.parent[index]]["taken"])
             choice["taken"] = allowed and (choice["forced"] or choice["open"] <= choice["shut"])
             choice["free"], choice["extra"] = allowed and not choice["forced"], extra
         cost, code = old["cost"], np.uint64(0)
         for index in range(m):
             taken = choices[index]["taken"]
-            cost += piece.weight[index] if taken else choices[index]["waiting"]
-            states[size, index] = chains.empty[slot, index] if taken else state[index]
+            cost += problem.weight[index] if taken else choices[index]["waiting"]
+            states[size, index] = chains.empty[moment, index] if taken else state[index]
             code += np.uint64(states[size, index]) ** np.uint64(2) * np.uint64(0x9E3779B97F4A7C15)
         new = candidates[size]
         new["cost"], new["bound"], new["code"] = cost, bound + extra, code
@@ -160,11 +162,11 @@ def _branch(
 
 
 @inner
-def _close_slot(chains: Chains, beam: Beam, size: int) -> int:
+def _close_moment(chains: Chains, beam: Beam, size: int) -> int:
     """Record the survivors' services and clear the table. Returns the best candidate."""
     progress, best = beam.progress[0], 0
-    slot = progress["slot"]
-    candidates, states = beam.candidates[1 - slot % 2], beam.states[1 - slot % 2]
+    moment = progress["moment"]
+    candidates, states = beam.candidates[1 - moment % 2], beam.states[1 - moment % 2]
     for each in range(size):
         candidate = candidates[each]
         best = each if candidate["bound"] < candidates[best]["bound"] else best
@@ -174,9 +176,9 @@ def _close_slot(chains: Chains, beam: Beam, size: int) -> int:
             place = (place + 1) & (len(beam.table) - 1)
         if candidate["served"]:
             trail = progress["trails"]
-            beam.links[trail, 0], beam.links[trail, 1] = candidate["trail"], slot
+            beam.links[trail, 0], beam.links[trail, 1] = candidate["trail"], moment
             for index in range(states.shape[1]):
-                beam.emptied[trail, index >> 3] |= (states[each, index] == chains.empty[slot, index]) << (
+                beam.emptied[trail, index >> 3] |= (states[each, index] == chains.empty[moment, index]) << (
                     index & 7
                 )
             candidate["trail"], progress["trails"] = trail, trail + 1
@@ -185,50 +187,56 @@ def _close_slot(chains: Chains, beam: Beam, size: int) -> int:
 
 @kernel
 def advance(
-    piece: Piece, chains: Chains, values: Floats, overcharge: Floats, beam: Beam, limit: float, work: int
+    problem: Subproblem,
+    chains: Chains,
+    values: Floats,
+    overcharge: Floats,
+    beam: Beam,
+    limit: float,
+    work: int,
 ) -> None:
-    """Go on to the last slot, dropping bounds of `limit` or more.
+    """Go on to the last moment, dropping bounds of `limit` or more.
 
     Returns early once the beam is empty, `progress` shows `work`, or the trails may lack room.
     """
-    progress, m, capacity = beam.progress[0], len(piece.parent), beam.candidates.shape[1]
+    progress, m, capacity = beam.progress[0], len(problem.parent), beam.candidates.shape[1]
     choices, best = np.zeros(m, CHOICE), 0
-    while progress["slot"] < len(piece.times) and progress["size"] and progress["work"] < work:
+    while progress["moment"] < len(problem.times) and progress["size"] and progress["work"] < work:
         if progress["trails"] + capacity > len(beam.links):
             return
-        slot, size, lead = progress["slot"], int(np.int64(0)), np.inf  # a literal would compile twice
+        moment, size, lead = progress["moment"], int(np.int64(0)), np.inf  # a literal would compile twice
         for index in range(m):
             choices[index]["forced"] = False
-        index = chains.arrival[slot]
+        index = chains.arrival[moment]
         while index > 0:
-            choices[index]["forced"], index = True, piece.parent[index]
+            choices[index]["forced"], index = True, problem.parent[index]
         progress["cutoff"] = limit
         for turn in range(progress["size"]):
             source = (best + turn) % progress["size"]
-            _weigh(piece, chains, values, slot, beam.states[slot % 2, source], choices)
-            ahead = min(choices[0]["open"], choices[0]["shut"]) - overcharge[slot]
-            bound = beam.candidates[slot % 2, source]["cost"] + ahead
+            _weigh(problem, chains, values, moment, beam.states[moment % 2, source], choices)
+            ahead = min(choices[0]["open"], choices[0]["shut"]) - overcharge[moment]
+            bound = beam.candidates[moment % 2, source]["cost"] + ahead
             if bound < progress["cutoff"]:
                 lead = min(lead, bound)
                 progress["cutoff"] = min(progress["cutoff"], lead + progress["reach"])
-                size = _branch(piece, chains, beam, choices, source, bound, size)
-        best = _close_slot(chains, beam, size)
+                size = _branch(problem, chains, beam, choices, source, bound, size)
+        best = _close_moment(chains, beam, size)
         progress["work"] += m * progress["size"]
         progress["dropped"] = min(progress["dropped"], progress["cutoff"])
-        if size and progress["cutoff"] < limit:  # spare the next slot most of the thinning
-            progress["reach"] = 1.2 * max(progress["cutoff"] - lead, 1e-3 * piece.weight[0])
-        progress["slot"], progress["size"] = slot + 1, size
+        if size and progress["cutoff"] < limit:  # spare the next moment most of the thinning
+            progress["reach"] = 1.2 * max(progress["cutoff"] - lead, 1e-3 * problem.weight[0])
+        progress["moment"], progress["size"] = moment + 1, size
 
 
 @kernel
-def follow(piece: Piece, beam: Beam, trail: int) -> Ints:
-    """The slot that serves each request in the schedule that ends with `trail`."""
-    served, upcoming = np.empty(len(piece.slot), np.int64), np.zeros(len(piece.parent), np.int64)
+def follow(problem: Subproblem, beam: Beam, trail: int) -> Ints:
+    """The moment that serves each request in the schedule that ends with `trail`."""
+    served, upcoming = np.empty(len(problem.moment), np.int64), np.zeros(len(problem.parent), np.int64)
     for request in range(len(served) - 1, -1, -1):
-        while trail >= 0 and beam.links[trail, 1] >= piece.slot[request]:
+        while trail >= 0 and beam.links[trail, 1] >= problem.moment[request]:
             for index in range(len(upcoming)):
                 if beam.emptied[trail, index >> 3] >> (index & 7) & 1:
                     upcoming[index] = beam.links[trail, 1]
             trail = beam.links[trail, 0]
-        served[request] = upcoming[piece.vertex[request]]
+        served[request] = upcoming[problem.vertex[request]]
     return served

@@ -1,18 +1,18 @@
 """The kernels that improve the prices, and the one that turns any prices into a proven bound.
 
-`values` holds, slot by slot and vertex by vertex, one number per state in the window and a spare. After a
-backward pass they are the least costs from that state, after the slot, to the end. A forward pass replaces
-them by the least costs up to the slot, with the least of all in the spare.
+`values` holds, moment by moment and vertex by vertex, one number per state in the window and a spare. After a
+backward pass they are the least costs from that state, after the moment, to the end. A forward pass replaces
+them by the least costs up to the moment, with the least of all in the spare.
 """
 
 import numpy as np
 
-from mla_gym.oracle.chains import Chains
-from mla_gym.oracle.pieces import Piece
+from mla_gym.oracle.small.chains import Chains
+from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Floats, Records
 from mla_gym.support.compiled import inner, kernel
 
-# What a sweep keeps for each vertex. `total` to `sibling` describe the block that it tops in the fit.
+# What a pass keeps for each vertex. `total` to `sibling` describe the block that it tops in the fit.
 VERTEX = np.dtype(
     [
         ("weight", "f8"),
@@ -20,7 +20,7 @@ VERTEX = np.dtype(
         ("scale", "f8"),  # its weight in the fit; 0 without requests
         ("width", "f8"),  # of its soft minimum
         ("curve", "f8"),  # 1 / (4 width)
-        ("entry", "f8"),  # the least cost up to the slot, in any state
+        ("entry", "f8"),  # the least cost up to the moment, in any state
         ("gain", "f8"),  # the cost of opening minus that of not opening, before the price
         ("total", "f8"),
         ("mass", "f8"),
@@ -32,9 +32,9 @@ VERTEX = np.dtype(
         ("joined", "i8"),  # whether it belongs to its parent's block
     ]
 )
-# And for each slot: the time to the next, a surcharge on any service, and the fit's level at the top, which
+# And for each moment: the time to the next, a surcharge on any service, and the fit's level at the top, which
 # is negative where the chains agree to open.
-SLOT = np.dtype([("wait", "f8"), ("toll", "f8"), ("level", "f8")])
+MOMENT = np.dtype([("wait", "f8"), ("toll", "f8"), ("level", "f8")])
 _NEVER = 1e300
 _ONE = np.uint64(1)
 
@@ -73,9 +73,9 @@ def _pop(tree: Records, top: int) -> int:
 
 
 @inner
-def _fit(tree: Records, arrival: int, slot: Records) -> None:
+def _fit(tree: Records, arrival: int, moment: Records) -> None:
     """Isotonic regression of `total / mass`: never lower at a child, and equal on the way to `arrival`."""
-    tree[0]["total"] += slot["toll"]
+    tree[0]["total"] += moment["toll"]
     for index in range(len(tree) - 1, -1, -1):
         vertex = tree[index]
         heap, total, mass = vertex["below"], vertex["total"], vertex["mass"]
@@ -95,7 +95,7 @@ def _fit(tree: Records, arrival: int, slot: Records) -> None:
                 above["total"], above["mass"] = above["total"] + total, above["mass"] + mass
             if not forced or heap >= 0:
                 above["below"] = _meld(tree, above["below"], heap if forced else index)
-    slot["level"] = tree[0]["level"]
+    moment["level"] = tree[0]["level"]
     for index in range(1, len(tree)):
         vertex = tree[index]
         vertex["level"] = tree[vertex["parent"]]["level"] if vertex["joined"] else vertex["level"]
@@ -116,30 +116,30 @@ def _price(vertex: Records) -> float:
 
 @inner
 def _forward(
-    slots: Records, chains: Chains, tree: Records, prices: Floats, values: Floats, cost: Floats
+    moments: Records, chains: Chains, tree: Records, prices: Floats, values: Floats, cost: Floats
 ) -> None:
     m, before, oldest, empty = len(tree), chains.before, chains.oldest, chains.empty
     cost[:] = _NEVER
     for index in range(m):
         cost[chains.start[index]] = tree[index]["entry"] = 0.0
-    for slot in range(len(slots)):
-        at = np.uint64(chains.offset[slot])
+    for moment in range(len(moments)):
+        at = np.uint64(chains.offset[moment])
         for index in range(m):
             vertex, shut = tree[index], _NEVER
-            for state in range(np.uint64(oldest[slot, index]), empty[slot, index] + _ONE):
+            for state in range(np.uint64(oldest[moment, index]), empty[moment, index] + _ONE):
                 ahead, values[at] = values[at], cost[state]
                 shut = _soft_min(shut, cost[state] + ahead, vertex)
                 at += _ONE
             values[at] = vertex["entry"]
             at += _ONE
             _offer(vertex, vertex["entry"] + ahead - shut)
-        _fit(tree, chains.arrival[slot], slots[slot])
-        wait = slots[slot]["wait"]
+        _fit(tree, chains.arrival[moment], moments[moment])
+        wait = moments[moment]["wait"]
         for index in range(m):
-            vertex, last = tree[index], np.uint64(empty[slot, index])
-            prices[slot, index] = price = _price(vertex)
+            vertex, last = tree[index], np.uint64(empty[moment, index])
+            prices[moment, index] = price = _price(vertex)
             cost[last] = entry = _soft_min(cost[last], vertex["entry"] + price, vertex)
-            for state in range(np.uint64(oldest[slot, index]), last):
+            for state in range(np.uint64(oldest[moment, index]), last):
                 cost[state] += wait * (before[last] - before[state])
                 entry = _soft_min(entry, cost[state], vertex)
             vertex["entry"] = entry
@@ -147,12 +147,12 @@ def _forward(
 
 @inner
 def _step_back(
-    slots: Records, chains: Chains, cost: Floats, slot: int, index: int, price: float, vertex: Records
+    moments: Records, chains: Chains, cost: Floats, moment: int, index: int, price: float, vertex: Records
 ) -> None:
-    """Turn one vertex's costs from after a slot into those from after the slot before."""
-    opened, wait = price + cost[chains.empty[slot, index]], slots[slot - 1]["wait"]
-    last = np.uint64(chains.empty[slot - 1, index])
-    for state in range(np.uint64(chains.oldest[slot - 1, index]), last + _ONE):
+    """Turn one vertex's costs from after a moment into those from after the moment before."""
+    opened, wait = price + cost[chains.empty[moment, index]], moments[moment - 1]["wait"]
+    last = np.uint64(chains.empty[moment - 1, index])
+    for state in range(np.uint64(chains.oldest[moment - 1, index]), last + _ONE):
         cost[state] = _soft_min(cost[state], opened, vertex) + wait * (
             chains.before[last] - chains.before[state]
         )
@@ -160,43 +160,49 @@ def _step_back(
 
 @inner
 def _backward(
-    slots: Records, chains: Chains, tree: Records, prices: Floats, values: Floats, cost: Floats, improve: bool
+    moments: Records,
+    chains: Chains,
+    tree: Records,
+    prices: Floats,
+    values: Floats,
+    cost: Floats,
+    improve: bool,
 ) -> None:
     m, oldest, empty = len(tree), chains.oldest, chains.empty
     cost[:] = _NEVER
     for index in range(m):
         cost[chains.start[index + 1] - 1] = 0.0
-    for slot in range(len(slots) - 1, -1, -1):
-        at = np.uint64(chains.offset[slot])
+    for moment in range(len(moments) - 1, -1, -1):
+        at = np.uint64(chains.offset[moment])
         for index in range(m):
             vertex, shut = tree[index], _NEVER
-            for state in range(np.uint64(oldest[slot, index]), empty[slot, index] + _ONE):
+            for state in range(np.uint64(oldest[moment, index]), empty[moment, index] + _ONE):
                 behind, values[at] = values[at], cost[state]
                 shut = _soft_min(shut, behind + cost[state], vertex)
                 at += _ONE
-            _offer(vertex, values[at] + cost[empty[slot, index]] - shut)
+            _offer(vertex, values[at] + cost[empty[moment, index]] - shut)
             at += _ONE
         if improve:
-            _fit(tree, chains.arrival[slot], slots[slot])
+            _fit(tree, chains.arrival[moment], moments[moment])
         for index in range(m):
             if improve:
-                prices[slot, index] = _price(tree[index])
-            if slot:
-                _step_back(slots, chains, cost, slot, index, prices[slot, index], tree[index])
+                prices[moment, index] = _price(tree[index])
+            if moment:
+                _step_back(moments, chains, cost, moment, index, prices[moment, index], tree[index])
 
 
 @kernel
-def sweep(
-    slots: Records,
+def run_pass(
+    moments: Records,
     chains: Chains,
     tree: Records,
-    prices: Floats,  # (slots, m), improved in place
+    prices: Floats,  # (moments, m), improved in place
     values: Floats,
     cost: Floats,  # (states,) scratch
     temperature: float,
     improve: bool,
 ) -> None:
-    """Sweep forward and backward, setting each slot's prices to the best given all the others.
+    """Pass forward and backward, setting each moment's prices to the best given all the others.
 
     That needs the backward values of the present prices. Without `improve`, only those are computed.
     """
@@ -204,28 +210,28 @@ def sweep(
         vertex["width"] = temperature * vertex["scale"]
         vertex["curve"] = 0.25 / vertex["width"] if vertex["width"] > 0 else 0.0
     if improve:
-        _forward(slots, chains, tree, prices, values, cost)
-    _backward(slots, chains, tree, prices, values, cost, improve)
+        _forward(moments, chains, tree, prices, values, cost)
+    _backward(moments, chains, tree, prices, values, cost, improve)
 
 
 @kernel
-def certify(piece: Piece, chains: Chains, prices: Floats, values: Floats, overcharge: Floats) -> float:
+def certify(problem: Subproblem, chains: Chains, prices: Floats, values: Floats, overcharge: Floats) -> float:
     """The lower bound that `prices` prove, whatever they are. `values` are their plain backward values.
 
-    `overcharge[t]` becomes the sum, over the slots after t, of the most by which the prices of a possible
+    `overcharge[t]` becomes the sum, over the moments after t, of the most by which the prices of a possible
     service exceed its weight.
     """
-    m, total = len(piece.parent), 0.0
+    m, total = len(problem.parent), 0.0
     surplus = np.empty(m)
-    for slot in range(len(piece.times) - 1, -1, -1):
-        overcharge[slot], arrival = total, chains.arrival[slot]
+    for moment in range(len(problem.times) - 1, -1, -1):
+        overcharge[moment], arrival = total, chains.arrival[moment]
         for index in range(m):
-            surplus[index] = prices[slot, index] - piece.weight[index]
+            surplus[index] = prices[moment, index] - problem.weight[index]
         for index in range(m - 1, 0, -1):
             if index == arrival or surplus[index] > 0:
-                surplus[piece.parent[index]] += surplus[index]
+                surplus[problem.parent[index]] += surplus[index]
             if index == arrival:
-                arrival = piece.parent[index]
+                arrival = problem.parent[index]
         total += max(surplus[0], 0.0)
     bound, at = -total, 0
     for index in range(m):

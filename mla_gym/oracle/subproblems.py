@@ -1,4 +1,4 @@
-"""Splitting a trace into pieces that are solved on their own, each on the smallest tree that it needs."""
+"""Splitting a trace into problems that are solved on their own, each on the smallest tree that it needs."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,70 +10,74 @@ from mla_gym.support.arrays import Floats, Ints
 from mla_gym.support.compiled import kernel
 from mla_gym.trace import Trace
 
-# Shorter stretches are not worth a piece of their own: each costs a round trip through Python.
+# Shorter stretches are not worth a problem of their own: each costs a round trip through Python.
 _MIN_REQUESTS = 512
 
 
-class Piece(NamedTuple):
+class Subproblem(NamedTuple):
     """Requests of one branch, on a tree whose every vertex has a request or several children.
 
-    The m vertices are in depth-first order, so 0 is the top. A *slot* is a time at which a request arrives.
+    The m vertices are in depth-first order, so 0 is the top. A *moment* is a time at which a request arrives.
     """
 
     parent: Ints  # (m,)
     weight: Floats  # (m,)
     distance: Floats  # (m,)
-    times: Floats  # (slots,) increasing
-    slot: Ints  # (requests,) not decreasing
+    times: Floats  # (moments,) increasing
+    moment: Ints  # (requests,) not decreasing
     vertex: Ints  # (requests,)
     request: Ints  # (requests,) their places in the whole trace
 
-    def part(self, first: int, last: int) -> "Piece":
-        """The piece of the requests `first` to `last - 1`."""
+    def part(self, first: int, last: int) -> "Subproblem":
+        """The problem of the requests `first` to `last - 1`."""
         chosen = slice(first, last)
-        times = self.times[self.slot[chosen]]
-        return Piece(*_contract(self.parent, self.weight, times, self.vertex[chosen]), self.request[chosen])
+        times = self.times[self.moment[chosen]]
+        return Subproblem(
+            *_contract(self.parent, self.weight, times, self.vertex[chosen]), self.request[chosen]
+        )
 
-    def postponed(self, slots: Ints) -> tuple["Piece", Ints]:
-        """The piece in which services may happen only in `slots` or the last, and where its slots were.
+    def postponed(self, moments: Ints) -> tuple["Subproblem", Ints]:
+        """The problem in which services may happen only in `moments` or the last, and where its moments were.
 
-        Each request arrives at the next such slot, which changes every schedule's cost by one constant.
+        Each request arrives at the next such moment, which changes every schedule's cost by one constant.
         """
-        allowed = np.union1d(slots, [len(self.times) - 1])
-        moved = allowed[np.searchsorted(allowed, self.slot)]
-        piece = Piece(*_contract(self.parent, self.weight, self.times[moved], self.vertex), self.request)
-        return piece, np.unique(moved)
+        allowed = np.union1d(moments, [len(self.times) - 1])
+        moved = allowed[np.searchsorted(allowed, self.moment)]
+        problem = Subproblem(
+            *_contract(self.parent, self.weight, self.times[moved], self.vertex), self.request
+        )
+        return problem, np.unique(moved)
 
     def price(self, served: Ints) -> float:
-        """The cost of serving each request in the slot given."""
-        delay = np.sum(self.times[served] - self.times[self.slot])
+        """The cost of serving each request in the moment given."""
+        delay = np.sum(self.times[served] - self.times[self.moment])
         order = np.argsort(served, kind="stable")
         return float(delay + _trips(self.parent, self.weight, served[order], self.vertex[order]))
 
-    def halves(self) -> tuple["Piece", "Piece", float]:
-        """The earlier and the later slots, and the most that solving them apart can add to the optimum.
+    def halves(self) -> tuple["Subproblem", "Subproblem", float]:
+        """The earlier and the later moments, and the most that solving them apart can add to the optimum.
 
         That is one trip for the earlier requests that an optimal schedule may keep waiting past the cut.
         """
         middle = len(self.times) // 2
-        cut = int(np.searchsorted(self.slot, middle))
+        cut = int(np.searchsorted(self.moment, middle))
         earlier = self.vertex[:cut]
-        waiting = earlier[self.times[middle] - self.times[self.slot[:cut]] <= self.distance[earlier]]
+        waiting = earlier[self.times[middle] - self.times[self.moment[:cut]] <= self.distance[earlier]]
         trip = _trips(self.parent, self.weight, np.zeros_like(waiting), waiting)
-        return self.part(0, cut), self.part(cut, len(self.slot)), trip
+        return self.part(0, cut), self.part(cut, len(self.moment)), trip
 
 
-def independent_pieces(instance: Instance, trace: Trace) -> Iterator[Piece]:
+def independent_subproblems(instance: Instance, trace: Trace) -> Iterator[Subproblem]:
     """Pieces whose optima sum to the trace's: branches, cut wherever no request would wait across."""
     place = _depth_first_places(instance.order, instance.parent)
     listed = np.argsort(place)
     parent, weight = np.append(place, -1)[instance.parent[listed]], instance.weight[listed]
-    for piece in branches(parent, weight, trace.times, place[trace.vertices]):
-        yield from _stretches(piece)
+    for problem in branches(parent, weight, trace.times, place[trace.vertices]):
+        yield from _stretches(problem)
 
 
-def branches(parent: Ints, weight: Floats, times: Floats, vertex: Ints) -> Iterator[Piece]:
-    """A piece for each branch of a depth-first forest that has a request. One at vertex -1 is left out."""
+def branches(parent: Ints, weight: Floats, times: Floats, vertex: Ints) -> Iterator[Subproblem]:
+    """A problem for each branch of a depth-first forest that has a request. One at vertex -1 is left out."""
     tops = np.append(np.flatnonzero(parent < 0), len(parent))
     branch = np.searchsorted(tops, vertex, side="right") - 1
     by_branch = np.argsort(branch, kind="stable")
@@ -81,20 +85,20 @@ def branches(parent: Ints, weight: Floats, times: Floats, vertex: Ints) -> Itera
     for each in np.flatnonzero(np.diff(bounds)).tolist():
         top, end, requests = tops[each], tops[each + 1], by_branch[bounds[each] : bounds[each + 1]]
         tree = np.maximum(parent[top:end] - top, -1), weight[top:end]
-        yield Piece(*_contract(*tree, times[requests], vertex[requests] - top), requests)
+        yield Subproblem(*_contract(*tree, times[requests], vertex[requests] - top), requests)
 
 
-def _stretches(piece: Piece) -> Iterator[Piece]:
+def _stretches(problem: Subproblem) -> Iterator[Subproblem]:
     """Cut where every earlier request has waited longer than a trip of its own would cost."""
-    first, least = 0, max(_MIN_REQUESTS, len(piece.parent) // 16)
-    if len(piece.parent) > 1 and len(piece.slot) >= 2 * least:
-        times = piece.times[piece.slot]
-        latest = np.nextafter(np.maximum.accumulate(times + piece.distance[piece.vertex]), np.inf)
+    first, least = 0, max(_MIN_REQUESTS, len(problem.parent) // 16)
+    if len(problem.parent) > 1 and len(problem.moment) >= 2 * least:
+        times = problem.times[problem.moment]
+        latest = np.nextafter(np.maximum.accumulate(times + problem.distance[problem.vertex]), np.inf)
         cuts = np.flatnonzero(latest[:-1] < times[1:]) + 1
         while (index := np.searchsorted(cuts, first + least)) < len(cuts):
-            yield piece.part(first, cuts[index])
+            yield problem.part(first, cuts[index])
             first = int(cuts[index])
-    yield piece.part(first, len(piece.slot)) if first else piece
+    yield problem.part(first, len(problem.moment)) if first else problem
 
 
 @kernel
@@ -132,17 +136,17 @@ def _contract(
         else:
             kept_as[old], new_parent[m], new_weight[m], distance[m] = m, above, edge, distance[above] + edge
             m += 1
-    slot_times, slot, new_vertex = (
+    moment_times, moment, new_vertex = (
         np.empty(requests),
         np.empty(requests, np.int64),
         np.empty(requests, np.int64),
     )
-    slots = 0
+    moments = 0
     for request in range(requests):
-        slots += request == 0 or times[request] > times[request - 1]
-        slot_times[slots - 1], slot[request] = times[request], slots - 1
+        moments += request == 0 or times[request] > times[request - 1]
+        moment_times[moments - 1], moment[request] = times[request], moments - 1
         new_vertex[request] = kept_as[vertex[request]]
-    return new_parent[:m], new_weight[:m], distance[:m], slot_times[:slots], slot, new_vertex
+    return new_parent[:m], new_weight[:m], distance[:m], moment_times[:moments], moment, new_vertex
 
 
 @kernel

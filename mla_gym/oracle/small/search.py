@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mla_gym.oracle import beam
 from mla_gym.oracle.budget import Budget
-from mla_gym.oracle.relaxation import Relaxation
+from mla_gym.oracle.small import beam
+from mla_gym.oracle.small.relaxation import Relaxation
 from mla_gym.support.arrays import Ints
 
 WORK_PER_VISIT = 8
@@ -16,14 +16,14 @@ _MAX_TRAIL_BYTES = 1 << 28
 
 
 def search(relaxation: Relaxation, capacity: int, limit: float, budget: Budget) -> tuple[Ints | None, float]:
-    """Look for a schedule under `limit`, with at most `capacity` candidates (a power of two) in a slot.
+    """Look for a schedule under `limit`, with at most `capacity` candidates (a power of two) in a moment.
 
     Returns:
-        The slot that serves each request in the best schedule found, if any; and a proven lower bound.
+        The moment that serves each request in the best schedule found, if any; and a proven lower bound.
     """
-    piece, chains = relaxation.piece, relaxation.chains
-    slots, m = chains.oldest.shape
-    room = 2 * capacity + slots
+    problem, chains = relaxation.problem, relaxation.chains
+    moments, m = chains.oldest.shape
+    room = 2 * capacity + moments
     state = beam.Beam(
         np.zeros(1, beam.PROGRESS),
         np.zeros((2, capacity), beam.CANDIDATE),
@@ -35,18 +35,18 @@ def search(relaxation: Relaxation, capacity: int, limit: float, budget: Budget) 
     progress = state.progress[0]
     progress["size"], progress["reach"], progress["dropped"] = 1, math.inf, limit
     state.candidates["trail"][0, 0], state.states[0, 0] = -1, chains.start[:-1]
-    while progress["slot"] < slots and progress["size"]:
+    while progress["moment"] < moments and progress["size"]:
         if budget.expired or state.links.nbytes + state.emptied.nbytes > _MAX_TRAIL_BYTES:
             return None, 0.0
         if progress["trails"] + capacity > len(state.links):
             state = state._replace(links=_doubled(state.links), emptied=_doubled(state.emptied))
         progress["work"] = 0
-        beam.advance(piece, chains, relaxation.values, relaxation.overcharge, state, limit, _STRETCH)
+        beam.advance(problem, chains, relaxation.values, relaxation.overcharge, state, limit, _STRETCH)
         budget.spend(WORK_PER_VISIT * int(progress["work"]))
     if not progress["size"]:
         return None, float(progress["dropped"])
-    last = state.candidates[slots % 2, 0]  # nothing is pending at the end, so there is one
-    return beam.follow(piece, state, int(last["trail"])), float(min(last["cost"], progress["dropped"]))
+    last = state.candidates[moments % 2, 0]  # nothing is pending at the end, so there is one
+    return beam.follow(problem, state, int(last["trail"])), float(min(last["cost"], progress["dropped"]))
 
 
 def _doubled(rows: np.ndarray) -> np.ndarray:
