@@ -1,6 +1,7 @@
 """Training learns, repeats, resumes, and loses nothing."""
 
 import json
+import subprocess
 import sys
 
 import gymnasium as gym
@@ -166,3 +167,20 @@ def test_a_steady_error_is_taken_off_until_its_episode_ends():
         buffer.compute_returns_and_advantage(torch.zeros(2, 1), np.zeros(2, bool))
         advantages.append(buffer.advantages[-1].tolist())
     assert np.array(advantages) == pytest.approx(np.array([[1, 1], [1 / 2, 1 / 2], [1 / 3, 1]]))
+
+
+def test_a_second_trainer_is_kept_out_until_the_first_is_killed(tmp_path):
+    program = """
+import pathlib, sys
+from mla_agents.training.checkpoints import locked
+with locked(pathlib.Path(sys.argv[1])):
+    print("locked", flush=True)
+    sys.stdin.read()
+"""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program, tmp_path], **pipes) as first:
+        assert first.stdout.readline().strip() == b"locked"
+        with pytest.raises(InputError, match="another trainer"):
+            mla_agents.train(tmp_path, overwrite=True, **QUICK)
+        first.kill()
+    assert mla_agents.train(tmp_path, **QUICK)[-1].step == QUICK["steps"]

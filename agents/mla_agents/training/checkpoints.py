@@ -2,6 +2,8 @@
 
 import dataclasses
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +25,7 @@ from mla_gym.plugin import (
 )
 
 FORMAT = 1
-CHECKPOINT, PICTURE = "checkpoint.npz", "curve.png"
+CHECKPOINT, PICTURE, LOCK = "checkpoint.npz", "curve.png", ".lock"
 
 
 class Point(NamedTuple):
@@ -47,6 +49,27 @@ class Run:
     def best(self) -> Point:
         """The validation of `best_weights`: the lowest, and the latest on a tie."""
         return min(reversed(self.curve), key=lambda point: point.vs_gen)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other trainers out of a folder. The operating system frees the lock if this process is killed."""
+    import filelock
+
+    lock = filelock.FileLock(folder / LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            f"another trainer is writing to {folder}; wait for it, stop it, or choose another folder"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}; choose a writable place") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def save_run(folder: Path, run: Run) -> None:

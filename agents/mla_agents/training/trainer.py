@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from mla_agents.training.checkpoints import Point, Run, draw_curve, load_run, save_run
+from mla_agents.training.checkpoints import LOCK, Point, Run, draw_curve, load_run, locked, save_run
 from mla_agents.training.settings import Settings
 from mla_agents.training.validation import Validation
 from mla_gym import InputError
@@ -37,8 +37,17 @@ def train(
         The learning curve: the step, the seconds and the validation cost over GEN's at each checkpoint.
     """
     folder = Path(out)
-    run = _resumed(folder, settings) if resume else _fresh(folder, settings, overwrite)
+
+    def planned() -> Run:
+        return _resumed(folder, settings) if resume else _fresh(folder, settings, overwrite)
+
+    planned()  # bad input is refused before anything is written
     import_extra("stable_baselines3", "train")
+    with locked(folder):
+        return _train(folder, planned(), progress)  # another trainer may have written meanwhile
+
+
+def _train(folder: Path, run: Run, progress: bool) -> list[Point]:
     from mla_agents.training.learner import Learner
 
     total, last = run.settings.steps, run.curve[-1] if run.curve else Point(0, 0.0, 0.0)
@@ -69,7 +78,7 @@ def _fresh(folder: Path, settings: dict[str, Any], overwrite: bool) -> Run:
     run = Run(Settings.of(**settings))
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; give the name of a folder")
-    if not overwrite and folder.exists() and any(folder.iterdir()):
+    if not overwrite and folder.exists() and any(path.name != LOCK for path in folder.iterdir()):
         raise InputError(f"{folder} is not empty; choose another folder, or pass --resume or --overwrite")
     return run
 

@@ -1,5 +1,7 @@
 """The tree network as an SB3 policy."""
 
+import math
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -11,29 +13,38 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from mla_agents.tree import messages
+from mla_agents.tree.algorithms import calling_algorithm, refuse_second_order, require_same_tree
 from mla_agents.tree.features import FEATURES
 from mla_agents.tree.messages import Batch
 from mla_agents.tree.readers import OneTree, read_random_trees
-from mla_gym import InputError
-from mla_gym.plugin import EnvConfig, Floats, InstanceLike, observations
+from mla_gym import PRESETS, InputError
+from mla_gym.plugin import EnvConfig, Floats, InstanceLike, instance_document, number, observations
 
 HIDDEN = 64
 _USUAL_LAYERS = {"pi": [HIDDEN, HIDDEN], "vf": [HIDDEN, HIDDEN]}  # SB3's default, which it saves
 
 
 class TreePolicy(ActorCriticPolicy):
-    """An actor and a critic whose weights are shared between the vertices, so that they fit any tree.
+    """An SB3 actor and critic whose weights are shared between the vertices, so that they fit any tree.
 
-    It reads raw observations. In MLA-v0, tell it the tree:
-    `PPO(TreePolicy, env, policy_kwargs={"instance": "mixed"})`. In MLARandomTree-v0 it needs no arguments.
-    Untrained, it serves every request on arrival.
+    It reads raw observations. Those of MLA-v0 do not show the tree, so pass it in `policy_kwargs`; training
+    in an environment of another tree or horizon is refused. In MLARandomTree-v0 it needs no arguments.
+    Untrained, it serves every request on arrival. A saved model holds the tree itself and `sharpness`.
+
+    It trains with PPO and A2C. TRPO and `torch.jit.trace` are refused, since part of it runs outside torch.
 
     Args:
-        instance: The environment's instance.
+        instance: The environment's instance: a preset's name, a path, a dict or an `Instance`.
         horizon: The environment's horizon, if it is not the instance's default.
-
-    Attributes:
         sharpness: Multiplies the logits. Raising it makes sampled actions more like deterministic ones.
+            It is also an attribute, which you can change during training.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from mla_agents import MLAVecEnv, TreePolicy
+        >>> model = PPO(TreePolicy, MLAVecEnv(4, "jrp"), n_steps=16, policy_kwargs={"instance": "jrp"})
+        >>> model.learn(64).policy.for_tree("mixed").action_space
+        MultiBinary(15)
     """
 
     def __init__(
@@ -43,6 +54,7 @@ class TreePolicy(ActorCriticPolicy):
         lr_schedule: Schedule,
         instance: InstanceLike | None = None,
         horizon: float | None = None,
+        sharpness: float = 1.0,
         **options: Any,
     ) -> None:
         config = None if instance is None else EnvConfig.of(instance, horizon)
@@ -58,11 +70,54 @@ class TreePolicy(ActorCriticPolicy):
         if options.get("net_arch", _USUAL_LAYERS) != _USUAL_LAYERS:
             raise InputError("TreePolicy's layers are fixed; leave out net_arch")
         super().__init__(observation_space, action_space, lr_schedule, **options)
-        self._arguments = {"instance": instance, "horizon": horizon}
+        self._config = config
         self.read: Callable[[Floats], Batch] = (
             OneTree(config.instance, config.horizon) if config else read_random_trees
         )
-        self.sharpness = 1.0
+        if config and isinstance(instance, str | os.PathLike) and instance not in PRESETS:
+            instance = instance_document(config.instance)  # the file may move or change
+        given = {"instance": instance, "horizon": horizon}
+        self._arguments: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+        self.sharpness = sharpness
+        if algorithm := calling_algorithm(self):
+            refuse_second_order(algorithm)
+            # SB3 saves this dict and rebuilds the policy from it alone, so the two share it from now on.
+            algorithm.policy_kwargs = self._arguments = algorithm.policy_kwargs | self._arguments
+
+    @property
+    def sharpness(self) -> float:
+        """The factor on the logits."""
+        return self._arguments.get("sharpness", 1.0)
+
+    @sharpness.setter
+    def sharpness(self, value: float) -> None:
+        if value != self.sharpness:
+            self._arguments["sharpness"] = number(value, "sharpness", 0, math.inf)
+
+    def for_tree(self, instance: InstanceLike, horizon: float | None = None) -> "TreePolicy":
+        """A new policy, with a copy of these weights, that plays `instance` in MLA-v0.
+
+        This policy may have been trained on any tree, or in MLARandomTree-v0. `horizon` is the environment's,
+        if it is not the instance's default.
+        """
+        config = EnvConfig.of(instance, horizon)
+        n = config.instance.n
+        arguments: dict[str, Any] = self._get_constructor_parameters() | {
+            "observation_space": observations.space(n),
+            "action_space": spaces.MultiBinary(n),
+            "instance": config.instance,
+            "horizon": config.horizon,
+        }
+        with torch.random.fork_rng(devices=[]):  # initialising layers must not disturb a seeded training run
+            policy = type(self)(**arguments)
+        policy.load_state_dict(self.state_dict())
+        return policy.to(self.device)
+
+    def set_training_mode(self, mode: bool) -> None:
+        """SB3 calls this before each rollout, which is when a wrong environment is refused."""
+        if self._config and (algorithm := calling_algorithm(self)) and algorithm.env is not None:
+            require_same_tree(self._config, algorithm.env)
+        super().set_training_mode(mode)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         """Actions, values, and the actions' log-probabilities."""
@@ -92,6 +147,11 @@ class TreePolicy(ActorCriticPolicy):
         return super()._get_constructor_parameters() | self._arguments
 
     def _evaluate(self, obs: Tensor) -> tuple["_Subtrees", Tensor]:
+        if torch.jit.is_tracing():
+            raise InputError(
+                "TreePolicy cannot be traced: it runs partly outside torch, so the trace would ignore its "
+                "input; save it with model.save(), or use `mla-gym train`, whose agents need no torch"
+            )
         batch = self.read(np.asarray(obs.cpu(), dtype=np.float64))
         observations.check_counts(batch.counts, "TreePolicy")
         real = np.arange(batch.counts.shape[1]) < batch.sizes[:, None]

@@ -1,0 +1,64 @@
+"""What `TreePolicy` checks about the SB3 algorithm that uses it.
+
+SB3 gives a policy neither the algorithm nor the environment, so the algorithm is found on the call stack.
+"""
+
+import inspect
+import weakref
+from typing import Any
+
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+
+from mla_gym import InputError
+from mla_gym.plugin import EnvConfig, config_of, layers, same_problem
+
+_ACCEPTED: "weakref.WeakKeyDictionary[Any, EnvConfig]" = weakref.WeakKeyDictionary()
+
+
+def calling_algorithm(policy: object) -> OnPolicyAlgorithm | None:
+    """The algorithm that called the running method of `policy`, if an algorithm builds or trains it."""
+    frame = inspect.currentframe()
+    frame = frame and frame.f_back
+    while frame and frame.f_locals.get("self") is policy:
+        frame = frame.f_back
+    if frame is None or frame.f_code.co_name not in ("_setup_model", "collect_rollouts"):
+        return None
+    caller = frame.f_locals.get("self")
+    return caller if isinstance(caller, OnPolicyAlgorithm) else None
+
+
+def refuse_second_order(algorithm: OnPolicyAlgorithm) -> None:
+    """Raise for TRPO and its subclasses."""
+    if hasattr(algorithm, "hessian_vector_product"):
+        raise InputError(
+            f"{type(algorithm).__name__} needs second derivatives, and TreePolicy has only first ones; "
+            "train it with PPO or A2C, or use 'MlpPolicy'"
+        )
+
+
+def require_same_tree(told: EnvConfig, env: Any) -> None:
+    """Raise if a slot of the SB3 environment `env` has another instance or horizon than `told`."""
+    if _ACCEPTED.get(env) is told:
+        return
+    for real in _configs(env):
+        if not same_problem(told.instance, real.instance):
+            names = told.instance.name or "one tree", real.instance.name or "another"
+            raise InputError(
+                f"TreePolicy was given {names[0]}, and the environment has {names[1]}, which differs; pass "
+                "the environment's instance in policy_kwargs, or train on many trees in MLARandomTree-v0"
+            )
+        if told.horizon != real.horizon:
+            raise InputError(
+                f"TreePolicy was given the horizon {told.horizon:g}, and the environment has "
+                f"{real.horizon:g}; add 'horizon': {real.horizon!r} to policy_kwargs"
+            )
+    _ACCEPTED[env] = told
+
+
+def _configs(env: Any) -> list[EnvConfig]:
+    """The config of each slot; none for an environment of the user's own, which cannot be checked."""
+    try:
+        return [config_of(env)]
+    except InputError:
+        base = layers(env)[-1]
+        return base.get_attr("env_config") if base.has_attr("env_config") else []
