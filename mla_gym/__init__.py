@@ -6,35 +6,42 @@ Importing the package registers `MLA-v0`, `MLATimed-v0` and `MLARandomTree-v0`.
 import gymnasium as _gym
 
 from mla_gym import structure, wrappers
+from mla_gym.arrivals import Bursty, Daily, Drifting, Poisson
 from mla_gym.errors import InexactWarning, InputError, MLAError
 from mla_gym.evaluation import Report, Result, evaluate
 from mla_gym.files.instances import PRESETS, load_instance, save_instance
 from mla_gym.files.traces import load_trace, save_trace
 from mla_gym.fitting.log import Log
 from mla_gym.fitting.log_reader import load_log
+from mla_gym.fitting.windows import Windows
 from mla_gym.generators import random_instance
 from mla_gym.instance import Instance
 from mla_gym.oracle import Solution, solve
 from mla_gym.policy import Policy
 from mla_gym.schedule import Service, price_schedule
-from mla_gym.simulation.config import sample_trace
+from mla_gym.simulation.draws import sample_trace
 from mla_gym.structure.subtrees import best_subtree, mark_paths
 from mla_gym.trace import Trace
 from mla_gym.version import __version__
 
 __all__ = [
     "PRESETS",
+    "Bursty",
+    "Daily",
+    "Drifting",
     "InexactWarning",
     "InputError",
     "Instance",
     "Log",
     "MLAError",
+    "Poisson",
     "Policy",
     "Report",
     "Result",
     "Service",
     "Solution",
     "Trace",
+    "Windows",
     "__version__",
     "best_subtree",
     "evaluate",

@@ -1,5 +1,6 @@
 """The weighted tree and its arrival rates."""
 
+import math
 import reprlib
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
@@ -42,6 +43,14 @@ class Instance:
         horizon: The length of an episode, or None for the time in which 300 requests are expected.
         name: What tables and pictures call the instance.
         description: Free text, kept in the instance's file.
+        capacity: For each vertex, the most requests that one service may carry over the edge above it: a
+            whole number from 1, or None for no limit. The attribute is None if no edge has a limit.
+
+    Example:
+        >>> from mla_gym import Instance
+        >>> depot = Instance(parent=[-1, 0, 0], weight=[5, 1, 2], rate=[0, 0.8, 0.3])
+        >>> depot.n, depot.distance.tolist()
+        (3, [5.0, 6.0, 7.0])
     """
 
     parent: Ints = field(metadata={"role": Role.PROBLEM, "format": 1})  # (n,)
@@ -52,6 +61,7 @@ class Instance:
     _: KW_ONLY
     name: str | None = field(metadata={"role": Role.LABEL, "format": 1})
     description: str | None = field(metadata={"role": Role.LABEL, "format": 1})
+    capacity: tuple[int | None, ...] | None = field(metadata={"role": Role.PROBLEM, "format": 2})
 
     def __init__(
         self,
@@ -63,6 +73,7 @@ class Instance:
         *,
         name: str | None = None,
         description: str | None = None,
+        capacity: Iterable[int | None] | None = None,
     ) -> None:
         if isinstance(parent, Sequence | np.ndarray) and getattr(parent, "ndim", 1) > 0:
             limits.check_limit(len(parent), limits.MAX_VERTICES, "vertices", "use a smaller tree")
@@ -74,8 +85,11 @@ class Instance:
             horizon=None if horizon is None else check_horizon(horizon),
             name=_as_text(name, "name"),
             description=_as_text(description, "description"),
+            capacity=None if capacity is None else _as_capacities(capacity),
         )
         self._check()
+        if not any(self.capacity or ()):  # no edge has a limit, so this is an ordinary instance
+            vars(self)["capacity"] = None
 
     @staticmethod
     def from_networkx(
@@ -140,6 +154,11 @@ class Instance:
     def branch(self) -> Ints:
         """The top vertex of each vertex's branch."""
         return frozen(self.sum_above(np.where(self.parent < 0, np.arange(self.n), 0)))
+
+    @cached_property
+    def loading_order(self) -> Ints:
+        """The order in which a service loads the vertices: the farthest first, the lower index on a tie."""
+        return frozen(np.argsort(-self.distance, kind="stable"))
 
     @property
     def heaviness(self) -> float:
@@ -273,6 +292,15 @@ def _as_text(value: object, key: str) -> str | None:
     if value is None or isinstance(value, str):
         return value
     raise InputError(f"{key} is {reprlib.repr(value)}; give text")
+
+
+def _as_capacities(capacity: Any) -> tuple[int | None, ...]:
+    if isinstance(capacity, str | bytes | dict | set) or not np.iterable(capacity):
+        raise InputError(f"capacity is {reprlib.repr(capacity)}; give a list with one entry per vertex")
+    entries = [None if isinstance(each, float) and each == math.inf else each for each in capacity]
+    whole = as_ints([1 if each is None else each for each in entries], "capacity")
+    require(whole >= 1, whole, "capacity", "give a whole number from 1, or None for no limit")
+    return tuple(None if each is None else limit for each, limit in zip(entries, whole.tolist(), strict=True))
 
 
 def _as_names(names: Sequence[str]) -> tuple[str, ...]:

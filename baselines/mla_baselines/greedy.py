@@ -14,7 +14,7 @@ class Greedy(Policy):
     """
 
     env_id = "MLATimed-v0"
-    supports = Scope()
+    supports = Scope(fields=("capacity",))
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> dict[str, np.ndarray]:
         rounding = count * np.spacing(elapsed * self.horizon)  # a wake-up may be one float early

@@ -19,7 +19,7 @@ class PeriodicPolicy(Policy):
     """
 
     needs_reviews = True
-    supports = Scope()
+    supports = Scope(fields=("capacity",))
 
     def __init__(self, env: Any, periods_of: Callable[[Instance], Floats]) -> None:
         super().__init__(env)

@@ -19,7 +19,7 @@ class Threshold(Policy):
     branch the subtree of greatest total surplus is served, the larger on a tie, unless that is negative.
     """
 
-    supports = Scope()
+    supports = Scope(fields=("capacity",))
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)

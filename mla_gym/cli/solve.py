@@ -15,7 +15,7 @@ from mla_gym.files.documents import write_json
 from mla_gym.files.instances import load_instance, load_tree
 from mla_gym.fitting.log import Log
 from mla_gym.instance import Instance
-from mla_gym.simulation.config import sample_trace
+from mla_gym.simulation.draws import sample_trace
 
 FORMAT = 1
 _SHOWN_SERVICES = 10

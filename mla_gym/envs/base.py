@@ -29,6 +29,8 @@ class SimulatorMixin:
     simulator: Simulator
     render_mode: str | None
     _viewer: Any = None
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
 
     @property
     def env_config(self) -> EnvConfig:
@@ -51,6 +53,23 @@ class SimulatorMixin:
     def reviews(self) -> bool:
         """Whether the agent is also asked at PLAN's and GEN's times."""
         return self.env_config.reviews
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Gymnasium's generator. Setting it keeps the episode's past, and draws all future requests anew."""
+        return super().np_random  # type: ignore[misc]
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        if not isinstance(generator, np.random.Generator):
+            raise InputError(f"np_random is {generator!r}; give a generator from np.random.default_rng")
+        self.simulator.redraw(generator)
+        self._np_random, self._np_random_seed = generator, -1
+
+    def _first_seed(self) -> int | None:
+        """The seed for a first reset that names none: Gymnasium's `np_random_seed`, which then replays it."""
+        seed = self.np_random_seed  # type: ignore[attr-defined]
+        return None if seed < 0 or self.simulator.started.any() else seed
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_viewer"}

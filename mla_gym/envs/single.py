@@ -99,7 +99,7 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode. Options other than `trace` and `episode` are ignored."""
-        seed = None if seed is None else whole_number(seed, "the seed")
+        seed = self._first_seed() if seed is None else whole_number(seed, "the seed")
         observations = self.simulator.reset([Start.of(0, seed, options)])
         super().reset(seed=seed)
         self._running = True

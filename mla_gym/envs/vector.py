@@ -80,7 +80,7 @@ class MLAVectorEnv(SimulatorMixin, VectorEnv):
         """
         given = reset_options(options)
         mask = self._reset_mask(given.get("reset_mask"))
-        first = None
+        first, seed = None, self._first_seed() if seed is None else seed
         if seed is not None and not _is_list(seed):
             first = whole_number(seed, "the seed")
             seed = range(first, first + self.num_envs)

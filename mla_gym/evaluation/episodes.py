@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from mla_gym.errors import InputError
 from mla_gym.evaluation.player import Player, Tick
 from mla_gym.oracle.solver import Effort, bracket
 from mla_gym.policy import PolicyFactory
-from mla_gym.simulation.config import EnvConfig, stream_key
+from mla_gym.simulation.config import EnvConfig
+from mla_gym.simulation.draws import Draws, stream_key
 from mla_gym.support.arrays import Floats, whole_number
 from mla_gym.trace import Trace
 
@@ -40,9 +42,13 @@ class Episodes:
         """What tables call the instance."""
         return self.config.instance.name or f"{self.config.instance.n} vertices"
 
+    @cached_property
+    def _draws(self) -> Draws:
+        return Draws(self.config)
+
     def trace(self, number: int) -> Trace:
         """The requests of one episode."""
-        return self.replays[number] if self.replays else self.config.trace(stream_key(self.seed), number)
+        return self.replays[number] if self.replays else self._draws.trace(stream_key(self.seed), number)
 
     def bounds(self, number: int, effort: Effort, stop: threading.Event | None) -> tuple[float, float]:
         """The oracle's lower bound and cost for one episode. Setting `stop` ends the solve early."""

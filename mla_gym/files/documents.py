@@ -94,16 +94,18 @@ def write_json(path: PathLike, document: Mapping[str, Any], *, overwrite: bool =
 
 
 def check_document(document: Any, kind: str, version: int, required: tuple[str, ...]) -> None:
-    """Check that `document` is a `kind` of format `version` with the `required` keys."""
+    """Check that `document` is a `kind` of a format from 1 to `version`, with the `required` keys."""
     keys = ", ".join(required)
     if not isinstance(document, Mapping):
         raise InputError(f"this is a {type(document).__name__}, not {kind}; give an object with {keys}")
     found = document.get("format", version)
-    if found == str(version):
+    known = range(1, version + 1)
+    if found in map(str, known):
         raise InputError(f"the format is the text {found!r}; write numbers without quotes")
-    if isinstance(found, bool) or found != version:
+    if isinstance(found, bool) or found not in known:
+        span = f"1 to {version}" if version > 1 else version
         raise InputError(
-            f"the format is {found!r} and this release reads {kind} of format {version}; "
+            f"the format is {found!r} and this release reads {kind} of format {span}; "
             "upgrade mla-gym if a later release wrote it"
         )
     for key in required:

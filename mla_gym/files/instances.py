@@ -15,7 +15,19 @@ from mla_gym.files.trees import read_tree
 from mla_gym.instance import FIELDS, Instance, field_values, is_per_vertex
 
 FORMAT = max(about["format"] for about in FIELDS.values())
-PRESETS = ("default", "edge", "jrp", "path", "light", "heavy", "mixed", "tree64", "tree256")
+PRESETS = (
+    "default",
+    "edge",
+    "jrp",
+    "path",
+    "light",
+    "heavy",
+    "mixed",
+    "tree64",
+    "tree256",
+    "trucks",
+    "fleet",
+)
 InstanceLike = Instance | PathLike | Mapping[str, Any]
 
 _PRESET_FOLDER = Path(__file__).parent.parent / "presets"
@@ -82,6 +94,7 @@ def _from_document(document: Any) -> Instance:
     check_document(document, "an instance", FORMAT, ("parent", "weight", "rate"))
     for key in document:
         # Other keys are the user's own notes, unless they look like a slip that would change the problem.
-        if key not in FIELDS and "'horizon'?" in choices(key, ["horizon"]) and "horizon" not in document:
-            raise InputError(f"unknown key {key!r}; did you mean 'horizon'?")
+        for meant in {"horizon", "capacity"} - document.keys():
+            if key not in FIELDS and f"{meant!r}?" in choices(key, [meant]):
+                raise InputError(f"unknown key {key!r}; did you mean {meant!r}?")
     return Instance(**{key: document[key] for key in FIELDS if key in document})

@@ -4,6 +4,9 @@ State is stored as rows with one column per slot, and each loop runs along a row
 compiler turns it into vector instructions. Only arrivals and episode ends visit slots one at a time.
 Indices are unsigned in the hottest loops, which spares numba's test for negative ones.
 
+Two arguments are None unless they are needed: `rates` for drifting arrivals, and `cargo` for capacities.
+numba compiles a separate step for each combination, and leaves out the code that it cannot reach.
+
 Invariant: between steps, a slot's next arrival is later than its time. A finished slot is at the horizon
 with nothing pending, so a step leaves it as it is.
 """
@@ -21,7 +24,11 @@ VERTEX = np.dtype(
     [("vertex", "i8"), ("parent", "i8"), ("weight", "f8"), ("plan_clock", "i8"), ("gen_clock", "i8")]
 )
 # `alias`: Walker's table over the vertices with a positive rate.
-ALIAS = np.dtype([("share", "f8"), ("vertex", "i8"), ("other", "i8")])
+ALIAS = np.dtype([("share", "f8"), ("vertex", "i8"), ("other", "i8"), ("rate", "f8")])
+# `rates`: for each slot, the running sums of the current rates of the vertices in `alias`.
+# `cargo`: one record per vertex. `limit` is the nearest edge at or above it that has a capacity, and
+# `next_limit` the nearest above it, or -1. `room` is scratch. The column `turn` lists the order of loading.
+CARGO = np.dtype([("capacity", "f8"), ("limit", "i8"), ("next_limit", "i8"), ("room", "f8"), ("turn", "i8")])
 # `replay`: recorded traces end to end, each closed by a request at time inf.
 REQUEST = np.dtype([("time", "f8"), ("vertex", "i8")])
 # `slots`: what is only ever read one slot at a time. `replay` numbers the recorded trace that `cursor`
@@ -31,6 +38,8 @@ SLOT = np.dtype(
         ("key", "u8"),
         ("episode", "i8"),
         ("stream", "u8"),
+        ("regime_stream", "u8"),
+        ("regime_end", "f8"),
         ("replay", "i8"),
         ("cursor", "i8"),
         ("next_vertex", "i8"),
@@ -41,7 +50,8 @@ SLOT = np.dtype(
     ]
 )
 # `settings`: these, then the period of each clock from 1 on. KIND to SECOND are from `KernelSettings`.
-HORIZON, KIND, MEAN_GAP, FIRST, SECOND, CLOCK_ZERO = range(6)
+# SPAN is the length of time of which MIN_SLEEP and _SAME_INSTANT are fractions.
+HORIZON, SPAN, KIND, MEAN_GAP, FIRST, SECOND, CLOCK_ZERO = range(7)
 # `state`: these rows, then n rows of delay, then n rows of counts. PENDING, GAP and PICK are scratch.
 NOW, NEXT_ARRIVAL, COST, PENDING, GAP, PICK, DELAYS = range(7)
 # `queue`: scratch for the slots in which a request has arrived.
@@ -53,7 +63,8 @@ REWARD, TIME, DT, SERVICE_COST, DELAY_COST, REPORT_ROWS = range(6)
 BAD_ACTION = -1
 RANDOM = -1
 MIN_SLEEP = 1e-9
-_SAME_INSTANT = 1e-12  # of the horizon
+_SAME_INSTANT = 1e-12
+_EPSILON = 2.0**-52
 _TILE = 32  # slots observed at a time, so that their rows stay in the fastest cache
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -97,6 +108,7 @@ def _log(value: float) -> float:
 @inner
 def _open_stream(slot: Records) -> None:
     slot["stream"] = _mix(slot["key"] + np.uint64(slot["episode"]) * _GOLDEN)
+    slot["regime_stream"], slot["regime_end"] = _mix(~slot["stream"]), 0.0  # type: ignore[arg-type]
 
 
 @inner
@@ -134,10 +146,62 @@ def _daily_time(settings: Floats, slot: Records, time: float) -> float:
 
 
 @inner
-def _draw_request(settings: Floats, alias: Records, slot: Records, time: float) -> float:
+def _regime_uniform(slot: Records) -> float:
+    """Regimes have a stream of their own, so that they can be drawn again without the requests."""
+    slot["regime_stream"] += _GOLDEN
+    return _fraction(slot["regime_stream"])  # type: ignore[arg-type]
+
+
+@inner
+def _factor(spread: float, slot: Records) -> float:
+    """A log-normal number of mean 1, by the method of Box and Muller."""
+    radius = math.sqrt(-2 * _log(_regime_uniform(slot)))
+    return math.exp(spread * (radius * math.cos(2 * math.pi * _regime_uniform(slot)) - spread / 2))
+
+
+@inner
+def _extend_regime(settings: Floats, slot: Records, time: float) -> None:
+    slot["regime_end"] = time - settings[FIRST] * _log(_regime_uniform(slot))
+
+
+@inner
+def _new_regime(settings: Floats, alias: Records, sums: Floats, slot: Records, time: float) -> None:
+    common, total = _factor(settings[SECOND], slot), 0.0
+    for place in range(len(alias)):
+        total += alias[place]["rate"] * common * _factor(settings[SECOND], slot)
+        sums[place] = total
+    _extend_regime(settings, slot, time)
+
+
+@inner
+def _draw_drifting(settings: Floats, alias: Records, sums: Floats, slot: Records, time: float) -> float:
+    """`_draw_request` for drifting rates. A wait that outlasts its regime is drawn again in the next."""
+    while True:
+        if time >= slot["regime_end"]:
+            _new_regime(settings, alias, sums, slot, time)
+        time -= _log(_uniform(slot)) / sums[-1]
+        if time < slot["regime_end"] or slot["regime_end"] > settings[HORIZON]:
+            break
+        time = slot["regime_end"]  # type: ignore[assignment]
+    target, low, size = _uniform(slot) * sums[-1], 0, len(sums)
+    while size > 1:  # a binary search without a branch to mispredict
+        half = size >> 1
+        low += half * (sums[low + half - 1] <= target)
+        size -= half
+    slot["next_vertex"] = alias[low]["vertex"]
+    return time
+
+
+@inner
+def _draw_request(
+    settings: Floats, alias: Records, rates: Floats | None, slots: Records, column: int, time: float
+) -> float:
     """The time of the random request after the one at `time`. Its vertex goes into the slot."""
     if len(alias) == 0:
         return np.inf
+    slot = slots[column]
+    if rates is not None:
+        return _draw_drifting(settings, alias, rates[column], slot, time)
     if settings[KIND] == BURSTY:
         time = _bursty_time(settings, slot, time)
     elif settings[KIND] == DAILY:
@@ -149,38 +213,32 @@ def _draw_request(settings: Floats, alias: Records, slot: Records, time: float) 
 
 
 @inner
-def _next_request(settings: Floats, alias: Records, replay: Records, slot: Records, time: float) -> float:
-    if slot["replay"] == RANDOM:
-        return _draw_request(settings, alias, slot, time)
-    request = replay[slot["cursor"]]
-    slot["cursor"] += 1
-    slot["next_vertex"] = request["vertex"]
-    return request["time"]
-
-
-@inner
 def _admit(
-    settings: Floats, alias: Records, replay: Records, slots: Records, state: Floats, column: int
+    settings: Floats,
+    alias: Records,
+    rates: Floats | None,
+    replay: Records,
+    slots: Records,
+    state: Floats,
+    column: int,
 ) -> None:
-    """Add every request that has arrived in one slot."""
+    """Add every request that has arrived in one slot. A next vertex of -1 stands for no request."""
     slot, arrival, counts = slots[column], state[NEXT_ARRIVAL, column], (len(state) + DELAYS) // 2
     while arrival <= state[NOW, column]:
-        state[counts + slot["next_vertex"], column] += 1
-        arrival = _next_request(settings, alias, replay, slot, arrival)
+        if slot["next_vertex"] >= 0:
+            state[counts + slot["next_vertex"], column] += 1
+        if slot["replay"] == RANDOM:
+            arrival = _draw_request(settings, alias, rates, slots, column, arrival)
+        else:
+            request = replay[slot["cursor"]]
+            arrival, slot["next_vertex"] = request["time"], request["vertex"]
+            slot["cursor"] += 1
     state[NEXT_ARRIVAL, column] = arrival
 
 
 @inner
-def _begin(
-    settings: Floats,
-    alias: Records,
-    replay: Records,
-    slots: Records,
-    state: Floats,
-    flags: Marks,
-    column: int,
-) -> None:
-    """Begin the next episode in one slot."""
+def _begin(slots: Records, state: Floats, flags: Marks, column: int) -> None:
+    """Begin the next episode in one slot. `_admit` must follow, and draws its first request."""
     n, slot = (len(state) - DELAYS) // 2, slots[column]
     slot["episode"] += 1
     _open_stream(slot)
@@ -188,8 +246,7 @@ def _begin(
         state[row, column] = 0.0
     for row in range(n + 1, 2 * n + 1):
         flags[row, column] = 0
-    state[NEXT_ARRIVAL, column] = _next_request(settings, alias, replay, slot, 0.0)
-    _admit(settings, alias, replay, slots, state, column)
+    slot["next_vertex"] = -1
 
 
 @inner
@@ -243,13 +300,52 @@ def _reach(tree: Records, flags: Marks, actions: Marks) -> bool:
 
 
 @inner
-def _serve(tree: Records, state: Floats, flags: Marks, report: Floats) -> None:
+def _load(cargo: Records, state: Floats, flags: Marks, column: int, everything: bool) -> bool:
+    """The loading rule, in one slot: take what fits from the vertices reached (or all), farthest first.
+
+    A vertex that gives a request is flagged as bought. Returns whether any did.
+    """
+    n, took = len(cargo), False
+    for edge in cargo:
+        edge["room"] = edge["capacity"]
+    for entry in cargo:
+        vertex = entry["turn"]
+        count = state[DELAYS + n + vertex, column]
+        load = count if everything or flags[vertex, column] else 0.0
+        limit = cargo[vertex]["limit"]
+        while limit >= 0 and load > 0:
+            load, limit = min(load, cargo[limit]["room"]), cargo[limit]["next_limit"]
+        flags[n + 1 + vertex, column] = load > 0
+        if load > 0:
+            limit, took = cargo[vertex]["limit"], True
+            while limit >= 0:
+                cargo[limit]["room"] -= load
+                limit = cargo[limit]["next_limit"]
+            state[DELAYS + n + vertex, column] = count - load
+            state[DELAYS + vertex, column] *= (count - load) / count
+    return took
+
+
+@inner
+def _load_trucks(cargo: Records, state: Floats, flags: Marks, width: int) -> None:
+    """Serve what fits in every slot. `_serve` then finds nothing more to take, and prices the loads."""
+    n = len(cargo)
+    for column in range(width):
+        _load(cargo, state, flags, column, False)
+        for vertex in range(n):
+            flags[vertex, column] &= state[DELAYS + n + vertex, column] == 0
+
+
+@inner
+def _serve(tree: Records, cargo: Records | None, state: Floats, flags: Marks, report: Floats) -> None:
     """Serve what was reached, pay for the edges that lead to a request, and start the clocks of the rest."""
     n, width = len(tree), report.shape[1]
     waiting, running = 2 * n + 2, 2 * n + 3
     for row in range(n + 1, len(flags)):
         for column in range(width):
             flags[row, column] = 0
+    if cargo is not None:
+        _load_trucks(cargo, state, flags, width)
     for column in range(width):
         report[SERVICE_COST, column] = 0.0
         state[PENDING, column] = 0.0
@@ -284,8 +380,9 @@ def _choose_time(
     for column in range(width):
         report[TIME, column] = min(state[NEXT_ARRIVAL, column], horizon)
     for column in range(len(sleep)):
-        wake = state[NOW, column] + max(sleep[column], MIN_SLEEP) * horizon
-        if wake < report[TIME, column] - _SAME_INSTANT * horizon:
+        now = state[NOW, column]
+        wake = now + max(sleep[column] * horizon, MIN_SLEEP * settings[SPAN], _EPSILON * now)
+        if wake < report[TIME, column] - max(_SAME_INSTANT * settings[SPAN], _EPSILON * horizon):
             report[TIME, column] = wake
     for clock in range(1, len(settings) - CLOCK_ZERO):
         period, running = settings[CLOCK_ZERO + clock], 2 * n + 3 + clock
@@ -296,6 +393,14 @@ def _choose_time(
             nearest = np.rint(now * frequency)
             review = (nearest + (1.0 if nearest * period <= now else 0.0)) * period
             report[TIME, column] = min(report[TIME, column], review if flags[running, column] else horizon)
+
+
+@inner
+def _hold_clocks(state: Floats, report: Floats) -> None:
+    """With capacities, the agent is asked again at once if its service has left a request behind."""
+    for column in range(report.shape[1]):
+        if report[SERVICE_COST, column] > 0 and state[PENDING, column] > 0:
+            report[TIME, column] = state[NOW, column]
 
 
 @inner
@@ -330,6 +435,18 @@ def _serve_everything(tree: Records, state: Floats, flags: Marks, column: int) -
 
 
 @inner
+def _serve_in_trucks(tree: Records, cargo: Records, state: Floats, flags: Marks, column: int) -> float:
+    """`_serve_everything` with capacities: as many services as it takes."""
+    n, price = len(tree), 0.0
+    while _load(cargo, state, flags, column, True):
+        for place in range(n - 1, -1, -1):
+            if flags[n + 1 + tree[place]["vertex"], column]:
+                price += tree[place]["weight"]
+                flags[n + 1 + tree[place]["parent"], column] = 1
+    return price
+
+
+@inner
 def _record(slot: Records, cost: float) -> None:
     slot["finished_key"], slot["finished_episode"] = slot["key"], slot["episode"]
     slot["finished_replay"], slot["finished_cost"] = slot["replay"], cost
@@ -349,8 +466,10 @@ def _observe(horizon: float, state: Floats, observations: Floats, start: int, st
 @kernel
 def step(
     tree: Records,
+    cargo: Records | None,
     settings: Floats,
     alias: Records,
+    rates: Floats | None,
     replay: Records,
     slots: Records,
     state: Floats,
@@ -367,8 +486,10 @@ def step(
     n, width, horizon = len(tree), len(slots), settings[HORIZON]
     if not _reach(tree, flags, actions):
         return BAD_ACTION
-    _serve(tree, state, flags, report)
+    _serve(tree, cargo, state, flags, report)
     _choose_time(settings, state, flags, n, sleep, report)
+    if cargo is not None:
+        _hold_clocks(state, report)
     ended = 0
     for column in range(width):
         terminated[column] = (report[TIME, column] >= horizon) & (state[NOW, column] < horizon)
@@ -379,11 +500,14 @@ def step(
     poisson = len(replay) == 0 and settings[KIND] == POISSON
     if not (poisson and _admit_poisson(settings, alias, slots, state, queue, due)):
         for place in range(due):
-            _admit(settings, alias, replay, slots, state, np.int64(queue[DUE, place]))  # type: ignore[arg-type]
+            _admit(settings, alias, rates, replay, slots, state, np.int64(queue[DUE, place]))  # type: ignore[arg-type]
 
     for column in range(width if ended else 0):
         if terminated[column]:
-            report[SERVICE_COST, column] += _serve_everything(tree, state, flags, column)
+            if cargo is None:
+                report[SERVICE_COST, column] += _serve_everything(tree, state, flags, column)
+            else:
+                report[SERVICE_COST, column] += _serve_in_trucks(tree, cargo, state, flags, column)
             paid = report[SERVICE_COST, column] + report[DELAY_COST, column]
             _record(slots[column], state[COST, column] + paid)
     for column in range(width):
@@ -391,8 +515,9 @@ def step(
     for column in range(width):
         state[COST, column] -= report[REWARD, column]
     for column in restarts:
-        slots[column]["replay"], report[TIME, column] = RANDOM, 0.0
-        _begin(settings, alias, replay, slots, state, flags, column)
+        report[TIME, column] = 0.0
+        _begin(slots, state, flags, column)
+        _admit(settings, alias, rates, replay, slots, state, column)
     for start in range(0, width, _TILE):
         _observe(horizon, state, observations, start, min(start + _TILE, width))
     return ended
@@ -402,6 +527,7 @@ def step(
 def restart(
     settings: Floats,
     alias: Records,
+    rates: Floats | None,
     replay: Records,
     slots: Records,
     state: Floats,
@@ -411,19 +537,59 @@ def restart(
 ) -> None:
     """Begin the next episode in the slots listed."""
     for column in columns:
-        _begin(settings, alias, replay, slots, state, flags, column)
+        _begin(slots, state, flags, column)
+        _admit(settings, alias, rates, replay, slots, state, column)
         _observe(settings[HORIZON], state, observations, column, column + 1)
 
 
-@kernel
-def draw_trace(settings: Floats, alias: Records, slots: Records, times: Floats, vertices: Ints) -> int:
-    """Draw the arrivals of `slots[0]`'s episode again. Returns their number, even if they did not all fit."""
-    slot, drawn = slots[0], 0
+@inner
+def _open_stream_at(settings: Floats, rates: Floats | None, slot: Records, start: float) -> None:
+    """Open a stream at any time. Drifting rates that are already filled in last until their regime ends."""
     _open_stream(slot)
-    time = _draw_request(settings, alias, slot, 0.0)
-    while time <= settings[HORIZON]:
-        if drawn < len(times):
-            times[drawn], vertices[drawn] = time, slot["next_vertex"]
-        drawn += 1
-        time = _draw_request(settings, alias, slot, time)
-    return drawn
+    if rates is not None and rates[0, -1] > 0:
+        _extend_regime(settings, slot, start)
+
+
+@kernel
+def draw_trace(
+    settings: Floats,
+    alias: Records,
+    rates: Floats | None,
+    slots: Records,
+    start: float,
+    times: Floats,
+    vertices: Ints,
+) -> int:
+    """Draw the requests of `slots[0]`'s episode from `start` on, as many as fit. Returns their number."""
+    _open_stream_at(settings, rates, slots[0], start)
+    time = start
+    for drawn in range(len(times)):
+        time = _draw_request(settings, alias, rates, slots, 0, time)
+        if time > settings[HORIZON]:
+            return drawn
+        times[drawn], vertices[drawn] = time, slots[0]["next_vertex"]
+    return len(times)
+
+
+@kernel
+def draw_regimes(
+    settings: Floats,
+    alias: Records,
+    rates: Floats,
+    slots: Records,
+    start: float,
+    starts: Floats,
+    sums: Floats,
+) -> int:
+    """`draw_trace` for the regimes of drifting arrivals: when each starts, and its row of `rates`."""
+    _open_stream_at(settings, rates, slots[0], start)
+    time = start
+    for drawn in range(len(starts)):
+        if time > settings[HORIZON]:
+            return drawn
+        if time >= slots[0]["regime_end"]:
+            _new_regime(settings, alias, rates[0], slots[0], time)
+        starts[drawn], time = time, slots[0]["regime_end"]
+        for place in range(len(alias)):
+            sums[drawn, place] = rates[0, place]
+    return len(starts)

@@ -45,6 +45,15 @@ def pack(delay: Floats, count: Floats, elapsed: Floats) -> Floats:
     return np.concatenate([delay, count, elapsed], axis=-1)
 
 
+def arrived(before: Observation, after: Observation) -> Floats:
+    """The requests that arrived at each vertex in the step between two observations, whatever was served.
+
+    A request that stays through a step gathers delay, so a vertex without delay holds only new ones.
+    """
+    stayed = (after.delay > 0) | (after.elapsed == before.elapsed)
+    return np.maximum(after.count - before.count * stayed, 0.0)
+
+
 def filled(n: int, delay: Floats | float, count: Floats | float, elapsed: float) -> Floats:
     """One observation in which a single number may stand for all n vertices."""
     return pack(np.broadcast_to(delay, n), np.broadcast_to(count, n), np.array([elapsed], dtype=np.float64))

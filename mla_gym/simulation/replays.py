@@ -1,58 +1,90 @@
-"""The recorded traces that slots replay, laid end to end for the kernel."""
+"""The traces that slots replay, laid end to end for the kernel."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from mla_gym.simulation.draws import Draws, Regimes
 from mla_gym.simulation.dynamics import RANDOM, REQUEST
 from mla_gym.support.arrays import Ints, Records
 from mla_gym.trace import Trace
 
 
+class Replay(NamedTuple):
+    """The requests of an episode and, if its rates drift and are known, those rates."""
+
+    trace: Trace
+    regimes: Regimes | None = None
+
+
+def continued(old: Replay, now: float, draws: Draws, key: int, episode: int) -> Replay:
+    """An episode up to `now`, followed by a new future. Drifting rates go on until their next change."""
+    begun = 0 if old.regimes is None else int(np.searchsorted(old.regimes.starts, now, side="right"))
+    current = None if old.regimes is None else old.regimes.rates[begun - 1]
+    future, regimes = draws.future(key, episode, now, current), draws.regimes(key, episode, now, current)
+    if old.regimes and regimes:
+        pairs = zip(old.regimes, regimes, strict=True)
+        regimes = Regimes(*(np.concatenate([before[:begun], after[1:]]) for before, after in pairs))
+    past, later = old.trace.times <= now, future.times > now
+    times = np.concatenate([old.trace.times[past], future.times[later]])
+    return Replay(Trace(times, np.concatenate([old.trace.vertices[past], future.vertices[later]])), regimes)
+
+
 class Replays:
-    """Numbers the traces, and keeps each while some slot replays it or has last finished it.
+    """Numbers the replays, and keeps each at least while some slot plays it or has last finished it.
 
     Attributes:
-        traces: By the number in a slot's `replay` or `finished_replay`.
-        requests: The kernel's `replay`: the traces now being replayed.
+        by_number: By the number in a slot's `replay` or `finished_replay`.
+        requests: The kernel's `replay`. New traces go at the end, and old ones are dropped when it is full.
     """
 
     def __init__(self) -> None:
-        self.traces: dict[int, Trace] = {}
+        self.by_number: dict[int, Replay] = {}
         self.requests: Records = np.empty(0, dtype=REQUEST)
         self._offsets: dict[int, int] = {}
+        self._used = self._next_number = 0
 
-    def assign(self, slots: Records, columns: Ints, traces: Sequence[Trace | None]) -> None:
-        """Point each slot listed at the start of its trace or, for None, at random arrivals."""
+    def assign(self, slots: Records, columns: Ints, replays: Sequence[Replay | None]) -> None:
+        """Point each slot listed at the start of its replay or, for None, at random arrivals."""
         slots["replay"][columns] = RANDOM
-        if not self.traces and all(trace is None for trace in traces):
-            return
-        running = slots["replay"] != RANDOM
-        slots["cursor"][running] -= self._starts(slots["replay"][running])
+        new = {
+            id(each.trace): each for each in replays if each
+        }  # slots that share a trace share its requests
+        needed = sum(len(each.trace) + 1 for each in new.values())
+        if self._used + needed > len(self.requests) or (self._used and (slots["replay"] == RANDOM).all()):
+            self._compact(slots, needed)
+        numbers = {identity: self._add(replay) for identity, replay in new.items()}
+        for column, replay in zip(columns.tolist(), replays, strict=True):
+            if replay:
+                number = numbers[id(replay.trace)]
+                slots["replay"][column], slots["cursor"][column] = number, self._offsets[number]
 
-        first = max(self.traces, default=-1) + 1
-        numbers: dict[int, int] = {}  # by identity, so that slots which share a trace share its requests
-        for column, trace in zip(columns.tolist(), traces, strict=True):
-            if trace is not None:
-                number = numbers.setdefault(id(trace), first + len(numbers))
-                self.traces[number] = trace
-                slots["replay"][column], slots["cursor"][column] = number, 0
-        needed = {*slots["replay"].tolist(), *slots["finished_replay"].tolist()}
-        self.traces = {number: trace for number, trace in self.traces.items() if number in needed}
+    def _add(self, replay: Replay) -> int:
+        number, self._next_number = self._next_number, self._next_number + 1
+        self.by_number[number] = replay
+        self._append(number)
+        return number
 
-        running = slots["replay"] != RANDOM
-        self._lay_out(np.unique(slots["replay"][running]).tolist())
-        slots["cursor"][running] += self._starts(slots["replay"][running])
+    def _append(self, number: int) -> None:
+        trace, start = self.by_number[number].trace, self._used
+        self._offsets[number], self._used = start, start + len(trace) + 1
+        requests = self.requests[start : self._used]
+        requests["time"][:-1], requests["vertex"][:-1], requests[-1] = (
+            trace.times,
+            trace.vertices,
+            (np.inf, 0),
+        )
 
-    def _starts(self, numbers: Ints) -> Ints:
-        return np.array([self._offsets[number] for number in numbers.tolist()], dtype=np.int64)
-
-    def _lay_out(self, numbers: list[int]) -> None:
-        bounds = np.cumsum([0, *(len(self.traces[number]) + 1 for number in numbers)]).tolist()
-        self._offsets = dict(zip(numbers, bounds[:-1], strict=True))
-        self.requests = np.zeros(bounds[-1], dtype=REQUEST)
-        self.requests["time"] = np.inf
-        for number, offset in self._offsets.items():
-            trace = self.traces[number]
-            requests = self.requests[offset : offset + len(trace)]
-            requests["time"], requests["vertex"] = trace.times, trace.vertices
+    def _compact(self, slots: Records, needed: int) -> None:
+        """Keep only what is in use, in an array with room for `needed` more, and as much again to spare."""
+        columns = np.flatnonzero(slots["replay"] != RANDOM)
+        numbers = slots["replay"][columns].tolist()
+        wanted = {*numbers, *slots["finished_replay"].tolist()}
+        self.by_number = {number: each for number, each in self.by_number.items() if number in wanted}
+        size = sum(len(self.by_number[number].trace) + 1 for number in set(numbers))
+        old, self._offsets, self._used = self._offsets, {}, 0
+        self.requests = np.zeros(2 * size + needed, dtype=REQUEST)
+        for number in dict.fromkeys(numbers):
+            self._append(number)
+        slots["cursor"][columns] += np.array([self._offsets[each] - old[each] for each in numbers], np.int64)

@@ -1,20 +1,23 @@
 """A batch of episodes: the arrays that the kernel works on, and the bookkeeping around them."""
 
+import itertools
 import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mla_gym.arrivals import Sampled
 from mla_gym.errors import EpisodeOverError, InputError
-from mla_gym.simulation import dynamics
+from mla_gym.simulation import dynamics, tables
 from mla_gym.simulation import observations as layout
 from mla_gym.simulation.actions import bad_marks, parse_action
-from mla_gym.simulation.config import EnvConfig, stream_key
+from mla_gym.simulation.config import EnvConfig
+from mla_gym.simulation.draws import Draws, Regimes, stream_key
 from mla_gym.simulation.foresight import Witness
-from mla_gym.simulation.replays import Replays
+from mla_gym.simulation.replays import Replay, Replays, continued
 from mla_gym.support import limits
-from mla_gym.support.arrays import Bools, Floats, Ints, whole_number
+from mla_gym.support.arrays import Bools, Floats, Ints, Records, whole_number
 from mla_gym.support.compiled import without_dispatch
 from mla_gym.trace import Trace, check_trace
 
@@ -22,7 +25,8 @@ INFO_KEYS = ("time", "dt", "service_cost", "delay_cost")
 """The rows of a report after the reward."""
 
 _NONE = np.empty(0, dtype=np.int64)
-_step = without_dispatch(dynamics.step)
+# One entry for each form of the step: with or without `cargo`, with or without `rates`.
+_STEPS = {form: without_dispatch(dynamics.step) for form in itertools.product((False, True), repeat=2)}
 
 
 class Start(NamedTuple):
@@ -74,12 +78,16 @@ class Simulator:
         self._action_shape = (n,) if width is None else (self.width, n)
         self._observation_shape = self.width, layout.size(n)
         self._timed = config.timed
-        self._tree, self._settings, self._alias = config.tables()
+        self._draws, self._sampled = Draws(config), isinstance(config.arrivals, Sampled)
+        self._tree, clocks = tables.tree_and_clocks(config)
+        self._settings = np.concatenate([self._draws.settings, clocks])
+        self._cargo = tables.cargo_table(config.instance)
+        self._rates = tables.rates_table(self._settings, self._draws.alias, self.width)
+        self._form = self._cargo is None, self._rates is None
         # Rows a power of two apart would compete for the same lines of the processor's cache.
         columns = self.width + (72 if self.width >= 128 else 0)
-        clocks = len(self._settings) - dynamics.CLOCK_ZERO
         self._state = np.zeros((dynamics.DELAYS + 2 * n, columns))
-        self._flags = np.zeros((2 * n + 3 + clocks, columns), dtype=np.int8)
+        self._flags = np.zeros((2 * n + 3 + len(clocks), columns), dtype=np.int8)
         self._flags[n] = 1  # the root is always reached
         self._queue = np.zeros((dynamics.QUEUE_ROWS, self.width), dtype=np.uint64)
         self._slots = np.zeros(self.width, dtype=dynamics.SLOT)
@@ -89,7 +97,7 @@ class Simulator:
         self.used_seeds: set[int] = set()
         self.moves = 0
         self.witness: Witness | None = None
-        self._is_copy = False
+        self._is_copy = self._keyed = False
         self._report, self._terminated = self._new_outputs()
         self._gather()
 
@@ -100,15 +108,17 @@ class Simulator:
 
     def reset(self, starts: Sequence[Start]) -> Floats:
         """Begin new episodes in some slots, and observe all of them. Bad input changes nothing."""
-        slots = self._slots.copy()
+        slots, replays = self._slots.copy(), []
         for start in starts:
             slot = slots[start.slot]
-            if start.seed is not None or slot["episode"] < 0:
+            if start.seed is not None or not (self._keyed or slot["episode"] >= 0):
                 slot["key"], slot["episode"] = stream_key(start.seed), -1
             if start.episode is not None:
                 slot["episode"] = whole_number(start.episode, "the episode", 0, 2**62) - 1
-            if start.trace is not None:
-                check_trace(start.trace, self.config.instance, self.config.horizon)
+            if start.trace is None:
+                replays.append(self._next_replay(slot))
+            else:
+                replays.append(Replay(check_trace(start.trace, self.config.instance, self.config.horizon)))
         self._slots[:] = slots
         self.used_seeds.update(int(start.seed) for start in starts if start.seed is not None)
         self._leave_the_future()
@@ -117,14 +127,13 @@ class Simulator:
         elapsed = state[dynamics.NOW, :, None] / self.config.horizon
         observations = np.ascontiguousarray(layout.pack(delay, count, elapsed))
         columns = np.array([start.slot for start in starts], dtype=np.int64)
-        self._replays.assign(self._slots, columns, [start.trace for start in starts])
-        self._gather()
+        self._assign(columns, replays)
         self._begin(columns, observations)
         return observations
 
     def restart(self, columns: Ints, observations: Floats) -> None:
         """Begin the next random episode in the slots listed, and write their rows of `observations`."""
-        self._slots["replay"][columns] = dynamics.RANDOM
+        self._prepare_restarts(columns)
         self._begin(columns, observations)
 
     def step(self, action: Any, restarts: Ints = _NONE) -> tuple[Floats, Floats, Bools, int]:
@@ -135,13 +144,15 @@ class Simulator:
         """
         marks, sleep = parse_action(action, self._action_shape, self._timed)
         self.moves += 1
+        if len(restarts):
+            self._prepare_restarts(restarts)
         if self._is_copy:
             self._reveal_the_future()
         report, terminated = self._new_outputs()
         self._report = report
         observations = np.empty(self._observation_shape)
         rows = marks if marks.ndim == 2 else marks[None]
-        ended = _step(*self._arrays, rows, sleep, restarts, observations, report, terminated)
+        ended = _STEPS[self._form](*self._arrays, rows, sleep, restarts, observations, report, terminated)
         if ended == dynamics.BAD_ACTION:
             raise bad_marks(marks)
         return observations, report, terminated, ended
@@ -151,7 +162,7 @@ class Simulator:
         marks, sleep = parse_action(action, self._action_shape, self._timed)
         observations, report = np.empty(self._observation_shape), self._report
         rows = marks if marks.ndim == 2 else marks[None]
-        ended = _step(*self._arrays, rows, sleep, _NONE, observations, report, self._terminated)
+        ended = _STEPS[self._form](*self._arrays, rows, sleep, _NONE, observations, report, self._terminated)
         if ended == dynamics.BAD_ACTION:
             raise bad_marks(marks)
         return observations[0], report.ravel().tolist(), ended > 0
@@ -163,6 +174,32 @@ class Simulator:
             raise EpisodeOverError("there is no episode yet; call reset() first")
         self._reveal_the_future()
         return self._trace(record["key"], record["episode"], record["replay"])
+
+    def regimes(self, slot: int) -> Regimes | None:
+        """The true rates throughout a slot's current episode, or None unless they drift.
+
+        A policy that reads them counts as clairvoyant.
+        """
+        self._reveal_the_future()
+        return self._regimes(self._slots[slot])
+
+    def redraw(self, generator: np.random.Generator) -> None:
+        """Keep each slot's past, and draw the rest of its episode and all later ones from `generator`."""
+        keys = generator.integers(2**64, size=self.width, dtype=np.uint64)
+        now = self._state[dynamics.NOW, : self.width]
+        columns = np.flatnonzero(self.started)
+        replays = [self._continued(self._slots[each], float(now[each]), int(keys[each])) for each in columns]
+        self._slots["key"], self._keyed = keys, True
+        self._leave_the_future()
+        self._assign(columns, replays)
+        for column, (trace, _) in zip(columns.tolist(), replays, strict=True):
+            slot, past = self._slots[column], np.searchsorted(trace.times, now[column], side="right")
+            request = self._replays.requests[slot["cursor"] + past]
+            self._state[dynamics.NEXT_ARRIVAL, column], slot["next_vertex"] = (
+                request["time"],
+                request["vertex"],
+            )
+            slot["cursor"] += past + 1
 
     def finished(self, slot: int) -> tuple[float, Trace]:
         """The cost and the requests of a slot's last episode that reached the horizon, restarted or not."""
@@ -208,15 +245,38 @@ class Simulator:
         return np.empty((dynamics.REPORT_ROWS, self.width)), np.empty(self.width, np.bool_)
 
     def _gather(self) -> None:
-        """The arrays with which the arguments of `dynamics.step` begin."""
-        tables = self._tree, self._settings, self._alias, self._replays.requests
-        self._arrays = *tables, self._slots, self._state, self._flags, self._queue
+        """Collect the arrays with which the arguments of `dynamics.step` begin."""
+        self._sources = self._settings, self._draws.alias, self._rates, self._replays.requests, self._slots
+        self._arrays = self._tree, self._cargo, *self._sources, self._state, self._flags, self._queue
+
+    def _assign(self, columns: Ints, replays: Sequence[Replay | None]) -> None:
+        self._replays.assign(self._slots, columns, replays)
+        self._gather()
+
+    def _next_replay(self, slot: Records) -> Replay | None:
+        """A slot's next episode, unless the kernel is to draw it."""
+        return (
+            Replay(self._draws.trace(int(slot["key"]), int(slot["episode"]) + 1)) if self._sampled else None
+        )
+
+    def _prepare_restarts(self, columns: Ints) -> None:
+        if self._sampled or len(self._replays.requests):
+            self._assign(columns, [self._next_replay(self._slots[column]) for column in columns])
 
     def _begin(self, columns: Ints, observations: Floats) -> None:
-        tables = self._settings, self._alias, self._replays.requests
-        dynamics.restart(*tables, self._slots, self._state, self._flags, columns, observations)
+        dynamics.restart(*self._sources, self._state, self._flags, columns, observations)
 
     def _trace(self, key: int, episode: int, replay: int) -> Trace:
         if replay == dynamics.RANDOM:
-            return self.config.trace(int(key), int(episode))
-        return self._replays.traces[replay]
+            return self._draws.trace(int(key), int(episode))
+        return self._replays.by_number[replay].trace
+
+    def _regimes(self, slot: Records) -> Regimes | None:
+        if slot["replay"] == dynamics.RANDOM:
+            return self._draws.regimes(int(slot["key"]), int(slot["episode"]))
+        return self._replays.by_number[int(slot["replay"])].regimes
+
+    def _continued(self, slot: Any, now: float, key: int) -> Replay:
+        """A slot's episode up to `now`, followed by a new future from the stream `key`."""
+        old = Replay(self._trace(slot["key"], slot["episode"], slot["replay"]), self._regimes(slot))
+        return continued(old, now, self._draws, key, int(slot["episode"]))
