@@ -35,6 +35,7 @@ from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start
 from mla_gym.support.arrays import Bools, Floats, Ints, Marks, Records, frozen, number, whole_number
 from mla_gym.support.compiled import inner, kernel
 from mla_gym.support.progress import progress_bar
+from mla_gym.support.text import command_line
 from mla_gym.wrappers.cost_ratio import episode_figures
 
 __all__ = [
@@ -60,6 +61,7 @@ __all__ = [
     "check_document",
     "check_horizon",
     "choices",
+    "command_line",
     "config_of",
     "episode_figures",
     "frozen",

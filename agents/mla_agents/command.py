@@ -1,6 +1,5 @@
 """`mla-gym train`."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from mla_agents.agents import AGENTS
 from mla_agents.training import trainer
 from mla_agents.training.checkpoints import CHECKPOINT, load_run
 from mla_gym.cli import options
-from mla_gym.plugin import plugins
+from mla_gym.plugin import command_line, plugins
 
 
 @click.command()
@@ -49,7 +48,7 @@ def train(context: click.Context, out: str, resume: bool, overwrite: bool, **set
         trainer.train(out, resume=resume, overwrite=overwrite, progress=True, **given)
     except KeyboardInterrupt:
         if (Path(out) / CHECKPOINT).exists():
-            click.echo(f"To go on: {shlex.join(['mla-gym', 'train', '--out', out, '--resume'])}", err=True)
+            click.echo(f"To go on: {command_line(['mla-gym', 'train', '--out', out, '--resume'])}", err=True)
         raise
     run = load_run(Path(out))
     last, source = run.curve[-1], run.settings.source if run.settings.instance else "mixed"
@@ -59,4 +58,4 @@ def train(context: click.Context, out: str, resume: bool, overwrite: bool, **set
     )
     folder = f"./{out}" if out in plugins("policies") else out  # a bare "ppo" would be the shipped agent
     words = ["--instance", source, *run.settings.flags("horizon", "arrivals"), "--policy", folder]
-    click.echo("Next: " + shlex.join(["mla-gym", "bench", *words, "--policy", "gen"]))
+    click.echo("Next: " + command_line(["mla-gym", "bench", *words, "--policy", "gen"]))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import shlex
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,6 +16,7 @@ from mla_gym.files.instances import instance_document, save_instance
 from mla_gym.instance import Instance
 from mla_gym.simulation.config import DEFAULT_REQUESTS
 from mla_gym.structure import plan_periods
+from mla_gym.support.text import command_line
 
 _FEW_PERIODS = 3
 
@@ -59,7 +59,7 @@ def deliver(
     words = (
         ["bench", "--instance", out, *then] if rate else ["fit", "LOG", "--instance", out, "--out", "FILE"]
     )
-    click.echo("Next: " + shlex.join(["mla-gym", *words]))
+    click.echo("Next: " + command_line(["mla-gym", *words]))
 
 
 def _warn_of_short_episodes(instance: Instance) -> None:

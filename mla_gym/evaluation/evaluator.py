@@ -75,7 +75,7 @@ def plan_episodes(config: EnvConfig, episodes: int, seed: int, trace: Trace | No
     """The episodes for `evaluate`'s arguments, which are checked here."""
     count, seed = whole_number(episodes, "episodes", 1, limits.MAX_EPISODES), whole_number(seed, "the seed")
     if trace is None:
-        return Episodes(config, seed, range(count))
+        return Episodes(config, seed, range(int(min(count, config.arrivals.episodes(config.horizon)))))
     return Episodes(config, seed, range(1), (check_trace(trace, config.instance, config.horizon),))
 
 

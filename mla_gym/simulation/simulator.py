@@ -122,14 +122,19 @@ class Simulator:
         self._slots[:] = slots
         self.used_seeds.update(int(start.seed) for start in starts if start.seed is not None)
         self._leave_the_future()
-        state = self._state[:, : self.width]
-        delay, count = np.split(state[dynamics.DELAYS :].T, 2, axis=1)
-        elapsed = state[dynamics.NOW, :, None] / self.config.horizon
-        observations = np.ascontiguousarray(layout.pack(delay, count, elapsed))
+        observations = self.observe()
         columns = np.array([start.slot for start in starts], dtype=np.int64)
         self._assign(columns, replays)
         self._begin(columns, observations)
         return observations
+
+    def observe(self) -> Floats:
+        """A new array with every slot's current observation."""
+        state = self._state[:, : self.width]
+        delay, count = np.split(state[dynamics.DELAYS :].T, 2, axis=1)
+        return np.ascontiguousarray(
+            layout.pack(delay, count, state[dynamics.NOW, :, None] / self.config.horizon)
+        )
 
     def restart(self, columns: Ints, observations: Floats) -> None:
         """Begin the next random episode in the slots listed, and write their rows of `observations`."""

@@ -7,6 +7,7 @@ from mla_gym.wrappers.discrete import (
     VectorDiscreteAction,
     VectorMultiDiscreteAction,
 )
+from mla_gym.wrappers.recent_rates import RecentRates, VectorRecentRates
 from mla_gym.wrappers.scaled import (
     ScaledObservation,
     ScaledReward,
@@ -18,11 +19,13 @@ __all__ = [
     "CostRatio",
     "DiscreteAction",
     "MultiDiscreteAction",
+    "RecentRates",
     "ScaledObservation",
     "ScaledReward",
     "VectorCostRatio",
     "VectorDiscreteAction",
     "VectorMultiDiscreteAction",
+    "VectorRecentRates",
     "VectorScaledObservation",
     "VectorScaledReward",
 ]

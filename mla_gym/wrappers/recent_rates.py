@@ -61,7 +61,7 @@ class RecentRates(gym.Wrapper[Floats, Any, Floats, Any], RecordConstructorArgs):
         return self._averages.update(observation[None])[0], reward, terminated, truncated, info
 
 
-class VectorRecentRates(VectorWrapper):
+class VectorRecentRates(VectorWrapper, RecordConstructorArgs):
     """`RecentRates` for a Gymnasium vector environment, in any autoreset mode. It takes the same `scales`.
 
     Example:
@@ -73,7 +73,8 @@ class VectorRecentRates(VectorWrapper):
 
     def __init__(self, env: VectorEnv, scales: Sequence[float] = SCALES) -> None:
         self._averages = _Averages(self, env, scales, getattr(env, "num_envs", 1))
-        super().__init__(env)
+        RecordConstructorArgs.__init__(self, scales=self._averages.scales.tolist())
+        VectorWrapper.__init__(self, env)
         self.single_observation_space = self._averages.space
         self.observation_space = batch_space(self._averages.space, self.num_envs)
         self._ended = np.zeros(self.num_envs, np.bool_)  # the slots whose next observation starts an episode
