@@ -9,6 +9,7 @@ from mla_gym import structure, wrappers
 from mla_gym.arrivals import Bursty, Daily, Drifting, Poisson
 from mla_gym.errors import InexactWarning, InputError, MLAError
 from mla_gym.evaluation import Report, Result, evaluate
+from mla_gym.evaluation.log_task import split_log
 from mla_gym.files.instances import PRESETS, load_instance, save_instance
 from mla_gym.files.traces import load_trace, save_trace
 from mla_gym.fitting.log import Log
@@ -55,6 +56,7 @@ __all__ = [
     "save_instance",
     "save_trace",
     "solve",
+    "split_log",
     "structure",
     "wrappers",
 ]

@@ -1,7 +1,7 @@
 """What a package of policies, agents or commands builds on, besides the names in `mla_gym` itself.
 
 `mla_baselines` and `mla_agents` are such packages, and import nothing else that is private. A plug-in command
-can also take the shared click options in `mla_gym.cli.options`.
+can also take the shared click options in `mla_gym.cli.options` and `mla_gym.cli.replay`.
 
 | Purpose | Names |
 |---|---|

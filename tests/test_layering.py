@@ -57,4 +57,4 @@ def test_the_upper_packages_use_only_the_public_interface():
     allowed = {(module, name) for module in INTERFACE for name in importlib.import_module(module).__all__}
     upper = (module for module in SOURCES if not module.startswith("mla_gym"))
     used = {pair for module in upper for pair in imports(module) if pair[0].startswith("mla_gym")}
-    assert used - allowed <= {("mla_gym.cli", "options")}
+    assert used - allowed <= {("mla_gym.cli", "options"), ("mla_gym.cli", "replay")}

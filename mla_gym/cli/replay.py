@@ -6,6 +6,7 @@ import click
 
 from mla_gym.cli.log_options import given_flags, log_options, note, read_log, stack
 from mla_gym.errors import InputError
+from mla_gym.evaluation.log_task import LogTask, log_task
 from mla_gym.evaluation.replay import DEFAULT_SHARE, prepare_replay
 from mla_gym.files.documents import naming
 from mla_gym.files.traces import is_trace_file, load_trace
@@ -61,3 +62,17 @@ def load_replay(
     if requests is None:
         return None
     return prepare_replay(instance, requests, str(trace), horizon, fit_share, note)
+
+
+def load_log_task(
+    instance: Instance,
+    horizon: float | None,
+    trace: str | None = None,
+    fit_share: float | None = None,
+    **options: Any,
+) -> LogTask:
+    """The log of `replay_options`, split into windows of length `horizon` for training and for testing."""
+    requests = load_requests(instance, trace, **options)
+    if requests is None:
+        raise InputError("there is no log to cut into windows; give one with --trace FILE")
+    return log_task(instance, requests, str(trace), horizon, fit_share, note)

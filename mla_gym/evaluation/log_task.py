@@ -1,0 +1,92 @@
+"""A real log as a learning task: its earlier part for training, and its later part for testing."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from mla_gym.errors import InputError
+from mla_gym.evaluation.replay import DEFAULT_SHARE, Note, prepare_replay
+from mla_gym.files.instances import InstanceLike, load_tree
+from mla_gym.fitting.log import Log
+from mla_gym.fitting.windows import Windows
+from mla_gym.instance import Instance, check_horizon
+from mla_gym.simulation.config import DEFAULT_REQUESTS
+from mla_gym.support.arrays import number
+from mla_gym.trace import Trace
+
+_MAX_WINDOWS = 10
+
+
+class LogTask(NamedTuple):
+    """What `split_log` returns. Pass `train` or `test` as `arrivals`, together with `instance`.
+
+    Attributes:
+        instance: The tree, with rates fitted on the earlier part alone. Its horizon is a window's length.
+        train: Random windows of the earlier part.
+        test: Consecutive windows of the later part.
+    """
+
+    instance: Instance
+    train: Windows
+    test: Windows
+
+
+def split_log(
+    tree: InstanceLike, log: Log, fit_share: float = DEFAULT_SHARE, horizon: float | None = None
+) -> LogTask:
+    """Split a log in time into a part for training and a later part for testing. The two never overlap.
+
+    Args:
+        tree: The tree whose vertices are the log's places. Its rates and horizon are not used.
+        log: From `load_log`.
+        fit_share: The share of the log's duration that goes to the earlier part.
+        horizon: The length of a window. By default the later part makes ten windows, or fewer if a window
+            would then expect under 300 requests.
+
+    Example:
+        >>> import mla_gym, pathlib
+        >>> rows = (f"{hour},{'north' if hour % 3 else 'south'}" for hour in range(101))
+        >>> _ = pathlib.Path("log.csv").write_text("\\n".join(["time,place", *rows]))
+        >>> log = mla_gym.load_log("log.csv")
+        >>> task = mla_gym.split_log(log.tree([4]), log, horizon=10)
+        >>> mla_gym.evaluate(["greedy"], task.instance, arrivals=task.test)["greedy"].episodes
+        5
+    """
+    if not isinstance(log, Log):
+        raise InputError(f"the log is a {type(log).__name__}; read it with mla_gym.load_log first")
+    return log_task(load_tree(tree), log, log.source, horizon, fit_share, lambda _: None)
+
+
+def log_task(
+    instance: Instance,
+    requests: Log | Trace,
+    source: str,
+    horizon: float | None,
+    fit_share: float | None,
+    note: Note,
+) -> LogTask:
+    """`split_log` for a log or a trace. The arguments are those of `prepare_replay`."""
+    share = number(DEFAULT_SHARE if fit_share is None else fit_share, "--fit-share", 0, 1)
+    if not share:
+        raise InputError("--fit-share is 0, which leaves no earlier part; give a share between 0 and 1")
+    fitted, later = prepare_replay(instance, requests, source, None, share, note)
+    after = float(fitted.horizon or 0)
+    if isinstance(requests, Trace):
+        first = slice(len(requests) - len(later))
+        earlier, before = Trace(requests.times[first], requests.vertices[first]), after * share / (1 - share)
+    else:
+        part = requests.split(share)[0]
+        earlier, before = part.trace(instance), part.duration
+    if horizon is None:
+        count = np.clip(fitted.rate.sum() * after // DEFAULT_REQUESTS, 1, _MAX_WINDOWS)
+        horizon = min(after / count, before)
+    if check_horizon(horizon) > min(before, after) * (1 + 1e-9):
+        raise InputError(
+            f"{source} is too short for windows of {horizon:g}: its parts last {before:g} and {after:g}; "
+            "give a shorter horizon, or another --fit-share"
+        )
+    train = Windows(earlier, max(before, float(earlier.times[-1])))
+    test = Windows(later, after, consecutive=True)
+    note(f"The later part makes {test.episodes(horizon):,} windows of {horizon:,.6g} units.")
+    return LogTask(dataclasses.replace(fitted, horizon=horizon), train, test)
