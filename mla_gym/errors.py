@@ -9,11 +9,27 @@ from gymnasium.error import ResetNeeded
 
 
 class MLAError(Exception):
-    """Base class of every error that this package raises on purpose."""
+    """Base class of every error that this package raises on purpose.
+
+    Example:
+        >>> import mla_gym
+        >>> try:
+        ...     mla_gym.load_instance("nowhere")
+        ... except mla_gym.MLAError as error:
+        ...     print(error)
+        unknown preset 'nowhere'; choose from default, ...
+    """
 
 
 class InputError(MLAError, ValueError):
-    """A value, file or option is wrong. The message names it and the cure."""
+    """A value, file or option is wrong. The message names it and the cure. It is also a `ValueError`.
+
+    Example:
+        >>> from mla_gym import Instance
+        >>> Instance(parent=[-1], weight=[0], rate=[1])
+        Traceback (most recent call last):
+        mla_gym.errors.InputError: weight[0] is 0.0; give a positive, finite weight
+    """
 
 
 class WrongEnvironmentError(InputError):
@@ -33,7 +49,16 @@ class MissingExtraError(MLAError, ImportError):
 
 
 class InexactWarning(UserWarning):
-    """The oracle used up its work before it reached the gap that was asked for."""
+    """The oracle stopped at its limit on work, before its bounds were as close as `gap` asked.
+
+    The bounds still hold. To accept them in silence, ask for a larger `gap`, or filter this warning.
+
+    Example:
+        >>> import warnings
+        >>> from mla_gym import InexactWarning
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", InexactWarning)  # from here on, an open gap raises
+    """
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -28,6 +28,11 @@ def random_instance(
             All are uniform in the logarithm, and a fifth of the inner vertices have no requests.
         seed: None draws a fresh instance.
         branches: The number of children of the root. A star has n, whatever this says.
+
+    Example:
+        >>> from mla_gym import random_instance
+        >>> random_instance(4, "path", "heavy", seed=0).parent.tolist()
+        [-1, 0, 1, 2]
     """
     n = whole_number(n, "n", 1, limits.MAX_VERTICES)
     branches = whole_number(branches, "branches", 1, n)

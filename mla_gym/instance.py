@@ -30,15 +30,17 @@ class Role(IntEnum):
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Instance:
-    """A weighted tree with a Poisson rate at each vertex. Immutable.
+    """A weighted tree with a rate of requests at each of its n vertices. It cannot be changed.
 
-    The root is not a vertex: it has no edge and no requests. Each of its children tops a *branch*, and
-    branches are independent problems.
+    The root, where every service starts, is not one of the vertices: it has no edge and no requests. A child
+    of the root and all that lies below it is a *branch*. Branches are independent problems. A request costs 1
+    for each unit of time that it waits, so weights are in units of time. `dataclasses.replace` makes a
+    changed copy.
 
     Args:
-        parent: For each vertex, the index of its parent, or -1 under the root. Any order will do.
-        weight: The weight of the edge above each vertex; positive.
-        rate: The expected requests per unit of time at each vertex; zero or more.
+        parent: (n,), the index of each vertex's parent, or -1 under the root. A parent may follow its child.
+        weight: (n,), the price of the edge above each vertex; positive.
+        rate: (n,), the expected requests per unit of time at each vertex; zero or more.
         names: A distinct text for each vertex, or None.
         horizon: The length of an episode, or None for the time in which 300 requests are expected.
         name: What tables and pictures call the instance.
@@ -162,7 +164,7 @@ class Instance:
 
     @property
     def heaviness(self) -> float:
-        """Definition 9: the sum of rate times distance to the root. INSTANT's cost per unit of time."""
+        """Definition 9: the sum of rate times distance to the root. INSTANT pays it per unit of time."""
         return float(np.sum(self.rate * self.distance))
 
     @property
@@ -176,7 +178,7 @@ class Instance:
         return bool(np.all((self.rate == 0) | (self.weight * self.rate >= 1 - HEAVINESS_TOLERANCE)))
 
     def subtree(self, vertices: Iterable[int]) -> Marks:
-        """The action that reaches `vertices`: they and all their ancestors are marked."""
+        """The action (n,) that serves `vertices`: it marks them and all their ancestors."""
         listed = as_ints(list(vertices) if isinstance(vertices, Iterable) else vertices, "vertices")
         require((listed >= 0) & (listed < self.n), listed, "vertices", f"give 0 to {self.n - 1}")
         action = np.zeros(self.n, dtype=np.int8)

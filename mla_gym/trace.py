@@ -14,9 +14,19 @@ from mla_gym.support.arrays import Floats, Ints, as_floats, as_ints, frozen, req
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Trace:
-    """Requests in order of time: request i arrives at `vertices[i]` at `times[i]`. Immutable.
+    """Requests in order of time: request i arrives at `vertices[i]` at `times[i]`.
 
-    Times may repeat and may come in any order; requests with equal times keep the order given.
+    A trace cannot be changed. It sorts its requests by time, and those with equal times keep their order.
+
+    Args:
+        times: (requests,), in the instance's unit of time and in any order. They may repeat.
+        vertices: (requests,), each request's vertex, by its index.
+
+    Example:
+        >>> from mla_gym import Trace
+        >>> trace = Trace(times=[2.0, 0.5, 0.5], vertices=[3, 4, 3])
+        >>> len(trace), trace.vertices.tolist()
+        (3, [4, 3, 3])
     """
 
     times: Floats  # (requests,)

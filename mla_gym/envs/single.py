@@ -29,7 +29,11 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
     3. At the horizon, whatever is pending is served and charged for.
 
     A *review* is a multiple of the PLAN period or the GEN period of a vertex with a pending request.
-    Reviews let those policies act at their exact times, in the same MDP as any learner.
+    PLAN and GEN are the paper's periodic policies. Reviews let them act at their exact times, in the same
+    MDP as any learner.
+
+    If the instance has capacities, a service takes only the requests that fit. The clock then stands still,
+    and the agent is asked again, for as long as its services take a request and leave another.
 
     ## Action Space
 
@@ -42,7 +46,7 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
 
     | Index | Meaning |
     |---|---|
-    | 0 to n - 1 | The delay accumulated by the requests pending at each vertex (sunk cost) |
+    | 0 to n - 1 | The total time that the requests pending at each vertex have waited, already paid for |
     | n to 2n - 1 | The number of requests pending at each vertex |
     | 2n | The elapsed fraction of the horizon |
 
@@ -72,7 +76,15 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
     | `horizon` | `None` | The instance's own or, without one, the time in which 300 requests are expected |
     | `reviews` | `True` | `False` asks the agent at arrivals only |
     | `render_mode` | `None` | `"rgb_array"`, `"human"` or `"ansi"` |
-    | `arrivals` | `"poisson"` | Or, for instance, `"bursty:size=5"` or `"daily:period=24,amplitude=0.8"` |
+    | `arrivals` | `"poisson"` | Or `"drifting"`, `"bursty"`, `"daily"`, an arrivals object or a function |
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("mla_gym:MLA-v0", instance="edge")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step([0])  # wait for a request
+        >>> env.step([1])[4]["service_cost"]
+        8.0
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012 (Gymnasium's form)
@@ -130,9 +142,18 @@ class MLATimedEnv(MLAEnv):
     """MLA-v0 for hand-written online algorithms, which set their own alarms and so run exactly.
 
     The action is `{"serve": MultiBinary(n), "sleep": Box(0, 1, (1,), float64)}`. There are no reviews: the
-    agent is woken after `sleep`, a fraction of the horizon, or by an earlier arrival. A sleep below 1e-9
-    counts as 1e-9, and a wake-up within 1e-12 horizons of an arrival moves to that arrival. The rest is as
-    in MLA-v0, and a seed gives the same requests in both. SB3 cannot train on a dict action.
+    agent is woken after `sleep`, a fraction of the horizon, or by an earlier arrival. The rest is as in
+    MLA-v0, and a seed gives the same requests in both. SB3 cannot train on a dict action.
+
+    Two tolerances absorb rounding. A sleep lasts at least 1e-9 L, and a wake-up within 1e-12 L of an arrival
+    moves to that arrival. L is the horizon, or 100,000 times the lightest weight if that is less.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("mla_gym:MLATimed-v0", instance="edge", horizon=10)
+        >>> _ = env.reset(seed=0)
+        >>> env.step({"serve": [0], "sleep": [0.001]})[4]["time"]
+        0.01
     """
 
     _env_id = TIMED_ENV_ID

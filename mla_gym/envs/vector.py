@@ -23,8 +23,17 @@ _INFO_ROWS = tuple((row, key, f"_{key}") for row, key in enumerate(INFO_KEYS, dy
 class MLAVectorEnv(SimulatorMixin, VectorEnv):
     """`num_envs` slots of MLA-v0, stepped in one compiled call. `gym.make_vec("MLA-v0", n)` returns it.
 
-    After `reset(seed=s)`, slot i equals the single environment with seed s + i, step for step. The arguments
-    are the single environment's, and `autoreset_mode`, any of Gymnasium's three.
+    A *slot* is one of the environments that run side by side. After `reset(seed=s)`, slot i equals the single
+    environment with seed s + i, step for step. Observations have the shape (num_envs, 2n + 1), and actions
+    (num_envs, n). The arguments are those of `MLAEnv`, and `autoreset_mode`: "NextStep", "SameStep" or
+    "Disabled", as Gymnasium defines them.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("mla_gym:MLA-v0", 64, instance="jrp")
+        >>> _ = envs.reset(seed=0)
+        >>> envs.step(envs.action_space.sample())[0].shape
+        (64, 11)
     """
 
     metadata = {  # noqa: RUF012 (Gymnasium's form)
@@ -154,7 +163,14 @@ class MLAVectorEnv(SimulatorMixin, VectorEnv):
 
 
 class MLATimedVectorEnv(MLAVectorEnv):
-    """`num_envs` slots of MLATimed-v0."""
+    """`num_envs` slots of MLATimed-v0. It takes the arguments of `MLAVectorEnv`, apart from `reviews`.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("mla_gym:MLATimed-v0", 4, instance="jrp")
+        >>> {key: part.shape for key, part in envs.action_space.items()}
+        {'serve': (4, 5), 'sleep': (4, 1)}
+    """
 
     _env_id = TIMED_ENV_ID
 

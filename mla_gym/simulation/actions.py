@@ -1,4 +1,4 @@
-"""Users' actions, in whatever type they come, as the one type that the kernel is compiled for."""
+"""Converting users' actions, of whatever type, to the one type for which the step is compiled."""
 
 import reprlib
 from collections.abc import Mapping

@@ -19,7 +19,8 @@ from mla_gym.arrivals import BURSTY, DAILY, POISSON
 from mla_gym.support.arrays import Bools, Floats, Ints, Marks, Records, Words
 from mla_gym.support.compiled import inner, kernel
 
-# `tree`: one record per vertex, parents first. The root is vertex n. Clock 0 never rings.
+# `tree`: one record per vertex, parents first. The root is vertex n. A clock is a period at which reviews
+# happen, and clock 0 stands for none.
 VERTEX = np.dtype(
     [("vertex", "i8"), ("parent", "i8"), ("weight", "f8"), ("plan_clock", "i8"), ("gen_clock", "i8")]
 )
@@ -251,7 +252,7 @@ def _begin(slots: Records, state: Floats, flags: Marks, column: int) -> None:
 
 @inner
 def _list_due(state: Floats, queue: Words) -> int:
-    """List the slots in which a request has arrived, to spare later loops a branch that nothing predicts."""
+    """List the slots in which a request has arrived, so that later loops need no unpredictable branch."""
     due = np.uint64(0)
     for column in range(queue.shape[1]):
         queue[DUE, due] = column
@@ -263,7 +264,7 @@ def _list_due(state: Floats, queue: Words) -> int:
 def _admit_poisson(
     settings: Floats, alias: Records, slots: Records, state: Floats, queue: Words, due: int
 ) -> bool:
-    """`_admit`'s first round in every slot listed, with the same draws. True if none needs a second."""
+    """A faster `_admit` of one Poisson request in each slot listed. True if no slot has a second one."""
     counts, mean_gap, done = (len(state) + DELAYS) // 2, settings[MEAN_GAP], True
     for place in range(due):
         column = queue[DUE, place]
@@ -405,7 +406,7 @@ def _hold_clocks(state: Floats, report: Floats) -> None:
 
 @inner
 def _wait(state: Floats, n: int, report: Floats) -> None:
-    """Move each clock to the time chosen, and charge for the delay. A vertex just served forgets its own."""
+    """Move each slot to the time chosen, and charge for the delay. A served vertex's delay is reset."""
     width = report.shape[1]
     for column in range(width):
         report[DT, column] = report[TIME, column] - state[NOW, column]
