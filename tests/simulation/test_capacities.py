@@ -12,9 +12,10 @@ import pytest
 
 from mla_baselines import GEN, INSTANT, PLAN, Greedy, Threshold
 from mla_gym import InputError, Instance, Trace, load_instance, random_instance, sample_trace, save_instance
+from mla_gym.pictures.recording import record_policy
 from mla_gym.plugin import Scope, observations
 from mla_gym.sweeps.fingerprints import instance_digest
-from support import native_and_sync, play, random_marks, replay_cost, run_alike
+from support import episodes_of, native_and_sync, play, random_marks, replay_cost, run_alike
 
 CASES = json.loads((Path(__file__).parents[1] / "data/capacity_cases.json").read_text())
 
@@ -126,3 +127,9 @@ def test_a_bad_capacity_is_named(capacity, message):
 def test_a_misspelt_key_is_not_taken_for_a_note():
     with pytest.raises(InputError, match="did you mean 'capacity'"):
         load_instance({"parent": [-1], "weight": [1], "rate": [1], "capacities": [2]})
+
+
+def test_the_recorded_services_account_for_the_simulators_cost():
+    edge = Instance([-1], [8], [1], horizon=10, capacity=[2])  # PLAN's period is 4
+    record = record_policy(PLAN, episodes_of(edge, 1, 0, trace=Trace([1, 2, 3, 5, 9], [0] * 5)))
+    assert (record.served.tolist(), record.service_cost) == ([4, 4, 4, 8, 10], 4 * 8)
