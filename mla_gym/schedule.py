@@ -2,9 +2,11 @@
 
 import math
 import reprlib
-from collections import deque
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from mla_gym.errors import InputError
 from mla_gym.instance import Instance
@@ -14,13 +16,56 @@ from mla_gym.trace import Trace, check_trace
 
 Schedule = Iterable[tuple[float, Iterable[int]]]
 _LATEST = 1e300
+_SUPPORTS = Scope(fields=("capacity",))
 
 
-class Service(NamedTuple):
-    """One trip from the root: when it leaves, and the vertices of its subtree."""
-
+class _Pair(NamedTuple):
     time: float
     vertices: tuple[int, ...]
+
+
+class Service(_Pair):
+    """One trip from the root. It is a pair, and unpacks as `(time, vertices)`.
+
+    Args:
+        time: When the trip leaves.
+        vertices: The vertices of its subtree.
+        loads: How many requests it takes from each of `vertices`, oldest first. With None it takes all that
+            are pending there or, on an instance with capacities, as many as fit.
+
+    Example:
+        >>> from mla_gym import Service
+        >>> service = Service(2.5, (0, 1), loads=(0, 3))
+        >>> time, vertices = service
+        >>> time, vertices, service.loads
+        (2.5, (0, 1), (0, 3))
+    """
+
+    loads: tuple[int, ...] | None = None
+
+    def __new__(
+        cls, time: float, vertices: tuple[int, ...], loads: tuple[int, ...] | None = None
+    ) -> "Service":
+        service = super().__new__(cls, time, vertices)
+        if loads is not None:
+            service.loads = loads
+        return service
+
+    def _replace(self, /, **changes: Any) -> "Service":
+        loads = changes.pop("loads", self.loads)
+        return Service(*super()._replace(**changes), loads)
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) is True and self.loads == getattr(other, "loads", self.loads)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return super().__hash__()
+
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + (")" if self.loads is None else f", loads={self.loads!r})")
 
 
 def price_schedule(
@@ -31,16 +76,27 @@ def price_schedule(
     A service takes every request pending at its vertices, those that arrive at that instant too, and costs
     the weight of the smallest subtree that joins them to the root.
 
+    With capacities, a service takes as many of those requests as fit, the farthest from the root first, as in
+    the environments. A `Service` with `loads` takes those numbers instead. Services that share an instant
+    happen in the order given.
+
     Args:
         instance: The tree.
         trace: The requests.
-        schedule: Services, each a time and the vertices of a subtree, in any order.
+        schedule: Services, each a time and the vertices of a subtree, in any order of time.
         horizon: If given, whatever is left is served at this time, as in the environments.
 
     Raises:
-        InputError: A service is not a subtree, or a request is never served.
+        InputError: A service is not a subtree, its loads are not pending or exceed a capacity, or a request
+            is never served.
+
+    Example:
+        >>> from mla_gym import Instance, Trace, price_schedule
+        >>> edge, trace = Instance([-1], weight=[10], rate=[1]), Trace([1.0, 3.0], [0, 0])
+        >>> price_schedule(edge, trace, [(3.0, [0])])  # one trip, and the first request waits for 2
+        12.0
     """
-    Scope().check("price_schedule", instance)
+    _SUPPORTS.check("price_schedule", instance)
     horizon = None if horizon is None else number(horizon, "horizon", 0, _LATEST)
     check_trace(trace, instance, horizon)
     parent, weight, arrivals = instance.parent.tolist(), instance.weight.tolist(), trace.times.tolist()
@@ -61,25 +117,82 @@ def deliveries(
     instance: Instance, trace: Trace, schedule: Schedule, horizon: float | None = None
 ) -> Iterator[tuple[float, list[int]]]:
     """Each service's time, and the requests that it takes, by their places in the trace."""
-    parent, arrivals = instance.parent.tolist(), trace.times.tolist()
-    services = sorted(_checked(service, parent, horizon) for service in schedule)
-    if horizon is not None:
-        services.append(Service(horizon, tuple(range(instance.n))))
-    queues: list[deque[int]] = [deque() for _ in parent]
-    for request, vertex in enumerate(trace.vertices.tolist()):
-        queues[vertex].append(request)
-    for time, vertices in services:
-        taken = []
-        for queue in map(queues.__getitem__, vertices):
-            while queue and arrivals[queue[0]] <= time:
-                taken.append(queue.popleft())
-        yield time, taken
-    for vertex, queue in enumerate(queues):
-        if queue:
-            raise InputError(
-                f"the request at vertex {vertex} and time {arrivals[queue[0]]!r} is never served; "
-                "add a service for it, or give a horizon"
-            )
+    parent, queues = instance.parent.tolist(), _Queues(instance, trace)
+    services = [_checked(service, parent, horizon) for service in schedule]
+    # Without capacities the order given never affects the price: equal times are sorted by their vertices.
+    services.sort(key=lambda service: service.time if instance.capacity else service[:])
+    for service in services:
+        yield service.time, queues.serve(service)
+    waiting = queues.unserved(range(instance.n))
+    if horizon is None and waiting:
+        raise InputError(
+            f"the request at vertex {waiting[0]} and time {queues.oldest(waiting[0])!r} is never served; "
+            "add a service for it, or give a horizon"
+        )
+    while horizon is not None and waiting:
+        yield horizon, queues.serve(Service(horizon, waiting))
+        waiting = queues.unserved(waiting)
+
+
+class _Queues:
+    """The requests of each vertex, oldest first, and how many of them the services have taken so far."""
+
+    def __init__(self, instance: Instance, trace: Trace) -> None:
+        self._arrivals = trace.times.tolist()
+        self._requests: list[list[int]] = [[] for _ in range(instance.n)]
+        for request, vertex in enumerate(trace.vertices.tolist()):
+            self._requests[vertex].append(request)
+        self._taken = [0] * instance.n
+        self._turn = np.argsort(instance.loading_order).tolist()
+        self._capacity = instance.capacity or (None,) * instance.n
+        # For each vertex, the edges on its path to the root that have a capacity, as nested (edge, rest).
+        self._limits: list[Any] = [None] * (instance.n + 1)
+        parent = instance.parent.tolist()
+        for vertex in instance.order.tolist():
+            above = self._limits[parent[vertex]]
+            self._limits[vertex] = (vertex, above) if self._capacity[vertex] else above
+
+    def unserved(self, vertices: Iterable[int]) -> tuple[int, ...]:
+        """Those of `vertices` that have a request left."""
+        return tuple(vertex for vertex in vertices if self._taken[vertex] < len(self._requests[vertex]))
+
+    def oldest(self, vertex: int) -> float:
+        """When the oldest request that is left at a vertex arrives."""
+        return self._arrivals[self._requests[vertex][self._taken[vertex]]]
+
+    def serve(self, service: Service) -> list[int]:
+        """Take a service's requests from the queues."""
+        stated = dict(zip(service.vertices, service.loads or (), strict=False))
+        arrived = bisect_right(self._arrivals, service.time) - 1
+        room: dict[int, int] = {}
+        cargo: list[int] = []
+        for vertex in sorted(service.vertices, key=self._turn.__getitem__):
+            first, queue = self._taken[vertex], self._requests[vertex]
+            pending = bisect_right(queue, arrived, first) - first
+            edges = list(self._limited_edges(vertex)) if pending else []
+            fits = min([pending, *(room.setdefault(edge, self._capacity[edge] or 0) for edge in edges)])
+            load = stated.get(vertex, fits)
+            if load > pending:
+                raise InputError(
+                    f"the service at time {service.time!r} loads {load} from vertex {vertex}, where the "
+                    f"pending requests number {pending}; load fewer, or serve later"
+                )
+            for edge in edges:
+                room[edge] -= load
+                if room[edge] < 0:
+                    raise InputError(
+                        f"the service at time {service.time!r} carries more requests over the edge above "
+                        f"vertex {edge} than its capacity of {self._capacity[edge]}; split it into several"
+                    )
+            cargo += queue[first : first + load]
+            self._taken[vertex] += load
+        return cargo
+
+    def _limited_edges(self, vertex: int) -> Iterator[int]:
+        rest = self._limits[vertex]
+        while rest:
+            edge, rest = rest
+            yield edge
 
 
 def _checked(service: tuple[float, Iterable[int]], parent: list[int], horizon: float | None) -> Service:
@@ -100,4 +213,18 @@ def _checked(service: tuple[float, Iterable[int]], parent: list[int], horizon: f
                 f"the service at time {time!r} is not a subtree: it has vertex {vertex} "
                 f"without its parent {parent[vertex]}; add the parent"
             )
-    return Service(time, tuple(vertices.tolist()))
+    loads = getattr(service, "loads", None)
+    if loads is not None:
+        loads = _checked_loads(loads, vertices.tolist(), time)
+    return Service(time, tuple(vertices.tolist()), loads)
+
+
+def _checked_loads(loads: Any, vertices: list[int], time: float) -> tuple[int, ...]:
+    counts = as_ints(loads, "loads")
+    require(counts >= 0, counts, f"at time {time!r}, loads", "give a number of requests, 0 or more")
+    if not len(counts) == len(vertices) == len(set(vertices)):
+        raise InputError(
+            f"the service at time {time!r} has the vertices {reprlib.repr(vertices)} and the loads "
+            f"{reprlib.repr(counts.tolist())}; list each vertex once, and give one load for each"
+        )
+    return tuple(counts.tolist())

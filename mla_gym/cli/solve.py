@@ -15,9 +15,11 @@ from mla_gym.files.documents import write_json
 from mla_gym.files.instances import load_instance, load_tree
 from mla_gym.fitting.log import Log
 from mla_gym.instance import Instance
+from mla_gym.schedule import Service
 from mla_gym.simulation.draws import sample_trace
 
 FORMAT = 1
+LOADS_FORMAT = 2  # each service has `loads`; a reader of format 1 would misprice the schedule without them
 _SHOWN_SERVICES = 10
 _SHOWN_VERTICES = 8
 
@@ -61,7 +63,7 @@ def solve(
         raise InputError("--seed and --horizon draw random requests, and --trace gives them; leave out one")
     tree = load_instance(instance) if trace is None else load_tree(instance)
     requests = load_requests(tree, trace, **log_settings)
-    document: dict[str, Any] = {"format": FORMAT, "instance": tree.name}
+    document: dict[str, Any] = {"format": LOADS_FORMAT if tree.capacity else FORMAT, "instance": tree.name}
     if requests is None:
         requests = sample_trace(tree, seed or 0, horizon=horizon)
     elif isinstance(requests, Log):
@@ -76,11 +78,22 @@ def solve(
             "lower_bound": solution.lower_bound,
             "exact": bool(solution.exact),
             "names": tree.names,
-            "schedule": [{"time": time, "vertices": vertices} for time, vertices in solution.schedule],
+            "schedule": [_as_object(service) for service in solution.schedule],
         }
     if out is not None:
         write_json(out, document, overwrite=overwrite)
     click.echo(json.dumps(document) if as_json else _describe(tree, len(requests), solution))
+
+
+def _as_object(service: Service) -> dict[str, Any]:
+    return service._asdict() | ({} if service.loads is None else {"loads": service.loads})
+
+
+def _stops(tree: Instance, service: Service) -> list[str]:
+    """The names of a service's vertices, each with the load that it takes there, if it states one."""
+    loads = service.loads or [0] * len(service.vertices)
+    pairs = zip(map(tree.label, service.vertices), loads, strict=True)
+    return [f"{name} ({load})" if load else name for name, load in pairs]
 
 
 def _describe(tree: Instance, requests: int, solution: oracle.Solution) -> str:
@@ -92,11 +105,11 @@ def _describe(tree: Instance, requests: int, solution: oracle.Solution) -> str:
         f"lower bound  {solution.lower_bound:.10g} ({proof})",
     ]
     if services:
-        lines.append(f"\n{'time':>12}  vertices")
-    for time, vertices in solution.schedule[:_SHOWN_SERVICES]:
-        names = ", ".join(map(tree.label, vertices[:_SHOWN_VERTICES]))
-        more = f" and {len(vertices) - _SHOWN_VERTICES:,} more" if len(vertices) > _SHOWN_VERTICES else ""
-        lines.append(f"{time:>12.10g}  {names}{more}")
+        lines.append(f"\n{'time':>12}  vertices{' (requests loaded)' if solution.schedule[0].loads else ''}")
+    for service in solution.schedule[:_SHOWN_SERVICES]:
+        stops = _stops(tree, service)
+        more = f" and {len(stops) - _SHOWN_VERTICES:,} more" if len(stops) > _SHOWN_VERTICES else ""
+        lines.append(f"{service.time:>12.10g}  {', '.join(stops[:_SHOWN_VERTICES])}{more}")
     if services > _SHOWN_SERVICES:
         lines.append(f"and {services - _SHOWN_SERVICES:,} more services; --json and --out give them all")
     return "\n".join(lines)

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from mla_gym.errors import InexactWarning
 from mla_gym.files.instances import InstanceLike, load_instance
 from mla_gym.instance import Instance
-from mla_gym.oracle import unlimited
+from mla_gym.oracle import capacity, unlimited
 from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.solution import EXACT, Solution
 from mla_gym.support.arrays import number
 from mla_gym.trace import Trace, check_trace
+
+# Each has a `Scope` named SUPPORTS and a function `bracket`. The first that supports an instance solves it.
+_METHODS = (unlimited, capacity)
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,13 @@ def solve(
 
     Warns:
         InexactWarning: That work was used up before `gap` was reached.
+
+    Example:
+        >>> from mla_gym import Instance, Trace, solve
+        >>> truck = Instance([-1], weight=[10], rate=[1], capacity=[2])
+        >>> best = solve(truck, Trace([0.0, 4.0, 5.0], [0, 0, 0]))
+        >>> best.cost, [(service.time, service.loads) for service in best.schedule]
+        (21.0, [(0.0, (1,)), (5.0, (2,))])
     """
     effort = Effort(gap, time_limit)
     solution = bracket(load_instance(instance), trace, effort)
@@ -60,5 +70,6 @@ def bracket(
 ) -> Solution:
     """`solve` without its warning. Setting `stop` from another thread ends it early."""
     budget = Budget.of(effort.time_limit, stop)
-    unlimited.SUPPORTS.check("the oracle", instance)
-    return unlimited.bracket(instance, check_trace(trace, instance), effort.gap, budget)
+    method = next((each for each in _METHODS if not each.SUPPORTS.objection(instance)), _METHODS[-1])
+    method.SUPPORTS.check("the oracle", instance)
+    return method.bracket(instance, check_trace(trace, instance), effort.gap, budget)
