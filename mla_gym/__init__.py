@@ -10,10 +10,12 @@ from mla_gym.arrivals import Bursty, Daily, Drifting, Poisson
 from mla_gym.errors import InexactWarning, InputError, MLAError
 from mla_gym.evaluation import Report, Result, evaluate
 from mla_gym.evaluation.log_task import split_log
+from mla_gym.evaluation.replay import replay_log
 from mla_gym.files.instances import PRESETS, load_instance, save_instance
 from mla_gym.files.traces import load_trace, save_trace
 from mla_gym.fitting.log import Log
 from mla_gym.fitting.log_reader import load_log
+from mla_gym.fitting.own_data import fit_instance, import_instance
 from mla_gym.fitting.windows import Windows
 from mla_gym.generators import random_instance
 from mla_gym.instance import Instance
@@ -46,12 +48,15 @@ __all__ = [
     "__version__",
     "best_subtree",
     "evaluate",
+    "fit_instance",
+    "import_instance",
     "load_instance",
     "load_log",
     "load_trace",
     "mark_paths",
     "price_schedule",
     "random_instance",
+    "replay_log",
     "sample_trace",
     "save_instance",
     "save_trace",

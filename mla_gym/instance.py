@@ -102,30 +102,48 @@ class Instance:
         rate: str | float | None = None,
         tree: str = "shortest-path",
         scale: float = 1.0,
+        capacity: str | int | None = None,
     ) -> "Instance":
         """A tree that spans a networkx graph, whose links are taken to run both ways.
 
-        Nodes at distance zero are merged, and nodes that cannot be placed or reached are left out. A
-        warning names them.
+        A node at distance zero from its parent is merged into it. A junction without coordinates is placed
+        among its neighbours. Other nodes that cannot be placed or reached are left out. Warnings name them.
 
         Args:
             graph: Any networkx graph. Its nodes, as text, become the vertices' names.
             root: The node where services start. By default `graph.graph["root"]`.
-            length: An attribute of the links, or "coordinates", or "hops". By default the attribute
-                weight, length, distance, dist or cost, and without one the nodes' coordinates.
+            length: An attribute of the links; "hops" for 1 each; "coordinates"; or "lonlat" or "latlon" if
+                the nodes' x and y are degrees. By default the attribute weight, length, distance, dist or
+                cost, else the nodes' coordinates. The attribute value comes before a drawing's coordinates.
             rate: An attribute of the nodes, or one rate for all. By default the attribute rate. Without
                 it the mean rate is about 1 over the mean weight, shared by the attribute demand or equally.
             tree: "shortest-path", or "mst" for the minimum spanning tree.
             scale: The weight of a unit of length.
+            capacity: An attribute of the links, one whole number for every edge, or "none". A link without
+                the attribute has no limit. By default only a graph from `to_networkx` has capacities.
+
+        Example:
+            >>> import networkx as nx
+            >>> from mla_gym import Instance
+            >>> ring = Instance.from_networkx(nx.cycle_graph("abcde"), "a", length="hops", rate=0.5)
+            >>> ring.names, ring.parent.tolist()
+            (('b', 'c', 'd', 'e'), [-1, 0, 3, -1])
         """
         from mla_gym.fitting.networks import from_networkx
 
-        return from_networkx(graph, root, length, rate, tree, scale)
+        return from_networkx(graph, root, length, rate, tree, scale, capacity)
 
     def to_networkx(self) -> Any:
         """A networkx DiGraph that points away from the root, with `weight` on edges and `rate` on nodes.
 
-        The nodes are the names, or else the indices, and `graph.graph["root"]`: "root", or else -1.
+        The nodes are the names, or else the indices, and `graph.graph["root"]`: "root", or else -1. An edge
+        with a limit also has `capacity`. `from_networkx` turns the graph back into an equal instance.
+
+        Example:
+            >>> from mla_gym import Instance
+            >>> graph = Instance([-1, 0], [5, 1], [0, 0.8], ["hub", "shop"], capacity=[3, None]).to_networkx()
+            >>> list(graph.edges(data=True))
+            [('root', 'hub', {'weight': 5.0, 'capacity': 3}), ('hub', 'shop', {'weight': 1.0})]
         """
         from mla_gym.fitting.networks import to_networkx
 

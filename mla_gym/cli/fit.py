@@ -1,7 +1,5 @@
 """`mla-gym fit`."""
 
-import dataclasses
-from pathlib import Path
 from typing import Any
 
 import click
@@ -12,6 +10,7 @@ from mla_gym.errors import InputError
 from mla_gym.files.instances import load_tree
 from mla_gym.files.traces import is_trace_file
 from mla_gym.fitting.log import poisson_verdict
+from mla_gym.fitting.own_data import fit_instance
 
 
 @click.command(short_help="Estimate an instance's rates from a log.")
@@ -39,9 +38,9 @@ def fit(
 ) -> None:
     """Estimate the rates of a tree from a log, or build the tree from the log's own hierarchy.
 
-    LOG is a CSV, TSV, xlsx, JSON or JSON Lines file with a time, a place and perhaps a quantity in each
-    row. A request pays 1 for each --unit of time that it waits, so the unit sets the price of waiting
-    against the weights. You are told if the log is far from Poisson.
+    LOG is a CSV, TSV, xlsx, JSON or JSON Lines file, which may be compressed, with a time, a place and
+    perhaps a quantity in each row. A request pays 1 for each --unit of time that it waits, so the unit sets
+    the price of waiting against the weights. You are told if the log is far from Poisson.
 
     \b
     Examples:
@@ -60,20 +59,10 @@ def fit(
         raise InputError(
             f"{log_path} is a trace file, not a log; refit with mla-gym bench --trace --fit-share"
         )
-    if instance is None:
-        weights = _numbers(weight)
-        log = read_log(log_path, **options)
-        fitted = log.tree(weights, trunk)
-    else:
-        tree = load_tree(instance)
-        log = read_log(log_path, **options)
-        log = log.within(tree) if options["skip_unknown"] else log
-        fitted = log.fit(tree)
-    verdict = poisson_verdict(log)
-    click.echo(verdict, err=out is None)
-    unit = f" The unit of time is {options['unit']}." if options["unit"] else ""
-    story = f"Rates fitted to {log.requests:,} requests in {Path(log_path).name}.{unit} {verdict}"
-    fitted = dataclasses.replace(fitted, description=" ".join(filter(None, [fitted.description, story])))
+    tree, weights = (None, _numbers(weight)) if instance is None else (load_tree(instance), None)
+    log = read_log(log_path, tree, **options)
+    fitted = fit_instance(log, tree, weights=weights, trunk=trunk)
+    click.echo(poisson_verdict(log), err=out is None)
     deliver(fitted, horizon, out, overwrite, ["--trace", log_path, *given_flags(options)])
 
 

@@ -7,7 +7,8 @@ import click
 
 from mla_gym.errors import InputError
 from mla_gym.fitting.log import Log
-from mla_gym.fitting.log_reader import load_log
+from mla_gym.fitting.log_reader import as_log, load_log
+from mla_gym.instance import Instance
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -46,7 +47,10 @@ log_options = stack(
     click.option("--start", metavar="TIME", help="When the record began.  [default: its first row]"),
     click.option("--end", metavar="TIME", help="When the record ended.  [default: its last row]"),
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024, if in doubt."),
+    click.option("--yearfirst", is_flag=True, help="Read 24/03/14 as 14 March 2024."),
     click.option("--timezone", metavar="ZONE", help="Of dates that state none, such as Europe/Berlin."),
+    click.option("--merge-case", is_flag=True, help="Take places that differ only in letter case as one."),
+    click.option("--skip-bad-rows", is_flag=True, help="Leave out rows that cannot be used, and count them."),
     click.option("--skip-unknown", is_flag=True, help="Leave out rows whose place is not in the tree."),
     table_options,
 )
@@ -73,17 +77,22 @@ def comma_list(values: Sequence[str]) -> list[str]:
 
 
 def read_log(
-    path: str, place: str | None = None, level: Sequence[str] = (), skip_unknown: bool = False, **options: Any
+    path: str,
+    tree: Instance | None,
+    place: str | None = None,
+    level: Sequence[str] = (),
+    skip_unknown: bool = False,
+    **options: Any,
 ) -> Log:
-    """The log as `log_options` describe it. `skip_unknown` is left to the caller, who has the tree."""
+    """The log as `log_options` describe it. `tree` is the one that it is meant for, if there is one."""
     if place and level:
         raise InputError("--place and --level both name the places; give the last level as --level too")
-    log = load_log(path, place=comma_list(level) or place, **options)
+    log = load_log(path, place=comma_list(level) or place, tree=tree, **options)
     unit = f"units of {options['unit']}" if options.get("unit") else "units of time"
     origin = options.get("start") or (log.origin and log.origin.isoformat(" ").removesuffix(" 00:00:00"))
     since = f" from {origin}" if origin else ""
     note(f"{path}: {log.requests:,} requests over {log.duration:,.6g} {unit}{since} ({log.reading})")
-    return log
+    return as_log(log, tree, skip_unknown, {})
 
 
 def note(text: str) -> None:

@@ -40,8 +40,7 @@ def load_requests(instance: Instance, trace: str | None, **options: Any) -> Log 
             raise InputError(f"{flags[0]} describes a log, and {trace} is a trace file; leave it out")
         with naming(trace):
             return check_trace(load_trace(trace), instance)
-    log = read_log(trace, **options)
-    return log.within(instance) if options.get("skip_unknown") else log
+    return read_log(trace, instance, **options)
 
 
 def load_replay(

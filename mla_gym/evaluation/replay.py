@@ -3,12 +3,15 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from mla_gym.errors import InputError
 from mla_gym.files.documents import naming
+from mla_gym.files.instances import InstanceLike, load_tree
 from mla_gym.fitting.log import Log, poisson_verdict
+from mla_gym.fitting.log_reader import as_log
 from mla_gym.fitting.places import Place
 from mla_gym.instance import Instance, check_horizon
 from mla_gym.simulation.config import EnvConfig
@@ -18,6 +21,45 @@ from mla_gym.trace import Trace, check_trace
 Note = Callable[[str], object]
 DEFAULT_SHARE = 0.5
 _SURPRISE = 5  # the factor between a log's rate and the instance's that suggests different units
+
+
+def replay_log(
+    log: Any,
+    tree: InstanceLike,
+    *,
+    fit_share: float = DEFAULT_SHARE,
+    horizon: float | None = None,
+    skip_unknown: bool = False,
+    **options: Any,
+) -> tuple[Instance, Trace]:
+    """Fit a tree's rates on the earlier part of a log, and return the later part to be replayed.
+
+    Pass both results to `evaluate`, to get the figures of `mla-gym bench --trace`.
+
+    Args:
+        log: A path, a data frame, a mapping from column names to columns, or a `Log`.
+        tree: Anything that `load_instance` takes. The log's places are the names of its vertices.
+        fit_share: The share of the log's duration on which the rates are fitted. With 0, the tree keeps its
+            own rates and the whole log is replayed.
+        horizon: End the replay after this time. By default it lasts until the end of the log.
+        skip_unknown: Leave out the rows whose place is not in `tree`, with a warning.
+        **options: How to read the log, as for `load_log`: `time`, `place`, `unit`, `skip_bad_rows`...
+
+    Returns:
+        The instance, whose horizon is the length of the replay, and the requests, with times from 0.
+
+    Example:
+        >>> import mla_gym
+        >>> tree = {"vertex": ["shop"], "parent": ["depot"], "weight": [4]}
+        >>> instance, trace = mla_gym.replay_log({"time": [0, 2, 7, 10], "place": ["shop"] * 4}, tree)
+        >>> instance.rate.tolist(), trace.times.tolist()
+        ([0.4], [2.0, 5.0])
+        >>> mla_gym.evaluate(["instant"], instance, trace=trace)["instant"].mean_cost
+        8.0
+    """
+    instance = load_tree(tree, rates=None)
+    requests = as_log(log, instance, skip_unknown, options)
+    return prepare_replay(instance, requests, requests.source, horizon, fit_share, lambda text: None)
 
 
 def prepare_replay(
@@ -39,7 +81,7 @@ def prepare_replay(
             check_trace(requests, instance, length)
         if not fit_share:
             return _cut(instance, requests, length if horizon is None else horizon, note)
-        requests = _as_log(requests, instance, length, source)
+        requests = _trace_as_log(requests, instance, length, source)
     share = number(DEFAULT_SHARE if fit_share is None else fit_share, "--fit-share", 0, 1)
     earlier, later = requests.split(share)
     if later.duration <= 0 or not later.requests:
@@ -75,7 +117,7 @@ def _stored_horizon(instance: Instance, trace: Trace) -> float:
     return max(own, last) or 1.0
 
 
-def _as_log(trace: Trace, instance: Instance, length: float, source: str) -> Log:
+def _trace_as_log(trace: Trace, instance: Instance, length: float, source: str) -> Log:
     places = tuple(Place((instance.label(vertex),), "") for vertex in range(instance.n))
     return Log(trace.times, trace.vertices, np.ones_like(trace.vertices), places, 0.0, length, source=source)
 

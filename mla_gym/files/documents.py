@@ -1,17 +1,19 @@
 """Reading files within the limits, and the versioned JSON documents that this package stores."""
 
+import io
 import json
 import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from mla_gym.errors import InputError
 from mla_gym.files.atomic import PathLike, write_atomically
+from mla_gym.files.compression import SUFFIXES, unpacking
 from mla_gym.files.encodings import to_utf8
 from mla_gym.support import limits
 
@@ -33,34 +35,63 @@ def naming(path: PathLike) -> Iterator[None]:
 
 
 def read_bytes(path: PathLike, limit: int | None = None) -> bytes:
-    """The content of a file or a pipe that is within the size limit."""
-    limit, pieces = limit or limits.MAX_FILE_BYTES, []
+    """The bytes of a file or a pipe that is within the size limit."""
+    limit = limit or limits.MAX_FILE_BYTES
     with naming(path):
         try:
             with Path(path).open("rb") as file:
                 size = os.fstat(file.fileno()).st_size
                 limits.check_limit(size, limit, "bytes", "split the file")
-                while piece := file.read(max(size, _PIECE)):
-                    pieces.append(piece)
-                    limits.check_limit(sum(map(len, pieces)), limit, "bytes", "split the file")
+                return _read_within(file, limit, "bytes", size)
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror}); check the path") from None
+
+
+def read_unpacked(path: PathLike, limit: int | None = None) -> bytes:
+    """`read_bytes`, but a compressed file is unpacked. The limit holds for the unpacked size too."""
+    data = read_bytes(path, limit)
+    with naming(path):
+        try:
+            if (stream := unpacking(packed := io.BytesIO(data))) is not packed:
+                data = _read_within(stream, limit or limits.MAX_FILE_BYTES, "unpacked bytes")
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each compression library has errors of its own
+            raise InputError(f"cannot be unpacked ({error}); pack it again, without a password") from None
+        if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+            raise InputError("is a tar archive; unpack the file to read")
+    return data
+
+
+def _read_within(file: IO[bytes], limit: int, what: str, size: int = 0) -> bytes:
+    pieces = []
+    while piece := file.read(max(size, _PIECE)):
+        pieces.append(piece)
+        limits.check_limit(sum(map(len, pieces)), limit, what, "split the file")
     return b"".join(pieces)
 
 
 def peek(path: PathLike) -> bytes:
-    """The ASCII characters at the start of a file, whatever its encoding. Empty for a pipe or on failure."""
-    with suppress(OSError):
+    """The ASCII characters at the start of a file, whatever its encoding and compression.
+
+    Empty for a pipe, and for a file that cannot be read: reading it in earnest will say why.
+    """
+    with suppress(Exception):
         if Path(path).is_file():
             with Path(path).open("rb") as file:
-                return file.read(1 << 16).translate(None, _NOT_ASCII).lstrip()
+                return unpacking(file).read(1 << 16).translate(None, _NOT_ASCII).lstrip()
     return b""
+
+
+def plain_name(path: PathLike) -> Path:
+    """A file's name without the ending of its compression: tree.csv for data/tree.csv.gz."""
+    return Path(Path(path).stem if Path(path).suffix.lower() in SUFFIXES else Path(path).name)
 
 
 def read_json(path: PathLike) -> Any:
     """The value in a JSON file, in any encoding that `to_utf8` knows."""
     with naming(path):
-        return parse_json(to_utf8(read_bytes(path), path), object_pairs_hook=_without_repeats)
+        return parse_json(to_utf8(read_unpacked(path), path), object_pairs_hook=_without_repeats)
 
 
 def parse_json(text: bytes, **hooks: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from mla_gym.errors import InputError, choices
 from mla_gym.files.atomic import PathLike
-from mla_gym.files.documents import check_document, naming, peek, read_json, write_json
+from mla_gym.files.documents import check_document, naming, peek, plain_name, read_json, write_json
 from mla_gym.files.trees import read_tree
 from mla_gym.instance import FIELDS, Instance, field_values, is_per_vertex
 
@@ -35,7 +35,19 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 
 
 def load_instance(source: InstanceLike) -> Instance:
-    """An instance from a preset's name, an instance file, a table, a dict in the file's form, or itself."""
+    """An instance from any of the forms in which one can be given.
+
+    Args:
+        source: A name in `PRESETS`; the path of an instance file, or a dict in that file's form; a table with
+            the columns vertex, parent, weight, rate and perhaps capacity, as a path, a data frame or a
+            mapping of columns; or an `Instance`, which is returned as it is.
+
+    Example:
+        >>> import mla_gym
+        >>> table = {"vertex": ["hub", "shop"], "parent": ["depot", "hub"], "weight": [6, 2], "rate": [0, 1]}
+        >>> mla_gym.load_instance(table).parent.tolist()
+        [-1, 0]
+    """
     return load_tree(source, rates=True)
 
 
@@ -43,14 +55,18 @@ def load_tree(source: InstanceLike, rates: bool | None = False) -> Instance:
     """`load_instance`, where `rates` says what becomes of a table's rate column, as for `read_tree`."""
     if isinstance(source, Instance):
         return source
+    if hasattr(source, "columns") or (isinstance(source, Mapping) and _names_parents(source)):
+        return read_tree(source, rates=rates)
     if isinstance(source, Mapping):
         return _from_document(source)
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"the instance is {source!r}; give a preset's name, a path, a dict or an Instance")
+        raise InputError(
+            f"the instance is {source!r}; give a preset's name, a path, a table, a dict or an Instance"
+        )
     path = _PRESET_FOLDER / f"{source}.json" if source in PRESETS else Path(source)
     if not (path.suffix or len(path.parts) > 1 or os.path.isfile(path)):  # noqa: PTH113 (never raises)
         raise InputError(f"unknown preset {str(source)!r}; {choices(source, PRESETS)}, or give a file")
-    if path.suffix.lower() in (".graphml", ".gml"):
+    if plain_name(path).suffix.lower() in (".graphml", ".gml", ".gexf"):
         raise InputError(
             f"{path} is a graph; make it a tree with: mla-gym import {path} --root NAME --out FILE"
         )
@@ -58,19 +74,36 @@ def load_tree(source: InstanceLike, rates: bool | None = False) -> Instance:
         return read_tree(path, rates=rates)
     with naming(path):
         instance = _from_document(read_json(path))
-    return instance if instance.name else dataclasses.replace(instance, name=path.stem)
+    return instance if instance.name else dataclasses.replace(instance, name=plain_name(path).stem)
+
+
+def _names_parents(columns: Mapping[str, Any]) -> bool:
+    """Whether a mapping is a table that names each parent, rather than an instance file's dict of indices."""
+    parents = columns.get("parent")
+    return (
+        "vertex" in columns
+        and isinstance(parents, Iterable)
+        and any(isinstance(each, str) for each in parents)
+    )
 
 
 def is_table(path: PathLike) -> bool:
     """Whether `path` is to be read as a table: by its ending, or else by its content."""
-    suffix = Path(path).suffix.lower()
+    suffix = plain_name(path).suffix.lower()
     if path in PRESETS or suffix == ".json":
         return False
     return suffix in _TABLE_SUFFIXES or peek(path)[:1] not in (b"", b"{")
 
 
 def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write an instance file, in JSON."""
+    """Write an instance as a JSON file that `load_instance` reads. An existing file needs `overwrite`.
+
+    Example:
+        >>> import mla_gym
+        >>> mla_gym.save_instance(mla_gym.load_instance("jrp"), "mine.json")
+        >>> mla_gym.load_instance("mine.json") == mla_gym.load_instance("jrp")
+        True
+    """
     if Path(path).suffix.lower() in _TABLE_SUFFIXES:
         raise InputError(
             f"{path} would be read back as a table, and instance files are JSON; end it in .json"

@@ -15,7 +15,14 @@ def is_trace_file(path: PathLike) -> bool:
 
 
 def load_trace(path: PathLike) -> Trace:
-    """Read a trace file: JSON with the lists `times` and `vertices`."""
+    """Read a trace file: JSON with the lists `times` and `vertices`.
+
+    Example:
+        >>> import mla_gym
+        >>> mla_gym.save_trace(mla_gym.Trace([0.5, 2.0], [1, 0]), "trace.json")
+        >>> mla_gym.load_trace("trace.json").vertices.tolist()
+        [1, 0]
+    """
     with naming(path):
         document = read_json(path)
         check_document(document, "a trace", FORMAT, ("times", "vertices"))
@@ -23,6 +30,14 @@ def load_trace(path: PathLike) -> Trace:
 
 
 def save_trace(trace: Trace, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a trace file. Every time is kept to the last bit."""
+    """Write a trace file. Every time is kept exactly. An existing file needs `overwrite`.
+
+    Example:
+        >>> import mla_gym
+        >>> trace = mla_gym.sample_trace("default", seed=1)
+        >>> mla_gym.save_trace(trace, "trace.json")
+        >>> mla_gym.load_trace("trace.json") == trace
+        True
+    """
     document = {"format": FORMAT, "times": trace.times.tolist(), "vertices": trace.vertices.tolist()}
     write_json(path, document, overwrite=overwrite)

@@ -1,34 +1,37 @@
-"""Trees from tables with the columns vertex, parent, weight and rate."""
+"""Trees from tables with the columns vertex, parent, weight, rate and perhaps capacity."""
 
 import dataclasses
 import warnings
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mla_gym.errors import InputError
-from mla_gym.files.atomic import PathLike
-from mla_gym.files.documents import naming
-from mla_gym.files.tables import Column, Wanted, read_table
-from mla_gym.files.tables.columns import listing, suggestion
-from mla_gym.files.tables.numbers import read_numbers
+from mla_gym.files.documents import naming, plain_name
+from mla_gym.files.tables import Column, Wanted, is_path, read_table, source_name
+from mla_gym.files.tables.columns import ERROR_CELL, MISSING, Table, as_integer, listing, suggestion
+from mla_gym.files.tables.numbers import read_numbers, read_optional
 from mla_gym.instance import Instance
 from mla_gym.support import limits
+from mla_gym.support.arrays import number
 
-_CURE = "a tree has the columns vertex, parent, weight and rate"
+CAPACITY_CURE = "give a whole number of requests from 1, or nothing for no limit"
+
+_CURE = "a tree has the columns vertex, parent, weight and rate; a list of links needs mla-gym import --root"
 _SHAPE = {
     "vertex": Wanted("vertex", ("node", "name"), _CURE),
     "parent": Wanted("parent", (), _CURE),
     "weight": Wanted("weight", (), _CURE),
 }
 _RATE = Wanted("rate", (), "add it, or estimate the rates from a log with mla-gym fit")
-_NOTHING = ("", "-", "n/a", "na", "nan", "null", "none")
+_NOTHING = set(map(str.lower, MISSING))
 
 
 def read_tree(
-    path: PathLike,
+    source: Any,
     *,
     rates: bool | None = True,
+    capacity: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -37,16 +40,19 @@ def read_tree(
 
     The root is the one parent that is no vertex, or the one row without a parent. The rate column is
     needed if `rates` is True, optional if it is None, and ignored if it is False. Without it, rates are 0.
+    `capacity` is as for `import_instance`.
     """
     wanted = _SHAPE if rates is False else _SHAPE | {"rate": _RATE._replace(required=bool(rates))}
-    table = read_table(path, wanted, encoding=encoding, sheet=sheet)
+    if capacity is None or (isinstance(capacity, str) and capacity != "none"):
+        wanted = wanted | {"capacity": Wanted(capacity or "capacity", (), CAPACITY_CURE, bool(capacity))}
+    table, path = read_table(source, wanted, encoding=encoding, sheet=sheet), source_name(source)
     with naming(path):
-        names, parents = table["vertex"].names(), table["parent"].names()
+        names = table["vertex"].names()
         limits.check_limit(len(names) - 1, limits.MAX_VERTICES, "vertices", "use a smaller tree")
         row_of = _rows_by_name(names, table["vertex"])
+        parents = _parents(row_of, table)
         root_row = _root_row(row_of, parents, table["parent"])
         columns = [_blank_as_zero(table["weight"], root_row)]
-        _refuse_root_with_parent(row_of, parents, table["weight"])
         if "rate" in table:
             inner = {row_of[parent] for parent in parents if parent in row_of}
             columns.append(_blank_as_zero(table["rate"], root_row))
@@ -65,13 +71,63 @@ def read_tree(
             warnings.warn(message, stacklevel=2)
         vertex_of = {names[row]: vertex for vertex, row in enumerate(rows.tolist())}
         parent = np.array([vertex_of.get(parents[row], -1) for row in rows.tolist()], dtype=np.int64)
-        return Instance(parent, weight[rows], rate[rows], list(vertex_of), name=Path(path).stem)
+        if "capacity" in table:
+            capacities = _capacities(table["capacity"], root_row, decimal)
+        else:
+            capacities = [uniform_capacity(capacity)] * len(rows)
+        name = plain_name(path).stem if is_path(source) else None
+        return Instance(parent, weight[rows], rate[rows], list(vertex_of), name=name, capacity=capacities)
+
+
+def uniform_capacity(capacity: Any) -> int | None:
+    """The one capacity that the user has given for every edge, or None for None and "none"."""
+    if capacity is None or capacity == "none":
+        return None
+    if number(capacity, "--capacity", 1, limits.MAX_CAPACITY) % 1:
+        raise InputError(f"--capacity is {capacity!r}; give a whole number, an attribute or a column")
+    return int(capacity)
+
+
+def _capacities(column: Column, root_row: int | None, decimal: str | None) -> list[int | None]:
+    """The capacity in each row but the root's."""
+    column = column.only([row != root_row for row in range(len(column.cells))])
+    [found] = read_optional([column], decimal)
+    wrong = (
+        row
+        for row, each in enumerate(found)
+        if each is not None and (each % 1 or not 1 <= each <= limits.MAX_CAPACITY)
+    )
+    column.refuse(wrong, f"{CAPACITY_CURE}; if the column means something else, rename it")
+    return [None if each is None else int(each) for each in found]
+
+
+def _parents(row_of: dict[str, int], table: Table) -> list[str]:
+    """Each row's parent, with the root's empty. Programs write NA for that, and 1.0 for the vertex 1."""
+    parents = table["parent"].names()
+    if len(set(parents) - row_of.keys()) > 1:
+        spelled = {as_integer(name): name for name in row_of}
+        parents = [name if name in row_of else spelled.get(as_integer(name), name) for name in parents]
+    for row, (parent, weight) in enumerate(zip(parents, table["weight"].cells, strict=True)):
+        placeholder = (
+            row_of[parent] == row
+            if parent in row_of
+            else _is_nothing(parent) or parent in ("0", "-1", "-1.0")
+        )
+        if placeholder and (_is_nothing(weight) or weight in ("0", "0.0")):
+            parents[row] = ""
+        elif ERROR_CELL.fullmatch(parent):
+            raise table["parent"].error(row, "name a vertex or the root")
+    return parents
+
+
+def _is_nothing(cell: str) -> bool:
+    return cell.lower() in _NOTHING or bool(ERROR_CELL.fullmatch(cell))
 
 
 def _rows_by_name(names: list[str], column: Column) -> dict[str, int]:
     row_of: dict[str, int] = {}
     for row, name in enumerate(names):
-        if not name:
+        if not name or ERROR_CELL.fullmatch(name):
             raise column.error(row, "give the vertex a name, or remove the row")
         if row_of.setdefault(name, row) != row:
             raise column.error(row, f"{column.where(row_of[name])} has it too: give each vertex one row")
@@ -104,26 +160,19 @@ def _root_row(row_of: dict[str, int], parents: list[str], column: Column) -> int
     return orphans[0] if orphans else None
 
 
-def _refuse_root_with_parent(row_of: dict[str, int], parents: list[str], weight: Column) -> None:
-    """A root's row often has "-", "NULL" or its own name as its parent. Giving it a weight is no cure."""
-    tops = [row for row, parent in enumerate(parents) if parent and row_of.get(parent, row) == row]
-    if len(tops) == 1 and weight.cells[tops[0]].lower() in ("0", "0.0", *_NOTHING):
-        raise weight.error(tops[0], "give a positive weight or, if this row is the root, empty its parent")
-
-
 def _blank_as_zero(column: Column, root_row: int | None) -> Column:
     """The root has no weight and no rate, however its row says so."""
-    if root_row is not None and column.cells[root_row].lower() in _NOTHING:
+    if root_row is not None and _is_nothing(column.cells[root_row]):
         column.cells[root_row] = "0"
     return column
 
 
-def _junctions_as_zero(column: Column, inner: set[int], path: PathLike) -> Column:
+def _junctions_as_zero(column: Column, inner: set[int], path: str) -> Column:
     """People leave the rate of a mere junction empty. At a leaf, an empty rate stays an error."""
-    blank = sorted(row for row in inner if not column.cells[row])
+    blank = sorted(row for row in inner if column.cells[row] in MISSING)
     if not blank:
         return column
     more = f" and {len(blank) - 1:,} more" if len(blank) > 1 else ""
     warnings.warn(f"{path}: the empty rate on {column.where(blank[0])}{more} is read as 0", stacklevel=2)
-    cells = [cell or "0" * (row in inner) for row, cell in enumerate(column.cells)]
+    cells = ["0" if row in inner and cell in MISSING else cell for row, cell in enumerate(column.cells)]
     return dataclasses.replace(column, cells=cells)

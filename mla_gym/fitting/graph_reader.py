@@ -1,7 +1,8 @@
-"""Networks from GraphML, GML and node-link JSON, or from the topohub package, as networkx graphs."""
+"""Networks from files, from tables of links and from the topohub package, as networkx graphs."""
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -10,45 +11,103 @@ import networkx as nx
 
 from mla_gym.errors import InputError, import_extra
 from mla_gym.files.atomic import PathLike
-from mla_gym.files.documents import check_nesting, naming, parse_json, peek, read_bytes
+from mla_gym.files.documents import check_nesting, naming, parse_json, peek, plain_name, read_unpacked
 from mla_gym.files.encodings import to_utf8
-from mla_gym.files.tables.columns import listing, suggestion, tidy
+from mla_gym.files.tables import Wanted, is_path, read_table, source_name
+from mla_gym.files.tables.columns import ERROR_CELL, listing, suggestion, tidy
+from mla_gym.files.tables.numbers import read_optional
+from mla_gym.fitting.attributes import find_key
+from mla_gym.fitting.graph_formats import (
+    GML_START,
+    check_nodes,
+    from_node_link,
+    id_text,
+    parse_gml,
+    parse_xml,
+)
+from mla_gym.fitting.lengths import USUAL_LENGTHS
 from mla_gym.support import limits
 
 FILE_ID = "file id"
 """The node attribute that keeps the id under which the file listed a node."""
 
-_SUFFIXES = (".graphml", ".gml", ".xml", ".json")
+_SUFFIXES = (".graphml", ".gml", ".gexf", ".xml", ".json")
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNORECASE)
-_GML_START = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE)
 _TOPOHUB_NAME = re.compile(r"(?:topohub[:/])?((?:backbone|caida|gabriel|sndlib|topozoo)(?:/[\w-]+)+)")
 # What networkx's parsers raise on a damaged file.
 _DAMAGE = (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
+_CURE = (
+    "a list of links has the columns source and target; for a table of vertices and parents, leave out --root"
+)
+_ENDS = {
+    "source": Wanted("source", ("from", "src", "u", "node1", "origin", "start", "tail"), _CURE),
+    "target": Wanted("target", ("to", "dst", "v", "node2", "destination", "dest", "end", "head"), _CURE),
+}
 
 
-def is_graph(source: str) -> bool:
-    """Whether `source` names a network, rather than a table."""
+def is_graph(source: Any) -> bool:
+    """Whether `source` is a network or names one, rather than a table."""
+    if not is_path(source):
+        return isinstance(source, nx.Graph) or (isinstance(source, Mapping) and "nodes" in source)
     start = peek(source)
-    looks_so = start.startswith((b"<", b"{")) or _GML_START.search(start[:4096].decode())
-    return bool(Path(source).suffix.lower() in _SUFFIXES or looks_so or _topohub_key(source))
+    looks_so = start.startswith((b"<", b"{")) or GML_START.search(start[:4096].decode())
+    return bool(plain_name(source).suffix.lower() in _SUFFIXES or looks_so or _topohub_key(str(source)))
 
 
-def read_graph(source: PathLike, label: str | None = None, encoding: str | None = None) -> nx.MultiGraph:
+def read_graph(source: Any, label: str | None = None, encoding: str | None = None) -> nx.Graph:
     """A network whose nodes are its vertices' names.
 
     Args:
-        source: A file, or a name in topohub such as "sndlib/polska".
-        label: The node attribute with the names, or "id". By default `label` or `name`, else the ids.
-        encoding: Of a file that neither marks nor declares its own.
+        source: A file, a name in topohub such as "sndlib/polska", a dict in node-link form, or a graph.
+        label: The node attribute with the names, or "id". By default `label` or `name`, else the ids; a
+            networkx graph keeps its nodes.
+        encoding: The encoding of a file that neither marks nor declares its own.
     """
-    with naming(source):
-        key = _topohub_key(str(source))
-        graph = _from_topohub(key) if key else _from_file(source, encoding)
-        limits.check_limit(len(graph) - 1, limits.MAX_VERTICES, "vertices", "use a smaller network")
+    if isinstance(source, nx.Graph):
+        return source if label is None else _named(source.copy(), label)
+    with naming(source if is_path(source) else "the network"):
+        try:
+            if not is_path(source):
+                graph = from_node_link(source)
+            else:
+                graph = (
+                    _from_topohub(key) if (key := _topohub_key(str(source))) else _from_file(source, encoding)
+                )
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(f"is a damaged graph file ({error}); mend it or save it again") from None
         if not graph.number_of_edges():
             raise InputError("the network has no links; give one with at least one")
         _total_demands(graph)
         return _named(graph, label)
+
+
+def read_links(
+    source: Any, length: str | None, capacity: object, decimal: str | None, **reading: Any
+) -> nx.Graph:
+    """The network in a table with one link in each row. Only its lengths and capacities are kept."""
+    request, cure = dict(_ENDS), "name the column of lengths with --length, or pass --length hops"
+    if length != "hops":
+        request[length or "weight"] = Wanted(
+            length or "weight", () if length else (*USUAL_LENGTHS, "value"), cure
+        )
+    if isinstance(capacity, str) and capacity != "none":
+        request[capacity] = Wanted(capacity, (), "for --capacity give a column or a whole number")
+    table, graph = read_table(source, request, **reading), nx.MultiGraph()
+    with naming(source_name(source)):
+        ends = [table.pop(end) for end in _ENDS]
+        for end in ends:
+            end.refuse(
+                (row for row, cell in enumerate(end.cells) if not cell or ERROR_CELL.fullmatch(cell)),
+                "name a node",
+            )
+        sources, targets = (end.names() for end in ends)
+        check_nodes(len({*sources, *targets}))
+        numbers = dict(zip(table, read_optional(list(table.values()), decimal), strict=True))
+    for row, link in enumerate(zip(sources, targets, strict=True)):
+        graph.edges[*link, graph.add_edge(*link)].update({key: each[row] for key, each in numbers.items()})
+    return graph
 
 
 def _topohub_key(source: str) -> str | None:
@@ -61,7 +120,7 @@ def _topohub_key(source: str) -> str | None:
 def _from_topohub(key: str) -> nx.MultiGraph:
     topohub = import_extra("topohub", "topohub")
     try:
-        return _from_node_link(topohub.get(key))
+        return from_node_link(topohub.get(key))
     except KeyError:
         folder = Path(str(topohub.__file__)).parent / "data"
         files = sorted((folder / key.split("/")[0]).rglob("*.json"))
@@ -72,63 +131,18 @@ def _from_topohub(key: str) -> nx.MultiGraph:
 
 
 def _from_file(path: PathLike, encoding: str | None) -> nx.MultiGraph:
-    data = read_bytes(path, limits.MAX_GRAPH_BYTES)
+    data = read_unpacked(path, limits.MAX_GRAPH_BYTES)
     declared = _DECLARED.match(data)
     data = to_utf8(data, path, encoding or (declared[1].decode() if declared else None)).lstrip()
     text = data.decode().replace("\r\n", "\n").replace("\r", "\n")
-    try:
-        if text.startswith("{"):
-            return _from_node_link(parse_json(data))
-        if text.startswith("<"):
-            return _from_graphml(text)
-        if _GML_START.search(text):
-            check_nesting(data)
-            # Files repeat links without saying so, and labels too.
-            return nx.parse_gml(_GML_START.sub("graph [ multigraph 1 ", text, count=1), label=None)
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(f"is a damaged graph file ({error}); mend it or save it again") from None
-    raise InputError("is neither GraphML, GML nor node-link JSON; save the network as one of these")
-
-
-def _from_graphml(text: str) -> nx.MultiGraph:
-    if "<!ENTITY" in text:
-        raise InputError("defines XML entities, which can expand without limit; save it without them")
-    graph = nx.parse_graphml(text, force_multigraph=True)
-    nodes, links = (data for _, data in graph.nodes(data=True)), (data for *_, data in graph.edges(data=True))
-    for kind, members in (("node_default", nodes), ("edge_default", links)):
-        defaults = graph.graph.get(kind, {})
-        for data in members:
-            data.update(defaults | data)
-    return graph
-
-
-def _from_node_link(document: dict[str, Any]) -> nx.MultiGraph:
-    links = document.get("edges", document.get("links"))
-    if not (isinstance(document.get("nodes"), list) and isinstance(links, list)):
-        raise InputError(
-            "is not node-link JSON; give an object with the lists 'nodes' and 'edges' or 'links'"
-        )
-    graph = nx.MultiGraph()
-    graph.graph.update(document.get("graph") or {})
-    # Ids are compared as text: the keys of a demand matrix can be nothing else.
-    for position, node in enumerate(document["nodes"]):
-        if (name := _id_text(node.get("id", position))) in graph:
-            raise InputError(f"the node id {name!r} is repeated; give each node its own")
-        graph.add_nodes_from([(name, node)])
-    for position, link in enumerate(links):
-        ends = [_id_text(link.get(end)) for end in ("source", "target")]
-        if unknown := [end for end in ends if end not in graph]:
-            raise InputError(
-                f"link {position + 1} ends at {unknown[0]!r}, which is no node's id; add the node"
-            )
-        graph.edges[*ends, graph.add_edge(*ends)].update(link)
-    return graph
-
-
-def _id_text(value: object) -> str:
-    return tidy(str(int(value) if isinstance(value, float) and value.is_integer() else value))
+    if text.startswith("{"):
+        return from_node_link(parse_json(data))
+    if text.startswith("<"):
+        return parse_xml(text)
+    if GML_START.search(text):
+        check_nesting(data)
+        return parse_gml(text)
+    raise InputError("is neither GraphML, GEXF, GML nor node-link JSON; save the network as one of these")
 
 
 def _total_demands(graph: nx.MultiGraph) -> None:
@@ -139,8 +153,8 @@ def _total_demands(graph: nx.MultiGraph) -> None:
     try:
         for source, row in matrix.items():
             for target, amount in row.items():
-                totals[_id_text(source)] += amount
-                totals[_id_text(target)] += amount
+                totals[id_text(source)] += amount
+                totals[id_text(target)] += amount
     except _DAMAGE:
         raise InputError("the graph's 'demands' is not a matrix of numbers by node id; remove it") from None
     nx.set_node_attributes(graph, totals, "demand")
@@ -153,12 +167,8 @@ def _named(graph: nx.MultiGraph, label: str | None) -> nx.MultiGraph:
         raise InputError(
             f"no node has the attribute {label!r}; for --label choose from {listing(['id', *keys])}"
         )
-    key = (
-        None
-        if label == "id"
-        else keys.get(label.casefold())
-        if label
-        else keys.get("label", keys.get("name"))
+    key = find_key(
+        [dict.fromkeys(keys.values())], [] if label == "id" else [label] if label else ["label", "name"]
     )
     names = {}
     for node, data in graph.nodes(data=True):

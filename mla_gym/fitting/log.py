@@ -5,14 +5,14 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 
 from mla_gym.errors import InputError
+from mla_gym.files.documents import plain_name
 from mla_gym.files.instances import InstanceLike, load_tree
 from mla_gym.files.tables.columns import listing, suggestion
-from mla_gym.fitting.places import Place, find_vertices, hierarchy
+from mla_gym.fitting.places import Place, find_vertices, hierarchy, warn_of_false_places
 from mla_gym.fitting.poisson import MIN_ROWS, departures
 from mla_gym.instance import Instance
 from mla_gym.support import limits
@@ -22,9 +22,20 @@ from mla_gym.trace import Trace
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Log:
-    """Requests at named places, recorded from `start` to `end`. `load_log` reads one.
+    """Requests at named places, recorded from the time `start` to the time `end`. `load_log` reads one.
 
-    Row i, in order of time, is `counts[i]` requests at `places[codes[i]]` at `times[i]`.
+    Rows are in order of time. Row i stands for `counts[i]` requests at `places[codes[i]]` at `times[i]`.
+    All times are in the unit that was given to `load_log`.
+
+    Example:
+        >>> import mla_gym
+        >>> log = mla_gym.load_log({"time": [0, 1, 3, 8], "place": ["North", "South", "North", "North"]})
+        >>> earlier, later = log.split(0.5)
+        >>> instance = earlier.tree(weights=[5])
+        >>> instance.names, instance.rate.tolist()
+        (('North', 'South'), [0.5, 0.25])
+        >>> later.trace(instance).times.tolist()
+        [4.0]
     """
 
     times: Floats  # (rows,)
@@ -38,6 +49,7 @@ class Log:
     _: KW_ONLY
     source: str = "the log"
     reading: str = ""  # which columns were taken for what
+    unit: str = ""  # of time, as the user gave it
 
     @property
     def duration(self) -> float:
@@ -50,7 +62,7 @@ class Log:
         return int(self.counts.sum())
 
     def fit(self, tree: InstanceLike) -> Instance:
-        """`tree` with the rates of greatest likelihood: each vertex's requests over the duration."""
+        """`tree` with maximum-likelihood rates: each vertex's requests divided by the log's duration."""
         instance = load_tree(tree)
         if self.duration <= 0:
             raise InputError(f"{self.source}: every row has the same time; give --start and --end for rates")
@@ -58,14 +70,16 @@ class Log:
         return dataclasses.replace(instance, rate=requests / self.duration, horizon=None)
 
     def tree(self, weights: Sequence[float], trunk: float | None = None) -> Instance:
-        """The fitted instance whose levels are the log's place columns.
+        """Build a tree with one level for each of the log's place columns, and fit its rates.
 
         Args:
             weights: The weight of the edges at each level, from the top down.
             trunk: The weight of one more edge above the top level, which every service then shares.
         """
-        paths = [self.places[code].path for code in np.unique(self.codes).tolist()]
-        return self.fit(hierarchy(paths, weights, trunk, Path(self.source).stem))
+        places = [self.places[code] for code in np.unique(self.codes).tolist()]
+        warn_of_false_places(places)
+        paths = [place.path for place in places]
+        return self.fit(hierarchy(paths, weights, trunk, plain_name(self.source).stem))
 
     def trace(self, tree: InstanceLike, *, shift: bool = True) -> Trace:
         """The requests at the vertices of `tree`. With `shift`, the log's start is time 0."""

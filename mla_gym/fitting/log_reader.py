@@ -1,33 +1,36 @@
 """Logs of orders or events: a time, a place and perhaps a quantity in each row."""
 
 import dataclasses
-import re
 import warnings
+from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from mla_gym.errors import InputError
-from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import naming
-from mla_gym.files.tables import Column, Wanted, read_table
-from mla_gym.files.tables.columns import Table, tidy
-from mla_gym.files.tables.numbers import is_number, read_numbers
+from mla_gym.files.instances import InstanceLike, load_tree
+from mla_gym.files.tables import Column, Wanted, read_table, source_name
+from mla_gym.files.tables.columns import ERROR_CELL, Table, tidy
+from mla_gym.files.tables.numbers import read_numbers
+from mla_gym.fitting.bad_rows import BadRows
 from mla_gym.fitting.log import Log
-from mla_gym.fitting.places import Place
+from mla_gym.fitting.places import Place, false_places
+from mla_gym.fitting.time_columns import time_column
 from mla_gym.fitting.timescale import Timescale, read_times
+from mla_gym.instance import Instance
 from mla_gym.support import limits
 from mla_gym.support.arrays import Ints
 
 _TIME = Wanted("time", ("timestamp", "datetime", "date"), "name the column of times with --time")
 _PLACE = Wanted("place", ("vertex", "node", "location", "site"), "name the column of places with --place")
 _QUANTITY = Wanted("quantity", ("qty", "count"), "name the column of quantities with --quantity", False)
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d")
 _MAX_QUANTITY = 10**11  # times the limit on rows, still an int64
 
 
 def load_log(
-    path: PathLike,
+    path: Any,
     *,
     time: str | Sequence[str] | None = None,
     place: str | Sequence[str] | None = None,
@@ -41,11 +44,18 @@ def load_log(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    yearfirst: bool = False,
+    merge_case: bool = False,
+    skip_bad_rows: bool = False,
+    tree: InstanceLike | None = None,
 ) -> Log:
-    """Read a log from CSV or other delimited text, a workbook, JSON or JSON Lines. Rows may be in any order.
+    """Read a log of requests: a table with a time, a place and perhaps a quantity in each row, in any order.
+
+    Messages name these arguments as the command spells them: `--skip-bad-rows` is `skip_bad_rows=True`.
 
     Args:
-        path: The file.
+        path: A data frame, a mapping from column names to columns, or the path of a file, which may be
+            compressed: CSV or other delimited text, a workbook, JSON or JSON Lines.
         time: The column of numbers or dates, or two columns: the date and the time of day. By default
             the one called time, timestamp, datetime or date.
         place: The column of places, or a hierarchy of columns from the top down. By default the one
@@ -61,33 +71,56 @@ def load_log(
         dayfirst: Whether 01/02/2024 is in February. Needed only if no date in the log settles it.
         timezone: The zone of the dates that state none, such as "Europe/Berlin".
         decimal: "." or ",". Needed only if no number in the log settles it.
-        encoding: Of text that is not Unicode.
-        sheet: Of a workbook in which several sheets have the columns.
+        encoding: The encoding of a text file that is not Unicode, such as "cp1250".
+        sheet: The sheet to read, if several in a workbook have the columns.
+        yearfirst: Whether 24/03/14 is in 2024.
+        merge_case: Take places that differ only in letter case as one, under the most frequent spelling.
+        skip_bad_rows: Leave out rows of totals and rows without a usable time, place or quantity, and warn
+            how many there are for each cause. Otherwise a row that cannot be used is an error.
+        tree: The tree that the log is meant for, if there is one. `skip_bad_rows` then keeps the rows at
+            its vertices, even at one called "NA" or "Total".
+
+    Example:
+        >>> import mla_gym
+        >>> orders = {"time": ["2024-03-14 09:30", "2024-03-14 12:30"], "shop": ["A", "B"], "qty": [2, 1]}
+        >>> log = mla_gym.load_log(orders, place="shop", unit="hour")
+        >>> log.requests, log.duration
+        (3, 3.0)
     """
     request = _named("time", time, _TIME) | _named("place", place, _PLACE)
     if not time:
         request["date"] = Wanted("date", required=False)
     if quantity not in ("", "none"):
         request |= _named("quantity", quantity, _QUANTITY)
-    table = read_table(path, request, encoding=encoding, sheet=sheet)
-    levels, counted = _columns(table, "place"), _columns(table, "quantity")
-    with naming(path):
-        when = _time_column(table)
-        when.cells.extend(str(bound) for bound in (start, end) if bound is not None)
-        scale = read_times(when, unit, log_unit, dayfirst, timezone, decimal)
+    table, source = read_table(path, request, encoding=encoding, sheet=sheet), source_name(path)
+    bounds = [str(bound) for bound in (start, end) if bound is not None]
+    vertices = () if tree is None else load_tree(tree).names or ()
+
+    def timed(table: Table) -> tuple[Column, Timescale]:
+        when = time_column(_columns(table, "time"), table.get("date"))
+        when = dataclasses.replace(when, cells=when.cells + bounds)
+        return when, read_times(when, unit, log_unit, dayfirst, yearfirst, timezone, decimal)
+
+    with naming(source):
+        bad = BadRows(table, skip_bad_rows)
+        _check_places(bad, {name.casefold() for name in vertices})
+        amounts = _quantities(bad, decimal) if "quantity 0" in table else None
+        when, scale = bad.without("no usable time", timed)
+        bad.report(source)
+        levels, counted = _columns(bad.table, "place"), _columns(bad.table, "quantity")
         first, last = _window(scale, len(when.lines), start is not None, end is not None)
-        places, codes = _places(levels)
-        counts = _quantities(counted[0], decimal) if counted else np.ones(len(codes), dtype=np.int64)
+        places, codes = _places(levels, merge_case)
+        counts = np.ones(len(codes), dtype=np.int64) if amounts is None else amounts[bad.rows]
         times = scale.times[: len(codes)]
         kept = np.flatnonzero((times >= first) & (times <= last))
         if not counts[kept].any():
             raise InputError("has no requests; check the quantities, --start and --end")
     if len(kept) < len(times):
-        message = f"{path}: {len(times) - len(kept):,} rows lie outside --start and --end, and are left out"
+        message = f"{source}: {len(times) - len(kept):,} rows lie outside --start and --end, and are left out"
         warnings.warn(message, stacklevel=2)
     if scale.origin and scale.day > 1 and last > first:
         message = (
-            f"{path}: {when.name!r} has no time of day, so each day's requests come at once; "
+            f"{source}: {when.name!r} has no time of day, so each day's requests come at once; "
             "if another column has it, give --time twice"
         )
         warnings.warn(message, stacklevel=2)
@@ -97,7 +130,25 @@ def load_log(
         + (f"quantities from {counted[0].name!r}" if counted else "one request a row")
     )
     window = (first, last + scale.day, scale.day, scale.origin)
-    return Log(times[rows], codes[rows], counts[rows], places, *window, source=str(path), reading=reading)
+    return Log(
+        times[rows],
+        codes[rows],
+        counts[rows],
+        places,
+        *window,
+        source=source,
+        reading=reading,
+        unit=str(unit or ""),
+    )
+
+
+def as_log(source: Any, tree: Instance | None, skip_unknown: bool, options: dict[str, Any]) -> Log:
+    """`source` as a log for `tree`. Unless it is one already, `load_log` reads it with `options`."""
+    if not isinstance(source, Log):
+        source = load_log(source, tree=tree, **options)
+    elif options:
+        raise InputError(f"the log has been read already; pass {next(iter(options))} to load_log")
+    return source.within(tree) if skip_unknown and tree is not None else source
 
 
 def _named(role: str, names: str | Sequence[str] | None, usual: Wanted) -> dict[str, Wanted]:
@@ -112,26 +163,6 @@ def _columns(table: Table, role: str) -> list[Column]:
     return [column for key, column in table.items() if key.startswith(f"{role} ")]
 
 
-def _time_column(table: Table) -> Column:
-    """One column of times. A date and a time of day that stand apart are joined."""
-    parts = _columns(table, "time")
-    if "date" in table and table["date"].name != parts[0].name:
-        if _TIME_OF_DAY.match(parts[0].cells[0]):
-            parts.insert(0, table["date"])
-        elif is_number(parts[0].cells[0]):
-            raise InputError(
-                f"the columns {parts[0].name!r} and {table['date'].name!r} could each be the time; "
-                "choose with --time"
-            )
-    if len(parts) == 1:
-        return parts[0]
-    for part in parts:
-        if "" in part.cells:
-            raise part.error(part.cells.index(""), "fill it in, or remove the row")
-    joined = list(map(" ".join, zip(*(part.cells for part in parts), strict=True)))
-    return dataclasses.replace(parts[0], name=" and ".join(part.name for part in parts), cells=joined)
-
-
 def _window(scale: Timescale, rows: int, has_start: bool, has_end: bool) -> tuple[float, float]:
     """The first and the last time that count. Stated bounds follow the rows' times in `scale`."""
     first = float(scale.times[rows] if has_start else scale.times[:rows].min())
@@ -142,17 +173,39 @@ def _window(scale: Timescale, rows: int, has_start: bool, has_end: bool) -> tupl
     return first, last
 
 
-def _places(levels: list[Column]) -> tuple[tuple[Place, ...], Ints]:
+def _check_places(bad: BadRows, vertices: set[str]) -> None:
+    """Set aside the rows without a place. When rows are skipped, so are totals and names such as NULL."""
+    roles = [role for role in bad.table if role.startswith("place ")]
+    names = {cell: tidy(cell) for role in roles for cell in set(bad.table[role].cells)}
+    missing, totals = false_places(set(names.values())) if bad.skip else ({""}, set())
+    if bad.table[roles[0]].noun == "row":
+        missing |= set(filter(ERROR_CELL.fullmatch, names.values()))
+    for cause, found in (("a total", totals), ("no place", missing)):
+        cells = {cell for cell, name in names.items() if name in found and name.casefold() not in vertices}
+        for role in roles:
+            bad.drop(cause, role, bad.table[role].rows_with(cells), "give a place")
+
+
+def _quantities(bad: BadRows, decimal: str | None) -> Ints:
+    """The quantity in each row of the whole table. Rows without a usable one are set aside."""
+    [numbers] = bad.without("no quantity", lambda table: read_numbers([table["quantity 0"]], decimal))
+    amounts = np.zeros(bad.total)
+    amounts[bad.rows] = numbers
+    cure = f"give a whole number from 0 to {_MAX_QUANTITY:,}, or count rows with --quantity none"
+    odd = (amounts > _MAX_QUANTITY) | (amounts != np.rint(amounts))
+    for cause, wrong in (("a negative quantity", amounts < 0), ("a fractional or huge quantity", odd)):
+        bad.drop(cause, "quantity 0", np.flatnonzero(wrong[bad.rows]).tolist(), cure)
+    return amounts.clip(0, _MAX_QUANTITY).astype(np.int64)
+
+
+def _places(levels: list[Column], merge_case: bool) -> tuple[tuple[Place, ...], Ints]:
     """The distinct places, sorted so that the order of the rows is of no account, and each row's code."""
     first_rows: dict[tuple[str, ...], int] = {}
-    rows = enumerate(zip(*(level.cells for level in levels), strict=True))
+    rows = enumerate(zip(*(_in_one_case(each) if merge_case else each.cells for each in levels), strict=True))
     firsts = np.fromiter((first_rows.setdefault(cells, row) for row, cells in rows), np.int64)
     spellings: dict[tuple[str, ...], list[int]] = {}
     for cells, row in first_rows.items():
-        path = tuple(map(tidy, cells))
-        if "" in path:
-            raise levels[path.index("")].error(row, "give a place, or remove the row")
-        spellings.setdefault(path, []).append(row)
+        spellings.setdefault(tuple(map(tidy, cells)), []).append(row)
     paths = sorted(spellings)
     code_of = np.zeros(len(firsts), dtype=np.int64)
     for code, path in enumerate(paths):
@@ -160,10 +213,9 @@ def _places(levels: list[Column]) -> tuple[tuple[Place, ...], Ints]:
     return tuple(Place(path, levels[0].where(spellings[path][0])) for path in paths), code_of[firsts]
 
 
-def _quantities(column: Column, decimal: str | None) -> Ints:
-    [counts] = read_numbers([column], decimal)
-    valid = (counts >= 0) & (counts <= _MAX_QUANTITY) & (counts == np.rint(counts))
-    if not valid.all():
-        cure = f"give a whole number from 0 to {_MAX_QUANTITY:,}, or count rows with --quantity none"
-        raise column.error(int(np.argmin(valid)), cure)
-    return counts.astype(np.int64)
+def _in_one_case(column: Column) -> list[str]:
+    """Each name in its most frequent letter case. On a tie, "Mill Lane" wins over "MILL LANE"."""
+    uses = Counter(names := column.names())
+    ranked = sorted(uses, key=lambda name: (uses[name], name.istitle(), name))
+    usual = {name.casefold(): name for name in ranked}
+    return [usual[name.casefold()] for name in names]

@@ -9,13 +9,22 @@ import numpy as np
 
 from mla_gym.errors import InputError, choices
 from mla_gym.files.tables.columns import listing, suggestion, tidy
-from mla_gym.fitting.attributes import Lengths, measure, node_amounts
+from mla_gym.files.trees import CAPACITY_CURE, uniform_capacity
+from mla_gym.fitting.attributes import as_number, find_key, node_amounts
+from mla_gym.fitting.graph_formats import check_nodes
 from mla_gym.fitting.graph_reader import FILE_ID
+from mla_gym.fitting.lengths import Lengths, measure
 from mla_gym.instance import Instance
 from mla_gym.support import limits
 from mla_gym.support.arrays import Floats, number
 
 TREES = {"shortest-path": "shortest-path tree", "mst": "minimum spanning tree"}
+
+# The graph attribute by which `to_networkx` says that its links' `capacity` is meant as ours.
+_HAS_CAPACITIES = "mla_capacities"
+_Above = dict[
+    Hashable, tuple[Hashable, float, dict[Any, Any]]
+]  # a node's parent, and the link's length and attributes
 
 
 def from_networkx(
@@ -25,6 +34,7 @@ def from_networkx(
     rate: str | float | None,
     tree: str,
     scale: float,
+    capacity: str | int | None,
 ) -> Instance:
     """See `Instance.from_networkx`."""
     if not isinstance(graph, nx.Graph):
@@ -32,15 +42,15 @@ def from_networkx(
     if tree not in TREES:
         raise InputError(f"unknown tree {tree!r}; {choices(tree, TREES)}")
     scale = number(scale, "scale", limits.MIN_MAGNITUDE, limits.MAX_MAGNITUDE)
-    limits.check_limit(len(graph) - 1, limits.MAX_VERTICES, "vertices", "use a smaller network")
+    check_nodes(len(graph))
     root = _find_root(graph, graph.graph.get("root") if root is None else root)
-    lengths = measure(graph, length)
+    lengths = measure(graph, length, root)
     if root in lengths.unplaced:
         raise InputError(f"the root {root} has no coordinates; choose another root, or pass --length hops")
     above = _span(graph, lengths, root, tree)
-    # A node at no distance from the one above it is merged into that one's keeper.
+    # A node at distance zero from its parent is merged into it. `keeper` has the node that each becomes.
     keeper = {root: root}
-    for node, (upper, distance) in above.items():
+    for node, (upper, distance, _) in above.items():
         keeper[node] = node if distance else keeper[upper]
     nodes = [node for node in graph if node != root and node in above and keeper[node] == node]
     if not nodes:
@@ -58,7 +68,8 @@ def from_networkx(
         weight,
         rates,
         None if nodes == list(range(len(nodes))) else [str(node) for node in nodes],
-        graph.graph.get("horizon"),
+        as_number(graph.graph.get("horizon"), "the horizon"),
+        capacity=_capacities(graph, capacity, above, nodes),
         name=str(graph.name) or None,
         description="\n".join(
             [". ".join(story) + ".", *(f"{each[0].upper()}{each[1:]}." for each in changes)]
@@ -82,6 +93,10 @@ def to_networkx(instance: Instance) -> nx.DiGraph:
     )
     uppers = [nodes[parent] for parent in instance.parent.tolist()]
     graph.add_weighted_edges_from(zip(uppers, nodes[:-1], instance.weight.tolist(), strict=True))
+    for vertex, limit in enumerate(instance.capacity or ()):
+        if limit is not None:
+            graph.edges[uppers[vertex], nodes[vertex]]["capacity"] = limit
+            graph.graph[_HAS_CAPACITIES] = 1
     return graph
 
 
@@ -104,20 +119,54 @@ def _find_root(graph: Any, root: Any) -> Hashable:
     )
 
 
-def _span(graph: Any, lengths: Lengths, root: Hashable, tree: str) -> dict[Hashable, tuple[Hashable, float]]:
-    """For each node that can be reached, the node above it and the length between. Upper nodes come first."""
+def _span(graph: Any, lengths: Lengths, root: Hashable, tree: str) -> _Above:
+    """The link above each node that can be reached. Parents come before their children."""
     simple = nx.Graph()
     simple.add_nodes_from(graph)
-    for one, other, length in lengths.links:
-        if not simple.has_edge(one, other) or length < simple[one][other]["weight"]:
-            simple.add_edge(one, other, weight=length)
+    for one, other, length, data in lengths.links:
+        if length is not None and (not simple.has_edge(one, other) or length < simple[one][other]["weight"]):
+            simple.add_edge(one, other, weight=length, data=data)
     if tree == "mst":
         simple = nx.minimum_spanning_tree(simple)
     # Dijkstra settles each node's first predecessor before the node, also across a link of length zero.
     uppers, settled = nx.dijkstra_predecessor_and_distance(simple, root)
-    return {
-        node: (uppers[node][0], simple[uppers[node][0]][node]["weight"]) for node in settled if node != root
-    }
+    links = ((node, uppers[node][0], simple[node][uppers[node][0]]) for node in settled if node != root)
+    return {node: (upper, link["weight"], link["data"]) for node, upper, link in links}
+
+
+def _capacities(graph: Any, capacity: str | int | None, above: _Above, nodes: list[Hashable]) -> list[Any]:
+    """The capacity of the link above each of `nodes`, or None where it has no limit."""
+    name = "capacity" if capacity is None and graph.graph.get(_HAS_CAPACITIES) else capacity
+    if not isinstance(name, str) or name == "none":
+        return [uniform_capacity(name)] * len(nodes)
+    attributes = [data for *_, data in graph.edges(data=True)]
+    if (key := find_key(attributes, [name])) is None and capacity is not None:
+        known = listing(dict.fromkeys(str(key) for data in attributes for key in data))
+        raise InputError(
+            f"no link has the attribute {name!r}; for --capacity give a whole number, or one of {known}"
+        )
+    found = {}
+    for node, (upper, _, data) in above.items():
+        value, what = data.get(key), f"the {key} of the link {upper} - {node}"
+        if (
+            not str(value).lower().lstrip("+").startswith("inf")
+            and (limit := as_number(value, what)) is not None
+        ):
+            if not (limit.is_integer() and 1 <= limit <= limits.MAX_CAPACITY):
+                raise InputError(f"{what} is {value!r}; {CAPACITY_CURE}")
+            found[node] = int(limit)
+    for phrase, lower in (
+        (
+            f"links without a {key!r} have no limit",
+            [node for node in nodes if capacity and node not in found],
+        ),
+        ("capacities of links of length zero are left out", [node for node in found if not above[node][1]]),
+    ):
+        if lower:
+            warnings.warn(
+                f"{phrase}: {listing(f'{above[node][0]} - {node}' for node in lower)}", stacklevel=4
+            )
+    return [found.get(node) for node in nodes]
 
 
 def _rates(
@@ -158,11 +207,14 @@ def _rates(
 
 
 def _changes(graph: Any, lengths: Lengths, keeper: dict[Hashable, Hashable]) -> list[str]:
-    """Phrases about everything in the network that the tree does not have under its own name."""
+    """Phrases that list the nodes and links that were left out, placed or merged."""
     known = {*keeper, *lengths.unplaced}
     lists: dict[str, Iterable[object]] = {
         "left out, having no coordinates": lengths.unplaced,
-        "links left out, having no length": (f"{one} - {other}" for one, other in lengths.unmeasured),
+        "placed among their neighbours, having no coordinates": lengths.junctions,
+        "links left out, having no length": (
+            f"{a} - {b}" for a, b, length, _ in lengths.links if length is None
+        ),
         "left out, as no measured path joins them to the root": (node for node in graph if node not in known),
         "merged, at distance zero": (f"{node} into {kept}" for node, kept in keeper.items() if node != kept),
     }

@@ -1,5 +1,6 @@
 """From a log's places to vertices: those of a given tree, or of the tree that a hierarchy of places makes."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,13 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_gym.errors import InputError
-from mla_gym.files.tables.columns import tidy
+from mla_gym.files.tables.columns import ERROR_CELL, MISSING, as_integer, listing, tidy
 from mla_gym.instance import Instance
 from mla_gym.support import limits
 from mla_gym.support.arrays import Ints, as_floats, number, require
 
 _JOINT = " / "
 _TRUNK = "(trunk)"
+_TOTAL = re.compile(
+    r"\W*\b(?:(?:sub|sous|grand|daily|weekly|monthly|day|week|month)\W?)?"
+    r"(?:total[se]?|totaal|sum|(?:zwischen|gesamt)?summe|gesamt|(?:gesamt)?ergebnis|итого|[合小总總][计計])"
+    r"\b(?: for| of| général| general)?\W*"
+)
+_REGION_CODE = re.compile("[A-Z]{2,5}")
 
 
 class Place(NamedTuple):
@@ -27,6 +34,29 @@ class Place(NamedTuple):
     def name(self) -> str:
         """The whole path as one text."""
         return _JOINT.join(self.path)
+
+
+def false_places(names: set[str]) -> tuple[set[str], set[str]]:
+    """Among a log's names, those that look like a missing value, and those that look like a row of totals."""
+    missing = {name for name in names if name in MISSING or ERROR_CELL.fullmatch(name)}
+    if 2 * sum(map(bool, map(_REGION_CODE.fullmatch, names - missing))) > len(names - missing):
+        missing.discard("NA")  # among codes such as EU, it is North America or Namibia
+    # "North Total" sums up the place North, whereas "Total Wine" is a shop.
+    folded = {"", *map(str.casefold, names)}
+    rests = {name: _TOTAL.subn("", name[:200].casefold()) for name in names}
+    return missing, {
+        name for name, (rest, found) in rests.items() if found and (rest in folded or rest[:1].isdigit())
+    }
+
+
+def warn_of_false_places(places: Sequence[Place]) -> None:
+    """Warn before missing values or rows of totals become vertices."""
+    missing, totals = false_places({name for place in places for name in place.path})
+    for names, what in ((missing, "a missing place"), (totals, "a total")):
+        if names:
+            where = next(place.where for place in places if names.intersection(place.path))
+            message = f"{where} looks like {what}, yet these are taken as places: {listing(sorted(names), 5)}"
+            warnings.warn(f"{message}; --skip-bad-rows leaves such rows out", stacklevel=3)
 
 
 def hierarchy(
@@ -62,9 +92,7 @@ def find_vertices(places: Sequence[Place], instance: Instance) -> Ints:
     folded = {label.casefold(): vertex for label, vertex in exact.items() if uses[label.casefold()] == 1}
 
     def named(name: str) -> int:
-        if instance.names is None:
-            name = name.removesuffix(".0")
-        return exact.get(name, folded.get(name.casefold(), -1))
+        return exact.get(name, folded.get(name.casefold(), exact.get(as_integer(name), -1)))
 
     def follow(path: tuple[str, ...]) -> int:
         """Each level must lie below the one before: Maine's Portland is not Oregon's."""
@@ -82,12 +110,12 @@ def find_vertices(places: Sequence[Place], instance: Instance) -> Ints:
 
 
 def _warn_of_lookalikes(prefixes: list[tuple[str, ...]]) -> None:
-    seen: dict[tuple[str, ...], str] = {}
+    spellings: dict[tuple[str, ...], list[str]] = {}
     for prefix in prefixes:
-        other = seen.setdefault((*prefix[:-1], prefix[-1].casefold()), prefix[-1])
-        if other != prefix[-1]:
-            message = (
-                f"{other!r} and {prefix[-1]!r} are taken as two places; if they are one, spell it one way"
-            )
-            warnings.warn(message, stacklevel=2)
-            return
+        spellings.setdefault(tuple(map(str.casefold, prefix)), []).append(_JOINT.join(prefix))
+    if alike := [names for names in spellings.values() if len(names) > 1]:
+        message = (
+            f"{sum(map(len, alike)):,} places differ only in letter case, such as {alike[0][0]!r} and "
+            f"{alike[0][1]!r}, and are kept apart; --merge-case merges them into {len(alike):,}"
+        )
+        warnings.warn(message, stacklevel=2)

@@ -1,6 +1,7 @@
 """A log's time column, of dates or numbers, in the unit of time that the user has chosen."""
 
 import re
+import warnings
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mla_gym.errors import InputError
 from mla_gym.files.tables import Column
-from mla_gym.files.tables.dates import DAY, EPOCH, SECOND, read_dates
+from mla_gym.files.tables.dates import DAY, EPOCH, SECOND, read_dates, respell
 from mla_gym.files.tables.numbers import is_number, read_numbers
 from mla_gym.files.tables.packed_dates import may_be_dates, unpack_dates
 from mla_gym.support import limits
@@ -28,8 +29,10 @@ _SECONDS = {
 }
 _UNIT = re.compile(r"(\d+\.?\d*(?:e[+-]?\d{1,2})?|\.\d+)?\s*([a-z]*)")
 _UNIT_IN_HEADER = re.compile(r"[(\[]\s*([a-z]+)\s*[)\]]$")
+_CLOCK_AS_NUMBER = re.compile(r"([01]?\d|2[0-3])\.[0-5]\d|([01]\d|2[0-3])[0-5]\d")  # 9.30, 0930
 _SERIAL_DAYS = (29_221, 54_789)  # 1980 to 2050, as spreadsheets count
 _UNIX_SECONDS = (3e8, 4e9)  # 1979 to 2096
+_UNIX_STEPS = (1.0, 1e-3, 1e-6, 1e-9)  # in seconds
 
 
 class Timescale(NamedTuple):
@@ -46,25 +49,67 @@ def read_times(
     unit: str | float | None,
     log_unit: str | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool = False,
     timezone: str | None = None,
     decimal: str | None = None,
 ) -> Timescale:
     """The times in a column. The arguments are those of `load_log`."""
     amount, named = _parse_unit("1" if unit is None else unit, "--unit")
-    doubtful = log_unit is None and (named or unit is None)
-    if doubtful and may_be_dates(column):
-        plain = "--log-unit for what they count" if named else "--unit 1"
-        cure = f"those could be dates: write them as 2024-03-14 or, if they are numbers, pass {plain}"
-        raise column.error(0, cure)
-    if not (doubtful and unpack_dates(column)) and is_number(column.cells[0]):
-        return _from_numbers(column, read_numbers([column], decimal)[0], amount, named, log_unit)
-    micros, whole_days = read_dates(column, dayfirst, timezone)
+    respell(column)
+    doubtful = log_unit is None and (named or unit is None or amount != 1)
+    if doubtful:
+        _question_numbers(column, named, strict=named or unit is None)
+    if not (doubtful and unpack_dates(column)) and _holds_numbers(column):
+        numbers = read_numbers([column], decimal)[0]
+        if doubtful or log_unit is not None:
+            _question_strays(column, numbers[: len(column.lines)], strict=doubtful)
+        return _from_numbers(column, numbers, amount, named, log_unit)
+    micros, whole_days = read_dates(column, dayfirst, yearfirst, timezone)
     if not named or log_unit is not None:
-        cure = "leave out --log-unit" if named else "pass --unit, such as --unit hour or --unit day"
+        cure = "leave out --log-unit" if named else "pass a named unit, such as --unit hour or --unit 60min"
         raise InputError(f"{column.name} holds dates, and a request pays 1 per unit of time it waits; {cure}")
     first, length = int(micros.min()), amount * SECOND
     origin = EPOCH + timedelta(microseconds=first)
     return Timescale((micros - first) / length, DAY / length if whole_days else 0.0, origin, "dates")
+
+
+def _holds_numbers(column: Column) -> bool:
+    """Whether most cells with a digit are numbers, rather than dates. The first cell breaks a tie."""
+    votes = [is_number(cell) for cell in column.sample() if any(map(str.isdigit, cell))]
+    return 2 * sum(votes) + any(votes[:1]) > len(votes)
+
+
+def _question_numbers(column: Column, named: bool, strict: bool) -> None:
+    """Warn if the numbers could be dates or times of day. If that is likely and `strict`, refuse them."""
+    clocks = all(map(_CLOCK_AS_NUMBER.fullmatch, column.cells))
+    padded = clocks and any(re.match(r"0\d", cell) for cell in column.cells)
+    dotted = clocks and "." in column.cells[0]
+    if (dates := may_be_dates(column)) or padded or (dotted and named):
+        guess = "dates: write them as 2024-03-14"
+        if not dates:
+            guess = "times of day, with a dot or nothing for the colon: add a date, as in 2024-03-14 09:30,"
+        plain = "--log-unit for what they count" if named else "--unit 1"
+        error = column.error(0, f"those could be {guess} or, if they are numbers, pass {plain}")
+        if strict and (dates or (padded and dotted)):
+            raise error
+        warnings.warn(str(error), stacklevel=2)
+
+
+def _question_strays(column: Column, numbers: Floats, strict: bool) -> None:
+    """Speak up if most numbers are Unix timestamps and all others are far off, such as a 0 for "unknown"."""
+    for step in _UNIX_STEPS:
+        seconds = numbers * step
+        stamps = (seconds >= _UNIX_SECONDS[0]) & (seconds <= _UNIX_SECONDS[1])
+        strays = np.flatnonzero((seconds < 1e7) | (seconds > 1e11)).tolist()
+        if (
+            strays
+            and stamps.sum() + len(strays) == len(numbers)
+            and 2 * stamps.sum() >= max(1, np.sum(numbers > 0))
+        ):
+            cure = "that lies far outside the other times, which are Unix timestamps: mend it"
+            if strict:
+                column.refuse(strays, f"{cure}, or pass --log-unit if they are not")
+            warnings.warn(str(column.error(strays[0], cure)), stacklevel=2)
 
 
 def _from_numbers(
@@ -80,7 +125,7 @@ def _from_numbers(
     if not named:
         return Timescale(numbers / amount)
     low, high = float(numbers.min()), float(numbers.max())
-    for step in (1.0, 1e-3, 1e-6, 1e-9):
+    for step in _UNIX_STEPS:
         if amount >= 1 and _UNIX_SECONDS[0] <= low * step <= high * step <= _UNIX_SECONDS[1]:
             origin = EPOCH + timedelta(seconds=low * step)
             scale = _scaled(numbers - low, step, amount)

@@ -7,6 +7,8 @@ MAX_VERTICES = 1_000_000
 MIN_MAGNITUDE = 1e-100
 MAX_MAGNITUDE = 1e100
 MAX_HORIZON = 1e24
+# A capacity in a table or a graph is read as a float, which holds whole numbers exactly up to here.
+MAX_CAPACITY = 2**53
 # Per episode. The simulator stores no request; a trace stores them all.
 MAX_EXPECTED_REQUESTS = 10**10
 MAX_REVIEWS = 10**10
@@ -14,7 +16,8 @@ MAX_TRACE_REQUESTS = 50_000_000
 # Slots times vertices in a vector environment.
 MAX_CELLS = 200_000_000
 MAX_EPISODES = 10_000_000
-# A workbook counts by its unpacked size. Graph parsers take about 20 times a file's size in memory.
+# A workbook or a compressed file counts by its unpacked size.
+# Graph parsers take about 20 times a file's size in memory.
 MAX_FILE_BYTES = 1 << 30
 MAX_GRAPH_BYTES = 1 << 28
 MAX_ROWS = 20_000_000

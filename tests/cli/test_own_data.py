@@ -157,6 +157,6 @@ def test_a_replay_says_when_the_rates_do_not_fit_and_records_its_trace(run):
 
 
 @pytest.mark.parametrize("row", ["depot,-,0,0", "depot,depot,0,0", "depot,NULL,,"])
-def test_a_root_with_a_placeholder_for_a_parent_gets_the_right_cure(run, row):
+def test_a_root_with_a_placeholder_for_a_parent_is_read(run, row):
     Path("tree.csv").write_text(f"{TREE}{row}\n")
-    assert "line 5" in (message := run("import tree.csv", 1).err) and "empty its parent" in message
+    assert json.loads(run("import tree.csv").out)["parent"] == [-1, 0, 0]

@@ -60,15 +60,15 @@ def test_direction_loops_and_longer_parallel_links_do_not_count():
 
 
 def test_everything_that_is_left_out_is_named():
-    graph = nx.Graph([("r", "pole"), ("r", "lost"), ("lost", "behind"), ("island", "isle")])
-    places = {"r": (0, 10), "pole": (90, 0), "behind": (1, 1), "island": (2, 2), "isle": (3, 3)}
+    graph = nx.Graph([("r", "pole"), ("r", "lost"), ("island", "isle")])
+    places = {"r": (0, 10), "pole": (90, 0), "island": (2, 2), "isle": (3, 3)}
     nx.set_node_attributes(graph, {node: {"Lat": lat, "Lon": lon} for node, (lat, lon) in places.items()})
     with pytest.warns(UserWarning) as caught:
         instance = Instance.from_networkx(graph, "r")
     assert instance.weight == pytest.approx([math.pi / 2 * 6371], rel=1e-5)
     for text in (" ".join(str(each.message) for each in caught), instance.description):
         assert "no coordinates (1): 'lost'" in text
-        assert "(3): 'behind', 'island', 'isle'" in text
+        assert "(2): 'island', 'isle'" in text
     assert "no rates" in str(caught[0].message)
 
 
@@ -110,3 +110,43 @@ def test_rates_are_found_in_any_letter_case_and_missing_ones_are_named():
     nx.set_node_attributes(graph, {"b": {"rate": 1}, "c": {"Rate": 2}})
     with pytest.warns(UserWarning, match="having none: 'a'$"):
         assert Instance.from_networkx(graph, "r").rate.tolist() == [0, 1, 2]
+
+
+def placed(links, **points):
+    graph = nx.Graph(links)
+    nx.set_node_attributes(graph, {node: {"lat": 0, "lon": lon} for node, lon in points.items()})
+    return graph
+
+
+@pytest.mark.parametrize(("west", "east"), [(0, 3), (179, -178)])
+def test_a_chain_of_junctions_is_spread_evenly(west, east):
+    graph = placed([("r", "j"), ("j", "k"), ("k", "a")], r=west, a=east)
+    with pytest.warns(UserWarning, match="placed among their neighbours.*'j', 'k'"):
+        assert Instance.from_networkx(graph, "r", rate=1).weight == pytest.approx([111.195] * 3, rel=1e-5)
+
+
+def test_a_root_without_coordinates_is_placed_too():
+    with pytest.warns(UserWarning, match="placed among"):
+        instance = Instance.from_networkx(placed([("r", "a"), ("r", "b")], a=0, b=2), "r", rate=1)
+    assert instance.weight == pytest.approx([111.195] * 2, rel=1e-5)
+
+
+def test_a_junction_that_nothing_depends_on_is_left_out():
+    graph = placed([("r", "a"), ("r", "j"), ("j", "a")], r=0, a=1)
+    with pytest.warns(UserWarning, match="left out, having no coordinates"):
+        assert Instance.from_networkx(graph, "r", rate=1).names == ("a",)
+
+
+def test_true_coordinates_come_before_a_value_and_say_so():
+    with pytest.warns(UserWarning, match="not from the links' 'value'"):
+        instance = Instance.from_networkx(placed([("r", "a", {"value": 7})], r=0, a=1), "r", rate=1)
+    assert instance.weight == pytest.approx([111.195], rel=1e-5)
+
+
+def test_a_capacity_belongs_to_the_link_that_the_tree_takes():
+    graph = nx.MultiGraph()
+    for one, other, weight, limit in [("r", "a", 5, 9), ("r", "a", 2, 3), ("a", "b", 1, math.inf)]:
+        graph.add_edge(one, other, weight=weight, capacity=limit)
+    assert Instance.from_networkx(graph, "r", rate=1).capacity is None
+    with pytest.warns(UserWarning, match="no limit: 'a - b'"):
+        assert Instance.from_networkx(graph, "r", rate=1, capacity="capacity").capacity == (3, None)

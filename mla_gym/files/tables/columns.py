@@ -5,7 +5,8 @@ import re
 import reprlib
 import unicodedata
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 from mla_gym.errors import InputError
@@ -13,10 +14,18 @@ from mla_gym.errors import InputError
 HEADER_ROWS = 100
 """The header is sought in this many rows from the top."""
 
+MISSING = {"", "-", "?", "NA", "N/A", "n/a", "<NA>", "NaN", "nan", "NaT", "None", "undefined"}
+MISSING |= {"NULL", "null", "(null)", "[NULL]", "\\N", "(blank)"}
+"""What programs write in place of a value that is missing."""
+
+ERROR_CELL = re.compile(r"#(N/A|NV|DIV/0!|[A-Z_]{3,}[!?])|Err:\d{3}")
+"""What a spreadsheet shows where a formula fails."""
+
 _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff")) | dict.fromkeys(
     range(0xD800, 0xE000), "\ufffd"
 )
 _TRAILING_NOTE = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
+_WHOLE_AS_FLOAT = re.compile(r"-?\d{1,15}\.0+|\d(\.\d+)?e\+[01]\d")
 _SHOWN = reprlib.Repr()
 _SHOWN.maxstring = 60
 
@@ -30,6 +39,12 @@ class Wanted(NamedTuple):
     required: bool = True
 
 
+class BadCells(InputError):
+    """Cells that cannot be used. The message names the first; `rows` has the indices of all."""
+
+    rows: Sequence[int] = ()
+
+
 @dataclass(frozen=True)
 class Column:
     """A column's cells as text without the spaces around it, and where each one stands in the file."""
@@ -39,7 +54,7 @@ class Column:
     lines: Sequence[int]
     noun: str  # what `lines` counts: "line", "row" or "record"
     separator: str = ""  # between cells, in delimited text
-    typed: Container[str] = ()  # in a workbook, the cells that were stored as numbers
+    typed: Container[str] = ()  # in a workbook or a data frame, the cells that were stored as numbers
 
     def where(self, index: int) -> str:
         """The place of a cell, such as "line 12". Cells beyond the last line came from options."""
@@ -50,6 +65,26 @@ class Column:
         cell = self.cells[index]
         value = _SHOWN.repr(cell) if cell else "empty"
         return InputError(f"{self.where(index)}: {self.name} is {value}; {cure}")
+
+    def refuse(self, rows: Iterable[int], cure: str) -> None:
+        """Raise `BadCells` if there are any `rows`. Use it where leaving the rows out would be a cure too."""
+        if listed := sorted(rows):
+            error = BadCells(*self.error(listed[0], cure).args)
+            error.rows = listed
+            raise error
+
+    def rows_with(self, cells: Container[str]) -> list[int]:
+        """The indices of the cells that are among `cells`."""
+        return [row for row, cell in enumerate(self.cells) if cell in cells] if cells else []
+
+    def only(self, kept: Sequence[bool]) -> "Column":
+        """The column with the rows for which `kept` is true."""
+        return replace(self, cells=list(compress(self.cells, kept)), lines=list(compress(self.lines, kept)))
+
+    def sample(self) -> list[str]:
+        """Up to about 1,000 cells from all over the column, without those that stand for a missing value."""
+        spread = self.cells[: -2 : len(self.cells) // 1000 + 1] + self.cells[-2:]
+        return [cell for cell in spread if cell not in MISSING and not ERROR_CELL.fullmatch(cell)]
 
     def names(self) -> list[str]:
         """The cells as names."""
@@ -64,6 +99,26 @@ Request = Mapping[str, Wanted]
 def tidy(name: str) -> str:
     """A name without the differences that nobody sees: spacing, and how its accents are stored."""
     return " ".join(unicodedata.normalize("NFC", name).translate(_INVISIBLE).split())
+
+
+def as_integer(name: str) -> str:
+    """A whole number that pandas or R wrote as a float (7.0, 1e+05) in plain digits; else `name` itself."""
+    return f"{float(name):.15g}" if _WHOLE_AS_FLOAT.fullmatch(name) else name
+
+
+def cell_text(cell: object) -> str:
+    """A typed value as it would stand in a CSV file: 7.0 is "7", a date is in ISO form, None is empty."""
+    if isinstance(cell, str):
+        return cell.strip()
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+    return "" if text in MISSING else text.removesuffix(".0")
+
+
+def typed_column(name: str, cells: Sequence[object], lines: Sequence[int]) -> Column:
+    """A column from the typed values of a workbook or a data frame."""
+    texts = list(map(cell_text, cells))
+    typed = {text for text, cell in zip(texts, cells, strict=True) if text and isinstance(cell, float)}
+    return Column(name, texts, lines, "row", typed=typed)
 
 
 def listing(names: Iterable[str], most: int = 20) -> str:

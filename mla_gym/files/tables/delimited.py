@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import re
 import warnings
 from array import array
 from collections.abc import Iterator
@@ -13,11 +14,27 @@ from mla_gym.files.tables.columns import HEADER_ROWS, Column, Request, Table, is
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 1 << 18
+# Between tabs: a cell that begins with a quote, and is not one quoted text on one line.
+_STRAY_QUOTE = re.compile(rb'(?<![^\t\r\n]) *"(?!(?:[^"\t\r\n]|"")*"(?![^\t\r\n]))[^\t\r\n]*')
 
 
 def read_delimited(text: bytes, request: Request) -> Table:
     """The wanted columns of UTF-8 text."""
     separator, header, header_line = _find_header(text, request)
+    if _has_row_names(text, separator, header, header_line, request):
+        header = ["", *header]
+    try:
+        return _read_rows(text, separator, header, header_line, request, separator == "\t")
+    except csv.Error:
+        # Many programs write tab-separated text without quoting, so a quote may be part of a value.
+        text = _STRAY_QUOTE.sub(lambda cell: b'"%b"' % cell[0].replace(b'"', b'""'), text)
+        return _read_rows(text, separator, header, header_line, request, False)
+
+
+def _read_rows(
+    text: bytes, separator: str, header: list[str], header_line: int, request: Request, may_retry: bool
+) -> Table:
+    """The rows below the header. With `may_retry`, trouble with quotes is raised as a `csv.Error`."""
     positions = locate(header, request)
     picks = list(positions.values())
     width = max(index for index, name in enumerate(header) if name.strip()) + 1
@@ -34,10 +51,15 @@ def read_delimited(text: bytes, request: Request) -> Table:
                 lines.append(line)
                 for pick in picks:
                     cells.append(row[pick].strip())
-            if (last := header_line + reader.line_num) > line:
-                _check_quotes(row, width, separator, line, last)
+            if (last := header_line + reader.line_num) > line and _joins_rows(row, width, separator):
+                if may_retry:
+                    raise csv.Error
+                message = f"lines {line} to {last} are read as one row, as quotes join them"
+                warnings.warn(f"{message}; remove stray quotes", stacklevel=2)
             line = last + 1
     except csv.Error as error:
+        if may_retry:
+            raise
         raise InputError(
             f"line {line} cannot be split into cells ({error}); close its quotes, and double any within them"
         ) from None
@@ -54,7 +76,8 @@ def _lines(text: bytes) -> Iterator[str]:
 def _find_header(text: bytes, request: Request) -> tuple[str, list[str], int]:
     """The separator, the header, and the line on which it ends."""
     rows = []
-    for separator in _SEPARATORS:
+    spaces = " " * (b'" "' in text[:200])  # as R's write.table separates cells
+    for separator in _SEPARATORS + spaces:
         reader = csv.reader(_lines(text[:_HEAD_BYTES]), delimiter=separator, skipinitialspace=True)
         with contextlib.suppress(csv.Error):
             for row in islice(reader, HEADER_ROWS):
@@ -64,20 +87,40 @@ def _find_header(text: bytes, request: Request) -> tuple[str, list[str], int]:
     raise no_header(rows, request)
 
 
+def _has_row_names(
+    text: bytes, separator: str, header: list[str], header_line: int, request: Request
+) -> bool:
+    """Whether each row begins with its number, for which the header has no cell, as R writes tables."""
+    lines = [line.rstrip("\r\n") for line in islice(_lines(text), header_line, header_line + HEADER_ROWS)]
+    with contextlib.suppress(csv.Error):
+        rows = list(filter(None, csv.reader(lines, delimiter=separator, skipinitialspace=True)))[:50]
+        numbers = {row[0] for row in rows if len(row) == len(header) + 1 and row[0].isdigit()}
+        if not rows or len(numbers) < len(rows) or not header[-1].strip():
+            return False
+        message = "the rows have one cell more than the header"
+        if any(row[-1].strip() for row in rows) or lines[0].endswith('""'):
+            # Between commas, the extra cell could come from a decimal comma, unless the number is quoted.
+            if separator != "," or lines[0].startswith('"'):
+                warnings.warn(f"{message}, so the first is taken for the row's name", stacklevel=2)
+                return True
+        elif "1" in numbers and len(header) - 1 not in locate(header, request).values():
+            cure = "if the first is the row's name, add a cell for it to the header"
+            warnings.warn(f"{message}, and the empty last one is ignored; {cure}", stacklevel=2)
+    return False
+
+
 def _resized(row: list[str], named: int, columns: int, line: int, separator: str) -> list[str]:
     """A row that reaches the last named column. Cells too many mean that some have slipped out of theirs."""
     halved = separator == "," and len(row) > named and row[named - 1].isdigit() and row[named].isdigit()
     if halved or (len(row) > columns and "".join(row[named:]).strip()):
         raise InputError(
             f"line {line} has {len(row)} cells and the header has {named}; "
-            f"put quotes around any value that contains {separator!r}"
+            f"put quotes around any value that contains {separator!r}, or name every column in the header"
         )
     return row + [""] * (named - len(row))
 
 
-def _check_quotes(row: list[str], width: int, separator: str, first: int, last: int) -> None:
-    """A quoted cell may span lines. If these all look like rows, two stray quotes have swallowed them."""
+def _joins_rows(row: list[str], width: int, separator: str) -> bool:
+    """Whether the lines within a quoted cell all look like rows, which two stray quotes have swallowed."""
     inner = [line for cell in row for line in cell.splitlines()[1:]]
-    if width > 1 and inner and all(line.count(separator) == width - 1 for line in inner):
-        message = f"lines {first} to {last} are read as one row, as quotes join them; remove stray quotes"
-        warnings.warn(message, stacklevel=2)
+    return width > 1 and bool(inner) and all(line.count(separator) == width - 1 for line in inner)

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mla_gym.errors import InputError
-from mla_gym.files.tables.columns import Column
+from mla_gym.files.tables.columns import MISSING, Column
 from mla_gym.support.arrays import Floats
 
 _SPELLINGS = {
@@ -28,6 +28,7 @@ _GROUPING = {
     ",": str.maketrans(",", ".", ". '\u2019"),
 }
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+_NO_NUMBER = {*map(str.lower, MISSING), "inf", "+inf", "infinity"}
 
 
 def is_number(cell: str) -> bool:
@@ -50,10 +51,18 @@ def read_numbers(columns: Sequence[Column], decimal: str | None = None) -> list[
     values = {cell: _choose(cell, each, marks, columns[0], decimal) for cell, each in readings.items()}
     arrays = [np.array([values[cell] for cell in column.cells], dtype=np.float64) for column in columns]
     for column, array in zip(columns, arrays, strict=True):
-        if not np.isfinite(array).all():
-            index = int(np.argmin(np.isfinite(array)))
-            raise column.error(index, _cure(readings[column.cells[index]], decimal))
+        if unread := np.flatnonzero(~np.isfinite(array)).tolist():
+            column.refuse((row for row in unread if not readings[column.cells[row]]), "give a finite number")
+            raise column.error(unread[0], _cure(readings[column.cells[unread[0]]], decimal))
     return arrays
+
+
+def read_optional(columns: Sequence[Column], decimal: str | None = None) -> list[list[float | None]]:
+    """`read_numbers`, with None for a cell that is empty, NA or infinite."""
+    given = [[cell.lower() not in _NO_NUMBER for cell in column.cells] for column in columns]
+    filled = [column.only(kept) for column, kept in zip(columns, given, strict=True)]
+    numbers = [iter(array.tolist()) for array in read_numbers(filled, decimal)] if columns else []
+    return [[next(each) if has else None for has in kept] for each, kept in zip(numbers, given, strict=True)]
 
 
 def _plain_numbers(columns: Sequence[Column], decimal: str | None) -> list[Floats] | None:

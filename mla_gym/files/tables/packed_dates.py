@@ -6,19 +6,20 @@ from mla_gym.files.tables.columns import Column
 
 _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
 _WHOLE = r"(?:\.0)?"  # as a data frame writes a whole number
-_YEAR_FIRST = re.compile(rf"({_YEAR}{_MONTH}{_DAY})((?:[01]\d|2[0-3])(?:[0-5]\d){{0,2}})?{_WHOLE}")
+_TIME = r"(?:[01]\d|2[0-3])(?:[0-5]\d){0,2}"
+_REST = r"(?:(?<=\d{14})\.?(\d{3}|(?<=\.)\d+))?"  # the fraction of a second
+_YEAR_FIRST = re.compile(rf"({_YEAR}{_MONTH}{_DAY})({_TIME})?{_REST}{_WHOLE}(Z|[+-]\d{{4}})?")
 _YEAR_LAST = re.compile(rf"({_DAY}|[1-9])({_DAY})({_YEAR}){_WHOLE}")
 _UNCLEAR = re.compile(
     rf"(?:\d\d{_MONTH}{_DAY}|{_DAY}{_MONTH}\d\d|{_YEAR}{_MONTH}){_WHOLE}|{_MONTH}\.{_YEAR}|{_YEAR}\.{_MONTH}"
 )
-_SAMPLE = 200
 
 
 def unpack_dates(column: Column) -> bool:
     """Whether most cells are packed dates with a whole year. If so, those get separators, in place."""
-    sample = column.cells[: min(_SAMPLE, len(column.lines))]
+    sample = [cell for cell in column.sample() if cell != "0"]  # databases write 0 for a missing date
     for pattern, spell in (
-        (_YEAR_FIRST, lambda found: f"{found[1]}T{found[2] or '00'}"),
+        (_YEAR_FIRST, lambda found: "{}T{:0<6}.{:0<6}{}".format(*found.groups(""))),
         (_YEAR_LAST, lambda found: ".".join(found.groups())),
     ):
         if 2 * sum(map(bool, map(pattern.fullmatch, sample))) > len(sample):

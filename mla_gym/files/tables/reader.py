@@ -1,13 +1,15 @@
 """Telling a table's format from its content."""
 
+import os
 import re
+from typing import Any
 
 from mla_gym.errors import InputError
-from mla_gym.files.atomic import PathLike
-from mla_gym.files.documents import naming, read_bytes
+from mla_gym.files.documents import naming, read_unpacked
 from mla_gym.files.encodings import to_utf8
 from mla_gym.files.tables.columns import Request, Table
 from mla_gym.files.tables.delimited import read_delimited
+from mla_gym.files.tables.frames import read_frame
 from mla_gym.files.tables.records import read_records
 from mla_gym.files.tables.sheets import is_workbook, read_workbook
 from mla_gym.support import limits
@@ -15,25 +17,37 @@ from mla_gym.support import limits
 _JSON_START = re.compile(rb'\s*(//.*\s*)?(\{\s*["}]|\[\s*[\[{\]])')
 
 
+def is_path(source: object) -> bool:
+    """Whether `source` names a file, rather than holding the data itself."""
+    return isinstance(source, str | os.PathLike)
+
+
+def source_name(source: Any) -> str:
+    """What messages call a table: its path, or "the table" if it is in memory."""
+    return str(source) if is_path(source) else "the table"
+
+
 def read_table(
-    path: PathLike, request: Request, *, encoding: str | None = None, sheet: str | None = None
+    source: Any, request: Request, *, encoding: str | None = None, sheet: str | None = None
 ) -> Table:
     """The wanted columns of a table, under the keys of `request`. Optional columns may be absent.
 
     Args:
-        path: CSV or other delimited text, a workbook (xlsx, xls, ods), JSON or JSON Lines.
+        source: A data frame, a mapping of columns, or the path of a file, which may be compressed: CSV or
+            other delimited text, a workbook (xlsx, xls, ods), JSON or JSON Lines.
         request: The columns to look for.
-        encoding: Of text without a byte-order mark.
-        sheet: Of a workbook in which several sheets have the columns.
+        encoding: The encoding of text without a byte-order mark.
+        sheet: The sheet to read, if several in a workbook have the columns.
     """
-    with naming(path):
-        data = read_bytes(path)
-        if is_workbook(data):
+    with naming(source_name(source)):
+        if not is_path(source):
+            table = read_frame(source, request)
+        elif is_workbook(data := read_unpacked(source)):
             table = read_workbook(data, request, sheet)
         elif sheet is not None:
             raise InputError(f"is no workbook, so it has no sheet {sheet!r}; leave out --sheet")
         else:
-            data = to_utf8(data, path, encoding)
+            data = to_utf8(data, source, encoding)
             lines = max(data.count(b"\n"), data.count(b"\r"))
             limits.check_limit(lines, limits.MAX_ROWS, "lines", "split the file")
             table = (read_records if _JSON_START.match(data) else read_delimited)(data, request)

@@ -3,49 +3,67 @@
 import io
 import re
 import zipfile
-import zlib
 from array import array
-from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
 from mla_gym.errors import InputError
+from mla_gym.files.compression import ZIP
 from mla_gym.files.tables.columns import (
+    ERROR_CELL,
     HEADER_ROWS,
-    Column,
     Request,
     Table,
+    cell_text,
     is_header,
     listing,
     locate,
     no_header,
+    typed_column,
 )
 from mla_gym.support import limits
 
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _LAST_CELL = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
+# How xlsx and ods mark an error cell, and how they mark a cell of text.
+_ERROR_AS_TEXT = {b' t="e"': b' t="str"', b' office:string-value="" calcext:value-type="error"': b""}
 
 
 def is_workbook(data: bytes) -> bool:
     """Whether a file begins as workbooks do."""
-    return data.startswith((_ZIP, _OLD_OFFICE))
+    return data.startswith((ZIP, _OLD_OFFICE))
 
 
 def read_workbook(data: bytes, request: Request, sheet: str | None) -> Table:
     """The wanted columns of the named sheet, or of the one visible sheet that has them."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
 
     try:
-        if data.startswith(_ZIP):
+        if data.startswith(ZIP):
             _check_size(data)
+            data = _with_errors_as_text(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         return _read_sheet(*_find_header(book, request, sheet), request)
-    except InputError:
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError) as error:
+    except BaseException as error:  # on a date that is out of range calamine panics, which is no Exception
         raise InputError(
-            f"cannot be read as a workbook ({error}); save it again as xlsx or CSV, without a password"
+            f"cannot be read as a workbook ({error}); save it again as CSV, without a password"
         ) from None
+
+
+def _with_errors_as_text(data: bytes) -> bytes:
+    """The workbook with error cells such as #REF! turned into text, as calamine would read them as empty."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if not any(mark in part for part in map(archive.read, archive.namelist()) for mark in _ERROR_AS_TEXT):
+            return data
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as changed:
+            for name in archive.namelist():
+                part = archive.read(name)
+                for mark, text in _ERROR_AS_TEXT.items():
+                    part = part.replace(mark, text)
+                changed.writestr(name, part)
+    return copy.getvalue()
 
 
 def _check_size(data: bytes) -> None:
@@ -72,7 +90,7 @@ def _find_header(book: Any, request: Request, name: str | None) -> tuple[Any, in
     found, seen = [], []
     for sheet in map(book.get_sheet_by_name, names):
         for index, cells in enumerate(islice(sheet.iter_rows(), HEADER_ROWS) if sheet.end else ()):
-            seen.append(list(map(_text, cells)))
+            seen.append(list(map(cell_text, cells)))
             if is_header(seen[-1], request):
                 found.append((sheet, index))
                 break
@@ -88,23 +106,14 @@ def _find_header(book: Any, request: Request, name: str | None) -> tuple[Any, in
 
 def _read_sheet(sheet: Any, header_index: int, request: Request) -> Table:
     rows = islice(sheet.iter_rows(), header_index, None)
-    header = list(map(_text, next(rows)))
+    header = list(map(cell_text, next(rows)))
     positions, lines = locate(header, request), array("q")
     columns: dict[str, list[object]] = {role: [] for role in positions}
     for line, row in enumerate(rows, header_index + 2):
-        if any(map(_text, row)):
+        # Formulas that were filled down beside the table leave rows with nothing but errors.
+        texts = enumerate(map(cell_text, row))
+        if any(text and (at in positions.values() or not ERROR_CELL.fullmatch(text)) for at, text in texts):
             lines.append(line)
             for role, pick in positions.items():
                 columns[role].append(row[pick])
-    return {role: _column(header[positions[role]], cells, lines) for role, cells in columns.items()}
-
-
-def _column(name: str, cells: list[object], lines: Sequence[int]) -> Column:
-    texts = list(map(_text, cells))
-    typed = {text for text, cell in zip(texts, cells, strict=True) if isinstance(cell, float)}
-    return Column(name, texts, lines, "row", typed=typed)
-
-
-def _text(cell: object) -> str:
-    """A cell as it would be typed: 7.0 is "7", and dates are in ISO form."""
-    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
+    return {role: typed_column(header[positions[role]], cells, lines) for role, cells in columns.items()}

@@ -1,0 +1,131 @@
+"""The day in a date. The order of day, month and year is settled once for a column, never per cell."""
+
+import re
+import warnings
+from datetime import date
+
+import numpy as np
+
+from mla_gym.files.tables.columns import Column
+from mla_gym.support.arrays import Ints
+
+CURE = "give a date with its year, such as 2024-03-14 or 2024-03-14 09:30, or numbers in every row"
+
+# A date's three parts as written. A month's name is moved to the middle, in capitals if it came first.
+_Parts = tuple[str, str, str]
+_THREE_NUMBERS = re.compile(r"(?:[^\W\d]+\.?,? )?(\d{1,4})[-/. 年년] ?(\d\d?)[-/. 月월] ?(\d{1,4})[.日일]?")
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:size]: month for month, name in enumerate(_NAMES.split(), 1) for size in (3, 4, 9)}
+_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|on|at|t|ad")
+# Day 0 of Unix and of spreadsheets, which programs write for a missing date.
+_ZEROS = {date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date(1969, 12, 31), date(1970, 1, 1)}
+
+
+def read_days(
+    days: list[date | str], codes: Ints, column: Column, dayfirst: bool | None, yearfirst: bool
+) -> Ints:
+    """Each cell's day, as an ordinal. Cell i has `days[codes[i]]`; `days` is in order of first appearance."""
+    rows = np.unique(codes, return_index=True)[1].tolist()
+    written = {row: _parts(day) for row, day in zip(rows, days, strict=True) if isinstance(day, str)}
+    parts = {row: each for row, each in written.items() if each}
+    short = {row: each for row, each in parts.items() if len(each[0]) < 3 and len(each[2]) == 2}
+    if dayfirst is None and not yearfirst:
+        yearfirst = _is_yearfirst(short, column)
+    if dayfirst is None:
+        unclear = (row for row, each in parts.items() if len(each[0]) < 3 and each[1].isdigit())
+        dayfirst = _is_dayfirst(
+            {row: parts[row] for row in unclear if not (yearfirst and row in short)}, column
+        )
+    earliest = _earliest_year({int(each[0 if yearfirst else 2]) for each in short.values()}, column)
+    found = [
+        _day(written[row], dayfirst, yearfirst, earliest) if isinstance(day, str) else day
+        for row, day in zip(rows, days, strict=True)
+    ]
+    real = [day for day in found if isinstance(day, date) and 1000 <= day.year <= 9000]
+    first_year = min((day.year for day in real if day not in _ZEROS), default=0)
+    usable = {day for day in real if day not in _ZEROS or first_year < day.year + 20}
+    if bad := [code for code, day in enumerate(found) if day not in usable]:
+        fault = found[bad[0]]
+        cure = fault if isinstance(fault, str) else "that stands for a missing date: fill it in"
+        column.refuse(np.flatnonzero(np.isin(codes, bad)).tolist(), cure)
+    return np.array([day.toordinal() for day in real], dtype=np.int64)[codes]
+
+
+def _parts(text: str) -> _Parts | None:
+    if found := _THREE_NUMBERS.fullmatch(text):
+        return found[1], found[2], found[3]
+    numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]+", text.lower())
+    months = [word for word in words if not _FILLER.fullmatch(word)]
+    if len(numbers) != 2 or len(months) != 1 or months[0] not in _MONTHS:
+        return None
+    month_first = text.lower().find(months[0]) < text.find(numbers[0])
+    return numbers[0], months[0].upper() if month_first else months[0], numbers[1]
+
+
+def _is_yearfirst(days: dict[int, _Parts], column: Column) -> bool:
+    """For dates such as 24/03/14. The year is taken to come last, unless the other dates speak against it."""
+    numbers = [(int(a), _MONTHS.get(b) or int(b), int(c)) for a, b, c in days.values() if not b.isupper()]
+    valid = all(month <= 12 and 1 <= last <= 31 for _, month, last in numbers)
+    if not (numbers and valid and all(len(each[0]) == 2 for each in days.values())):
+        return False
+    first, month, last = np.array(numbers).T
+    if first.min() > 31:
+        return True
+    spans = [
+        np.ptp((year + 31) % 100 * 372 + month * 31 + day) for year, day in ((first, last), (last, first))
+    ]
+    if first.max() > 31 or len(set(first)) < len(set(last)) or 4 * spans[0] < spans[1]:
+        cure = "the day or the year could come first: pass --yearfirst, or --dayfirst if the year comes last"
+        error = column.error(next(iter(days)), cure)
+        if first.max() > 12:
+            raise error
+        if not any(each[1].isdigit() for each in days.values()):  # else `_is_dayfirst` asks
+            warnings.warn(f"{error}, as it is taken to", stacklevel=2)
+    return False
+
+
+def _is_dayfirst(days: dict[int, _Parts], column: Column) -> bool:
+    by_day, by_month = ([row for row, day in days.items() if 12 < int(day[at]) < 32] for at in (0, 1))
+    if by_day and by_month:
+        other = f"{column.where(by_day[0])} has the day first ({column.cells[by_day[0]]!r})"
+        cure = "write all dates one way, or say which is right with --dayfirst or --monthfirst"
+        raise column.error(by_month[0], f"that has the month first and {other}: {cure}")
+    unsettled = [row for row, day in days.items() if int(day[0]) != int(day[1])]
+    if unsettled and not (by_day or by_month):
+        cure = "the day or the month could come first, so it is ambiguous: pass --dayfirst or --monthfirst"
+        short = len(days[unsettled[0]][2]) == 2
+        raise column.error(unsettled[0], cure + ", or --yearfirst if the year does" * short)
+    return not by_month
+
+
+def _earliest_year(years: set[int], column: Column) -> int:
+    """The first of the hundred years in which two-digit years lie.
+
+    That is 1969, as in POSIX. If a year would then fall after 2039, the log is made as short as possible.
+    """
+    if not any(40 <= year < 69 for year in years):
+        return 1969
+    ordered = sorted(years)
+    start = ordered[int(np.argmax(np.diff(ordered, prepend=ordered[-1] - 100)))]
+    earliest = 1900 + (start if start >= 40 else 69)
+    message = (
+        f"{column.name} has two-digit years, whose century is unclear; they are read as {earliest} or later"
+    )
+    warnings.warn(f"{message}. If that is wrong, write them with four digits", stacklevel=2)
+    return earliest
+
+
+def _day(parts: _Parts | None, dayfirst: bool, yearfirst: bool, earliest: int) -> date | str:
+    """The day that the parts give or, if they give none, the cure."""
+    if parts is None:
+        return CURE
+    (day, month, year), order = parts, "day"
+    if len(day) > 2 or (yearfirst and len(year) < 3 and not month.isupper()):
+        year, day, order = day, year, "year"
+    elif not dayfirst and month.isdigit():
+        month, day, order = day, month, "month"
+    try:
+        full = {2: earliest + (int(year) - earliest) % 100, 4: int(year)}[len(year)]
+        return date(full, _MONTHS.get(month.lower()) or int(month), int(day))
+    except (KeyError, ValueError, OverflowError):
+        return f"with the {order} first there is no such date: mend it"

@@ -1,0 +1,73 @@
+"""The lengths of a network's links, from an attribute or from the nodes' coordinates."""
+
+import warnings
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+from mla_gym.errors import InputError
+from mla_gym.files.tables.columns import listing
+from mla_gym.files.tables.numbers import is_number
+from mla_gym.fitting.attributes import as_amount, find_key
+from mla_gym.fitting.coordinates import (
+    LENGTHS_BY_COORDINATES,
+    find_coordinates,
+    place_junctions,
+    warn_if_degrees,
+)
+
+USUAL_LENGTHS = ("weight", "length", "distance", "dist", "cost")
+
+
+class Lengths(NamedTuple):
+    """What could be measured in a network."""
+
+    links: list[tuple[Hashable, Hashable, float | None, dict[Any, Any]]]  # two ends, length and attributes
+    source: str  # where the lengths come from, as a phrase
+    unplaced: Sequence[Hashable] = ()  # nodes without coordinates
+    junctions: Sequence[Hashable] = ()  # nodes that had none, and were placed among their neighbours
+
+
+def measure(graph: Any, length: str | None, root: Hashable) -> Lengths:
+    """The links' lengths, where `length` is as for `Instance.from_networkx`. A link may have None."""
+    links = [(one, other, data) for one, other, data in graph.edges(data=True) if one != other]
+    attributes = [data for _, _, data in links]
+    key = find_key(attributes, [length] if length else USUAL_LENGTHS)
+    if key is None and length == "hops":
+        return Lengths([(a, b, 1.0, data) for a, b, data in links], "1 for each link")
+    if key is None and length in (None, *LENGTHS_BY_COORDINATES):
+        where = find_coordinates(graph, length)
+        points = where.points
+        numeric = {
+            name: 0 for data in attributes for name in data if not length and is_number(str(data[name]))
+        }
+        value = find_key([numeric], ["value"])  # Gephi's and D3's name for a weight
+        if points and not (value and where.drawn):
+            warn_if_degrees(where)
+            if passed := [str(name) for name in numeric if name == value or (where.drawn and name != "id")]:
+                message = (
+                    f"lengths are taken from the nodes' coordinates, not from the links' {listing(passed)}"
+                )
+                warnings.warn(f"{message}; choose with --length", stacklevel=2)
+            junctions = place_junctions(graph, where, root)
+            return Lengths(
+                [
+                    (a, b, where.distance(points[a], points[b]), data)
+                    for a, b, data in links
+                    if a in points and b in points
+                ],
+                "great-circle kilometres" if where.degrees else "straight lines between the coordinates",
+                [node for node in graph if node not in points],
+                junctions,
+            )
+        key = value
+    if key is not None:
+        found = [
+            (a, b, as_amount(data.get(key), f"the {key} of the link {a} - {b}"), data) for a, b, data in links
+        ]
+        return Lengths(found, f"the links' {key!r}")
+    missing = f"no link has the attribute {length!r}" if length else "no link has a length"
+    others = ["hops", *(key for data in attributes for key in map(str, data))]
+    raise InputError(
+        f"{'no node has coordinates' if length in LENGTHS_BY_COORDINATES else missing}; "
+        f"for --length (length=) choose from {listing(dict.fromkeys(others))}"
+    )
