@@ -1,10 +1,13 @@
-"""`mla-gym bench`."""
+"""`mla-gym bench`, which runs a sweep or opens saved ones, and prints and exports the results."""
 
 import contextlib
+import fnmatch
+import functools
+import glob
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +15,16 @@ import click
 from click.core import ParameterSource
 
 from mla_gym.cli import options
-from mla_gym.cli.replay import load_replay, replay_options
-from mla_gym.errors import InputError
+from mla_gym.cli.replay import load_log_task, load_replay, replay_options
+from mla_gym.errors import InputError, MLAError
 from mla_gym.evaluation.registry import locate_policy, plugins
-from mla_gym.evaluation.report import as_text
+from mla_gym.evaluation.report import as_text, checked_runs
 from mla_gym.files.instances import load_tree
-from mla_gym.sweeps import Sweep, load_sweep, results, save_sweep, sweep
+from mla_gym.support import limits
+from mla_gym.sweeps import Sweep, load_sweep, save_sweep, sweep
+from mla_gym.sweeps.documents import as_json as json_text
 from mla_gym.sweeps.exports import check_export
+from mla_gym.sweeps.results import failure_lines, policy_names
 
 _BASELINES = ("instant", "plan", "gen", "greedy", "threshold")
 _SETTINGS = ("seeds", "episodes", "horizon", "arrivals", "gap", "time_limit", "workers", "scheduler", "store")
@@ -39,59 +45,139 @@ _POLICY_HELP = f"{', '.join(sorted(plugins('policies')))}, a folder that train w
 @click.option("--episodes", default=200, help="For each instance and seed.")
 @options.horizon
 @options.arrivals
+@click.option("--sample", is_flag=True, help="Let the policies sample their actions.")
+@click.option("--no-opt", is_flag=True, help="Skip the optimum, and compare with GEN only.")
 @options.gap
 @options.time_limit
 @click.option("--workers", type=int, help="How many local cores to use.  [default: all]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 @click.option("--store", metavar="FOLDER", help="Keep finished work here, and resume from it.")
-@click.option("--open", "saved", metavar="FILE", help="Show results saved as JSON, in place of a run.")
+@click.option(
+    "--open", "saved", multiple=True, metavar="FILE", help="Show results saved as JSON, in place of a run."
+)
+@click.option("--against", metavar="NAME", help="Also compare every policy with this one.")
+@click.option(
+    "--pool",
+    "pools",
+    multiple=True,
+    metavar="NAME=RUNS",
+    help="Show several training runs as one row. RUNS are policies with commas between, or a pattern with *.",
+)
 @options.as_json
 @click.option("--export", "exports", multiple=True, metavar="FILE", help="Write .csv, .md, .tex or .json.")
 @click.option("--plot", metavar="FILE", help="Draw the ratios as .png, .pdf or .svg.")
 @options.overwrite
+@click.option(
+    "--windows",
+    is_flag=True,
+    help="Cut the replayed part of --trace into episodes of length --horizon, which gives rough intervals.",
+)
 @replay_options
 def bench(
-    saved: str | None, as_json: bool, exports: tuple[str, ...], plot: str | None, overwrite: bool, **run: Any
+    saved: tuple[str, ...],
+    against: str | None,
+    pools: tuple[str, ...],
+    as_json: bool,
+    exports: tuple[str, ...],
+    plot: str | None,
+    overwrite: bool,
+    **run: Any,
 ) -> None:
-    """Compare policies with the optimum and with GEN.
+    """Compare policies with the offline optimum and with GEN.
 
-    All policies meet the same requests. A ratio is total cost over total cost, with a 95% interval.
-    Repeat --instance, --policy and --seed to run every combination. If a policy fails, the others' results
-    are still given, and the exit status is 1.
+    All policies meet the same requests. A ratio divides one total cost by another, and has a 95% confidence
+    interval. Repeat --instance, --policy and --seed to run every combination, and --open to combine files.
+    If a policy fails, the others' results are still given, and the exit status is 1.
 
     \b
     Examples:
       mla-gym bench
       mla-gym bench --instance jrp --policy gen --policy online-optimum --json
       mla-gym bench --policy runs/mine --policy my_module:MyPolicy --seed 1 --seed 2
+      mla-gym bench --pool "mine=runs/seed*" --against threshold --no-opt
       mla-gym bench --instance tree64 --gap 0.001 --store work --export results.json
       mla-gym bench --instance tree.json --trace orders.csv --unit day
       mla-gym bench --open results.json --export table.tex --plot ratios.pdf
     """
     _check_outputs(exports, plot, overwrite)
-    if saved is None:
+    patterns = _patterns(pools)
+    if not saved:
+        run["policies"] = _with_those_named(run["policies"], patterns, against)
         with _output_to_stderr():
             found = _run(**run)
     elif given := _given(*run):
         raise click.UsageError(f"{given[0]} does not go with --open, which runs nothing; leave one out")
     else:
-        found = load_sweep(saved)
+        found = load_sweep(*saved)
+    for name, runs in _pooled_runs(patterns, policy_names(found)).items():
+        found = found.pool(name, runs)
+    if against is not None and (saved or against in policy_names(found)):  # a pool's runs may all have failed
+        found = found.compared_with(against)
 
+    # Files come first, since printing can fail, as it does when the reader of a pipe has left.
+    errors = [*failure_lines(found), *(_write(found, exports, plot, overwrite) if found.results else [])]
     if as_json:
-        click.echo(results.as_json(found), nl=False)
+        click.echo(json_text(found), nl=False)
     elif found.results:
-        click.echo(as_text(found.results))
-    for line in results.failure_lines(found):
+        click.echo(as_text(found.results, found.against))
+    for line in errors:
         click.echo(f"error: {line}", err=True)
-    if found.results:
-        _write(found, exports, plot, overwrite)
-    if found.failures:
+    if errors:
         click.get_current_context().exit(1)
 
 
-def _run(policies: tuple[str, ...], instances: tuple[str, ...], **flags: Any) -> Sweep:
-    """Run the sweep. The flags that are not settings of it describe a replay."""
+def _patterns(pools: Iterable[str]) -> dict[str, list[str]]:
+    """The names and patterns of each pool's runs, by the pool's name."""
+    patterns: dict[str, list[str]] = {}
+    for text in pools:
+        name, _, runs = text.partition("=")
+        if not (name and runs):
+            raise click.UsageError(
+                f"--pool is {text!r}; write NAME=RUNS, as in mine=runs/a,runs/b or mine=runs/*"
+            )
+        patterns.setdefault(name, []).extend(filter(None, map(str.strip, runs.split(","))))
+    return patterns
+
+
+def _matching(pattern: str, policies: Iterable[str]) -> list[str]:
+    """The policies that have this name or match this pattern, however their paths are spelled."""
+    wanted = os.path.normpath(pattern)
+    named = [name for name in policies if os.path.normpath(name) == wanted]
+    return named[:1] or [name for name in policies if fnmatch.fnmatch(os.path.normpath(name), wanted)]
+
+
+def _pooled_runs(patterns: dict[str, list[str]], policies: list[str]) -> dict[str, list[str]]:
+    """The policies in each pool. Raises now whatever pooling their results would raise."""
+    pools = {}
+    for name, listed in patterns.items():
+        found = [run for pattern in listed for run in _matching(pattern, policies) or [pattern]]
+        pools[name] = checked_runs(name, found, policies)
+        policies = [*(policy for policy in policies if policy not in found), name]
+    return pools
+
+
+def _with_those_named(given: Iterable[str], patterns: dict[str, list[str]], against: str | None) -> list[str]:
+    """The policies to run: those of --policy, and any others that --pool and --against name."""
+    policies = list(given)
+    for pattern in (pattern for listed in patterns.values() for pattern in listed):
+        folders = [path for path in sorted(glob.glob(pattern)) if Path(path).is_dir()]  # noqa: PTH207
+        for run in folders or ([] if _matching(pattern, policies) else [pattern]):
+            if not _matching(run, policies):
+                policies.append(run)
+    pools = _pooled_runs(patterns, policies)
+    if against is not None and against not in pools:
+        if any(against in runs for runs in pools.values()):
+            raise click.UsageError(f"--against names {against}, which is pooled; give the name of its pool")
+        policies.append(against)
+    return policies
+
+
+def _run(policies: list[str], instances: tuple[str, ...], **flags: Any) -> Sweep:
+    """Run the sweep. The flags that are not among its settings describe the requests to replay."""
     settings = {name: flags.pop(name) for name in _SETTINGS}
+    settings |= {"deterministic": not flags.pop("sample"), "opt": not flags.pop("no_opt")}
+    for unused in [] if settings["opt"] else _given("gap", "time_limit"):
+        warnings.warn(f"{unused} has no effect, since --no-opt skips the optimum", stacklevel=1)
     if settings["scheduler"] is not None and (given := _given("workers")):
         raise click.UsageError(
             f"{given[0]} does not go with --scheduler, whose cluster has its own; leave one out"
@@ -99,7 +185,14 @@ def _run(policies: tuple[str, ...], instances: tuple[str, ...], **flags: Any) ->
     if flags["trace"] is not None and len(set(instances)) > 1:
         raise click.UsageError("--trace belongs to one tree; give one --instance")
     for policy in policies:
-        locate_policy(policy)  # a slip should not wait for a long log
+        locate_policy(policy)  # report a mistyped name before a long log is read
+    if flags.pop("windows"):
+        task = load_log_task(load_tree(instances[0], rates=None), settings["horizon"], **flags)
+        for unused in _given("seeds", "arrivals"):
+            warnings.warn(f"{unused} has no effect, since --windows replays the log's requests", stacklevel=1)
+        episodes = settings["episodes"] if _given("episodes") else limits.MAX_EPISODES
+        settings |= {"seeds": [0], "episodes": episodes, "horizon": None, "arrivals": task.test}
+        return sweep(policies, [task.instance], **settings, progress=True)
     replay = None
     if _given(*flags):
         replay = load_replay(load_tree(instances[0], rates=None), settings["horizon"], **flags)
@@ -112,7 +205,7 @@ def _run(policies: tuple[str, ...], instances: tuple[str, ...], **flags: Any) ->
 
 
 def _check_outputs(exports: tuple[str, ...], plot: str | None, overwrite: bool) -> None:
-    """Refuse now what could not be written after the work."""
+    """Refuse, before any work is done, an output that could not be written."""
     for path in exports:
         check_export(path, overwrite)
     if plot is not None:
@@ -125,13 +218,24 @@ def _check_outputs(exports: tuple[str, ...], plot: str | None, overwrite: bool) 
             raise InputError(f"cannot write {path}: {folder} is not a writable folder; choose another place")
 
 
-def _write(found: Sweep, exports: tuple[str, ...], plot: str | None, overwrite: bool) -> None:
-    for path in dict.fromkeys(exports):
-        save_sweep(found, path, overwrite=overwrite)
+def _write(found: Sweep, exports: tuple[str, ...], plot: str | None, overwrite: bool) -> list[str]:
+    """Write every output that can be written, and return the errors of the others."""
+    outputs = [functools.partial(save_sweep, found, path) for path in dict.fromkeys(exports)]
     if plot is not None:
-        from mla_gym.pictures import plot_ratios, save_figure
+        outputs.append(functools.partial(_save_plot, found, plot))
+    errors = []
+    for write in outputs:
+        try:
+            write(overwrite=overwrite)
+        except MLAError as error:
+            errors.append(str(error))
+    return errors
 
-        save_figure(plot_ratios(found.results), plot, overwrite=overwrite)
+
+def _save_plot(found: Sweep, path: str, overwrite: bool) -> None:
+    from mla_gym.pictures import plot_ratios, save_figure
+
+    save_figure(plot_ratios(found.results), path, overwrite=overwrite)
 
 
 def _given(*names: str) -> list[str]:
@@ -143,7 +247,7 @@ def _given(*names: str) -> list[str]:
 
 @contextlib.contextmanager
 def _output_to_stderr() -> Iterator[None]:
-    """Standard output is for the results, whatever a policy's module or a library beneath it prints."""
+    """Send what policies and libraries print to standard error, so that standard output has only results."""
     sys.stdout.flush()
     kept = os.dup(1)
     os.dup2(2, 1)

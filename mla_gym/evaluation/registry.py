@@ -16,7 +16,16 @@ from mla_gym.policy import PolicyFactory
 
 @functools.cache
 def plugins(group: str) -> dict[str, EntryPoint]:
-    """The installed entry points of `mla_gym.<group>`, by name."""
+    """The entry points that installed packages have added to the group `mla_gym.<group>`, by name.
+
+    Args:
+        group: "policies", "commands" or "loaders".
+
+    Example:
+        >>> from mla_gym.plugin import plugins
+        >>> plugins("policies")["gen"].value
+        'mla_baselines:GEN'
+    """
     return {entry.name: entry for entry in entry_points(group=f"mla_gym.{group}")}
 
 
@@ -36,7 +45,7 @@ def locate_policy(name: str) -> str | Path:
     module, _, attribute = name.partition(":")
     if module.endswith(".py") and attribute:
         raise InputError(
-            f"the policy {name!r} names a file; write {Path(module).stem}:{attribute}, and run beside it"
+            f"the policy {name!r} names a file; write {Path(module).stem}:{attribute}, and run in its folder"
         )
     if not all(word.isidentifier() for word in (*module.split("."), *attribute.split("."))):
         raise InputError(
@@ -47,7 +56,10 @@ def locate_policy(name: str) -> str | Path:
 
 
 def load_policy(place: str | Path, home: Path | None = None) -> PolicyFactory:
-    """The factory at a place. A module that is not installed is sought in `home`, or the current folder."""
+    """The factory that `locate_policy` found.
+
+    A module that is not installed is looked for in the folder `home`, which is the current one by default.
+    """
     if isinstance(place, Path):
         return functools.partial(plugins("loaders")["folder"].load(), place)
     module, _, attribute = place.partition(":")
@@ -61,7 +73,7 @@ def load_policy(place: str | Path, home: Path | None = None) -> PolicyFactory:
         ) from error
     except (Exception, SystemExit) as error:
         raise InputError(
-            f"cannot load the policy {place!r}: importing {module} raised {describe(error)}; mend the module"
+            f"cannot load the policy {place!r}: importing {module} raised {describe(error)}; fix the module"
         ) from error
     if not callable(factory):
         raise InputError(f"the policy {place!r} is not callable; name a class or function that takes an env")
@@ -69,7 +81,7 @@ def load_policy(place: str | Path, home: Path | None = None) -> PolicyFactory:
 
 
 def describe(error: BaseException) -> str:
-    """An exception in one line. One that was not raised on purpose comes with its type and place."""
+    """An exception as one line. Unless it is an `MLAError`, that includes its type, file and line number."""
     if isinstance(error, MLAError):
         return str(error)
     text = f"{type(error).__name__}: {error}".removesuffix(": ")
@@ -82,5 +94,5 @@ def describe(error: BaseException) -> str:
 def _import(module: str, home: Path) -> ModuleType:
     top = module.partition(".")[0]
     if not (top in sys.modules or str(home) in sys.path or importlib.util.find_spec(top)):
-        sys.path.append(str(home))  # an installed command does not look beside the user
+        sys.path.append(str(home))  # an installed command lacks the current folder on its path
     return importlib.import_module(module)

@@ -1,4 +1,4 @@
-"""The ratio of expectations (Definition 6) and its interval."""
+"""The ratio of expectations (Definition 6 of the paper) and its confidence interval."""
 
 import math
 
@@ -7,27 +7,52 @@ import numpy as np
 from mla_gym.support.arrays import Floats
 
 Interval = tuple[float, float]
+Estimate = tuple[float, Interval | None]
+"""A ratio and its 95% confidence interval, if it has one."""
 
 _NORMAL = 1.959963984540054
 _STUDENT = (12.706205, 4.302653, 3.182446, 2.776445, 2.570582)
 
 
-def ratio_of_means(numerators: Floats, denominators: Floats) -> tuple[float, Interval | None]:
-    """Total over total, with a 95% interval by the delta method on the pairs. One pair has no interval.
+def ratio_of_means(numerators: Floats, denominators: Floats) -> Estimate:
+    """One mean cost divided by another, and the ratio's 95% confidence interval by the delta method.
 
-    Episodes without a request cost nothing under any policy, so 0 over 0 is 1.
+    Episodes are one source of error, and the training runs on each side are another. Each source gets a
+    margin from Student's t, and the margins add in squares (Banerjee's rule), which errs on the wide side.
+    With one episode and one run there is no interval. If the denominators are all zero, as when no request
+    has arrived, the ratio is 1.
+
+    Args:
+        numerators: The cost of each episode, shape (episodes,), or (runs, episodes) for several
+            independently trained agents.
+        denominators: The costs of the same episodes under another policy, in either shape.
+
+    Example:
+        >>> import numpy as np
+        >>> from mla_gym.plugin import ratio_of_means
+        >>> ratio, (low, high) = ratio_of_means(np.array([11.0, 25.0, 36.0]), np.array([10.0, 20.0, 30.0]))
+        >>> round(ratio, 2), round(low, 2), round(high, 2)
+        (1.2, 1.08, 1.32)
     """
-    pairs, total = len(numerators), float(denominators.sum())
-    ratio = float(numerators.sum()) / total if total else 1.0
-    if pairs < 2:
+    above, below = np.atleast_2d(numerators, denominators)
+    paid, reference = above.mean(axis=0), below.mean(axis=0)
+    total = float(reference.sum())
+    ratio = float(paid.sum()) / total if total else 1.0
+    sources = paid - ratio * reference, above.mean(axis=1), ratio * below.mean(axis=1)
+    margins = [_margin(each / (total / len(paid) or 1.0)) for each in sources if len(each) > 1]
+    if not margins:
         return ratio, None
-    residuals = (numerators - ratio * denominators) / (total / pairs or 1.0)
-    margin = student_quantile(pairs - 1) * float(np.std(residuals, ddof=1)) / math.sqrt(pairs)
+    margin = math.hypot(*margins)
     return ratio, (ratio - margin, ratio + margin)
 
 
+def _margin(sample: Floats) -> float:
+    """Half the width of the 95% interval for a sample's mean."""
+    return student_quantile(len(sample) - 1) * float(np.std(sample, ddof=1)) / math.sqrt(len(sample))
+
+
 def student_quantile(freedom: int) -> float:
-    """The 97.5% point of Student's t, to four digits: a table, then the Cornish-Fisher expansion."""
+    """The 97.5% quantile of Student's t, to four digits, from a table or the Cornish-Fisher expansion."""
     if freedom <= len(_STUDENT):
         return _STUDENT[freedom - 1]
     z = _NORMAL

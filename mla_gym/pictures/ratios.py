@@ -1,4 +1,4 @@
-"""A benchmark's ratios to OPT, with their intervals."""
+"""A plot of a benchmark's cost ratios, with their confidence intervals."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from mla_gym.errors import InputError
 from mla_gym.evaluation import Report
+from mla_gym.evaluation.report import marked_name
 from mla_gym.pictures import canvas
 from mla_gym.pictures.canvas import BLUE, FAINT, GREY, INK, PLAIN
 from mla_gym.pictures.labels import counted
@@ -22,31 +23,45 @@ if TYPE_CHECKING:
 
 _MAX_PANELS = 12
 _MAX_POLICIES = 60
+_AXES = {"ratio": "Cost / offline optimum", "vs_gen": "Cost / GEN's cost"}
 
 
 class _Point(NamedTuple):
     setting: tuple[str, str, str]  # the instance, the arrivals and the horizon
-    policy: str
+    policy: str  # with its marks
+    label: str  # the same, with a long name shortened
     ratio: float
     low: float  # the interval, or the ratio twice where there is none
     high: float
 
 
 def plot_ratios(results: Report | Iterable[Mapping[str, Any]]) -> Figure:
-    """Each policy's ratio to OPT and its 95% interval, with a panel for each instance.
+    """Plot each policy's ratio to the offline optimum and its 95% interval, with a panel for each instance.
 
-    Several results for one policy and instance, such as seeds, share a row. More than twelve instances
-    share a panel.
+    Several results for one policy and instance, such as those of different seeds, share a row. More than
+    twelve instances share one panel. If any result has skipped the optimum, the plot shows ratios to GEN.
 
     Args:
-        results: What `evaluate` returns, any number of its `Result`s, or the rows of `bench --json`.
+        results: What `evaluate` returns, a list of `Result`s, or the `results` of `bench --json`.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        >>> import mla_gym
+        >>> from mla_gym.pictures import plot_ratios, save_figure
+        >>> report = mla_gym.evaluate(["gen", "greedy"], "edge", episodes=5)
+        >>> save_figure(plot_ratios(report), "ratios.png")
     """
-    points = _points(results)
+    rows_given = _rows(results)
+    key = "vs_gen" if any(row["ratio"] is None for row in rows_given) else "ratio"
+    points = [_point(row, key) for row in rows_given]
     policies = list(dict.fromkeys(point.policy for point in points))
     if len(policies) > _MAX_POLICIES:
         raise InputError(f"there are {len(policies)} policies; plot at most {_MAX_POLICIES} at a time")
     panels = _panels(points)
-    names = [canvas.drawable(policy, 32) for policy in policies]
+    labels = {point.policy: point.label for point in points}
+    names = [labels[policy] for policy in policies]
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     width = 0.3 + 0.07 * max(map(len, names)) + (4.2, 5.6, 7.2)[columns - 1]
@@ -54,32 +69,36 @@ def plot_ratios(results: Report | Iterable[Mapping[str, Any]]) -> Figure:
     for place, (heading, members) in enumerate(panels):
         axes = figure.add_subplot(rows, columns, place + 1)
         lowest = place + columns >= len(panels)
-        canvas.style_axes(axes, heading, x="cost over OPT's" if lowest else "")
+        canvas.style_axes(axes, heading, x=_AXES[key] if lowest else "")
         _draw_panel(axes, members, policies)
         axes.set_yticks(range(len(names)), [""] * len(names) if place % columns else names, **PLAIN)
     return figure
 
 
-def _points(results: Any) -> list[_Point]:
+def _rows(results: Any) -> list[Mapping[str, Any]]:
     cure = "give what evaluate() returns, or a list of its results"
     if isinstance(results, Mapping):
         results = [results] if isinstance(results.get("policy"), str) else results.values()
     if not isinstance(results, Iterable) or isinstance(results, str):
         raise InputError(f"results is {reprlib.repr(results)}; {cure}")
-    points = []
+    rows = []
     for place, entry in enumerate(results):
         for result in entry.values() if isinstance(entry, Report) else [entry]:
             if not (isinstance(result, Mapping) and {"instance", "policy", "ratio"} <= set(result)):
                 raise InputError(f"results[{place}] is {reprlib.repr(result)}; {cure}")
-            ratio = number(result["ratio"], f"the ratio of results[{place}]", 0, 1e100)
-            horizon = f"horizon {result.get('horizon', math.nan):g}"
-            setting = str(result["instance"]), str(result.get("arrivals")), horizon
-            points.append(
-                _Point(setting, str(result["policy"]), ratio, *result.get("ratio_ci") or [ratio] * 2)
-            )
-    if not points:
+            rows.append(result)
+    if not rows:
         raise InputError(f"there are no results; {cure}")
-    return points
+    return rows
+
+
+def _point(row: Mapping[str, Any], key: str) -> _Point:
+    policy = str(row["policy"])
+    ratio = number(row.get(key), f"the {key} of {policy!r}", 0, 1e100)
+    setting = str(row["instance"]), str(row.get("arrivals")), f"horizon {row.get('horizon', math.nan):g}"
+    marks = row.get("clairvoyant", False), row.get("deterministic", True), row.get("runs", 1)
+    label = marked_name(canvas.drawable(policy, 32), *marks)
+    return _Point(setting, marked_name(policy, *marks), label, ratio, *row.get(f"{key}_ci") or [ratio] * 2)
 
 
 def _panels(points: list[_Point]) -> list[tuple[str, list[_Point]]]:
@@ -121,6 +140,6 @@ def _draw_panel(axes: Axes, points: list[_Point], policies: list[str]) -> None:
     if max(point.ratio for point in points) > 12:
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
-        axes.set_xlim(0.95, right**1.3)
+        axes.set_xlim(0.95 * (min(1.0, *(point.ratio for point in points)) or 1.0), right**1.3)
     else:
         axes.set_xlim(left - 0.02 * (right - left), right + 0.3 * (right - left))

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import pickle
 import queue
 import uuid
 import warnings
@@ -10,7 +11,8 @@ from typing import Any
 
 from mla_gym.errors import InputError, MLAError, import_extra
 from mla_gym.sweeps.fingerprints import package_digest
-from mla_gym.sweeps.tasks import Outcome, Outcomes, Task, attempt
+from mla_gym.sweeps.pickling import pack
+from mla_gym.sweeps.tasks import Outcome, Outcomes, Task
 
 _CONNECT_SECONDS = 10
 _IN_FLIGHT = 2048
@@ -32,10 +34,12 @@ def run_on_cluster(tasks: Iterator[Task], address: str) -> Outcomes:
             message = f"the scheduler at {address} has no workers yet; the sweep waits for `dask worker`"
             warnings.warn(message, stacklevel=1)
         try:
-            # The scheduler gives up on whatever was on a worker at several deaths, guilty or not.
+            # The scheduler gives up on every task that was queued on a dying worker several times, even if
+            # another task caused the deaths. So those tasks are run again, one at a time.
             suspects = yield from _run(client, tasks, _IN_FLIGHT)
             for task in (yield from _run(client, iter(suspects), 1)):
-                yield task, "it killed every worker that ran it; look for a crash or a lack of memory"
+                problem = "it killed every worker that ran it; look for a crash or a lack of memory"
+                yield task, Outcome(error=problem)
         except Exception as error:
             raise MLAError(
                 f"the cluster failed ({type(error).__name__}: {error}); check that the scheduler runs and "
@@ -46,15 +50,22 @@ def run_on_cluster(tasks: Iterator[Task], address: str) -> Outcomes:
 def _run(
     client: Any, tasks: Iterator[Task], in_flight: int
 ) -> Generator[tuple[Task, Outcome] | None, None, list[Task]]:
-    """Yields outcomes, and returns the tasks that the scheduler blames for dead workers."""
+    """Yield the outcomes, and return the tasks that the scheduler blames for dead workers."""
     from distributed import KilledWorker
+
+    # The scheduler unpickles what it passes on. This is a local function, so it is pickled by value, and its
+    # arguments are bytes and text. The scheduler therefore needs neither mla-gym nor the user's modules.
+    def run_task(pickled: bytes, code: str) -> bytes:
+        from mla_gym.sweeps.tasks import answer
+
+        return answer(pickled, code)
 
     running: dict[Any, Task] = {}
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     suspects: list[Task] = []
     while True:
         for task in itertools.islice(tasks, in_flight - len(running)):
-            future = client.submit(attempt, task, package_digest(), key=f"mla-gym-{uuid.uuid4().hex}")
+            future = client.submit(run_task, pack(task), package_digest(), key=f"mla-gym-{uuid.uuid4().hex}")
             running[future] = task
             future.add_done_callback(finished.put)
         if not running:
@@ -66,7 +77,7 @@ def _run(
             continue
         task = running.pop(future)
         try:
-            outcome = future.result()
+            outcome = pickle.loads(future.result())
         except KilledWorker:
             suspects.append(task)
         else:

@@ -1,7 +1,6 @@
-"""A sweep's results as CSV, Markdown, LaTeX or JSON. Names are users' text, so each form escapes them."""
+"""A sweep's results as CSV, Markdown, LaTeX or JSON. Each format escapes the names that users chose."""
 
 import csv
-import dataclasses
 import io
 import re
 from collections.abc import Callable
@@ -9,10 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from mla_gym.errors import InputError
-from mla_gym.evaluation.report import Result, table_rows
+from mla_gym.evaluation.report import caveats, on_windows, table_rows
+from mla_gym.evaluation.result import columns
 from mla_gym.files.atomic import PathLike, refuse_overwrite, write_atomically
 from mla_gym.support.text import one_line
-from mla_gym.sweeps.results import Sweep, as_json, failure_lines
+from mla_gym.sweeps.documents import against_fields, as_json
+from mla_gym.sweeps.results import Sweep, failure_lines
 
 _LATEX = {
     **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
@@ -25,35 +26,58 @@ _LATEX = {
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
 }
+_MARKS = {
+    "clairvoyant": "Clairvoyant: the policy read the future requests, so it is not an online policy",
+    "deterministic": "Sampled: the policy was asked to sample its actions",
+    "runs": "Runs: the mean of several training runs, with intervals that cover the runs too",
+}
 
 
 def save_sweep(sweep: Sweep, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write the results in the form that the name ends with: .csv, .md, .tex, or .json for `load_sweep`."""
+    """Write a sweep's results to a file.
+
+    Args:
+        sweep: What `sweep` or `load_sweep` returned.
+        path: Its ending picks the format: .csv, .md, .tex, or .json, which `load_sweep` reads back whole.
+        overwrite: Replace the file if it exists.
+
+    Example:
+        >>> from mla_gym.sweeps import load_sweep, save_sweep, sweep
+        >>> found = sweep(["greedy"], ["edge"], episodes=5)
+        >>> save_sweep(found, "results.json")
+        >>> load_sweep("results.json") == found
+        True
+    """
     check_export(path, overwrite)
     write_atomically(path, _FORMS[Path(path).suffix.lower()](sweep), overwrite=overwrite)
 
 
 def check_export(path: PathLike, overwrite: bool) -> None:
-    """Raise what `save_sweep` would, before the work is done."""
+    """Raise the errors that `save_sweep` would raise for this path. Call it before a long run."""
     if Path(path).suffix.lower() not in _FORMS:
-        raise InputError(f"cannot tell the form of {path}; end its name with one of {', '.join(_FORMS)}")
+        raise InputError(f"cannot tell the format of {path}; end its name with one of {', '.join(_FORMS)}")
     refuse_overwrite(path, overwrite)
 
 
 def _as_csv(sweep: Sweep) -> str:
-    """Every field at full precision. Each row says where it came from, so files can be joined."""
-    keys = [field.name for field in dataclasses.fields(Result)]
-    header = [
-        name for key in keys for name in ([f"{key}_low", f"{key}_high"] if key.endswith("_ci") else [key])
-    ]
+    """Every figure at full precision. Each row has the sweep's settings too, so files can be joined.
+
+    The columns of an ordinary result come first and never move. Marks and comparisons follow, if any.
+    """
+    ordinary, needed = columns([]), columns(sweep.results)
+    settings = ["gap", "time_limit", "version", "instance_sha256", "trace_sha256"]
+    comparison = [] if sweep.against is None else ["against", "vs_against", "vs_against_ci"]
+    keys = [*ordinary, *settings, *needed[len(ordinary) :], *comparison]
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)  # a bare ; would split a name in some locales
-    writer.writerow([*header, "gap", "time_limit", "version", "instance_sha256", "trace_sha256"])
-    for result in sweep.results:
+    writer.writerow(key + end for key in keys for end in (("_low", "_high") if key.endswith("_ci") else [""]))
+    for result, fields in zip(sweep.results, against_fields(sweep), strict=True):
+        trace = sweep.trace if result.arrivals == "replay" or on_windows(result) else None
+        values = sweep.gap, sweep.time_limit, sweep.version, sweep.instances[result.instance], trace
+        fields |= {key: result[key] for key in needed} | dict(zip(settings, values, strict=True))
         row: list[Any] = []
         for key in keys:
-            row += (result[key] or (None, None)) if key.endswith("_ci") else [result[key]]
-        row += sweep.gap, sweep.time_limit, sweep.version, sweep.instances[result.instance], sweep.trace
+            row += (fields[key] or (None, None)) if key.endswith("_ci") else [fields[key]]
         writer.writerow(_defuse(value) if isinstance(value, str) else value for value in row)
     return text.getvalue()
 
@@ -65,7 +89,7 @@ def _defuse(text: str) -> str:
 
 
 def _as_markdown(sweep: Sweep) -> str:
-    header, *rows = _cells(sweep, _escape_markdown)
+    header, *rows = table_rows(sweep.results, True, sweep.against, _escape_markdown)
     rule = ["---" if column < 2 else "---:" for column in range(len(header))]
     table = ["| " + " | ".join(row) + " |" for row in (header, rule, *rows)]
     return "\n".join([*table, "", *(f"- {_escape_markdown(note)}" for note in _notes(sweep)), ""])
@@ -76,9 +100,10 @@ def _escape_markdown(text: str) -> str:
 
 
 def _as_latex(sweep: Sweep) -> str:
-    cells = _cells(sweep, _escape_latex, lambda figure: figure.replace("%", r"\%"))
-    header, *rows = (" & ".join(row) + r" \\" for row in cells)
-    table = [r"\begin{tabular}{llrrrrrr}", r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+    cells = table_rows(sweep.results, True, sweep.against, _escape_latex)
+    header, *rows = (re.sub(r"(?<!\\)%", r"\\%", " & ".join(row)) + r" \\" for row in cells)
+    begin = r"\begin{tabular}{ll" + "r" * (len(cells[0]) - 2) + "}"
+    table = [begin, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"]
     return "\n".join([*(f"% {one_line(note)}" for note in _notes(sweep)), *table, ""])
 
 
@@ -86,21 +111,20 @@ def _escape_latex(text: str) -> str:
     return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(symbol, symbol) for symbol in one_line(text)))
 
 
-def _cells(sweep: Sweep, name: Callable[[str], str], figure: Callable[[str], str] = str) -> list[list[str]]:
-    """The table, with its names and its figures escaped."""
-    return [[*map(name, row[:2]), *map(figure, row[2:])] for row in table_rows(sweep.results, seeds=True)]
-
-
 def _notes(sweep: Sweep) -> list[str]:
-    """Where the table came from, and what it lacks."""
+    """The lines that go with a table: its settings, the meaning of its marks, and the failures."""
     limit = "no time limit" if sweep.time_limit is None else f"a time limit of {sweep.time_limit:g} s"
     settings = dict.fromkeys((each.instance, each.horizon, each.arrivals) for each in sweep.results)
+    solved = any(each.ratio is not None for each in sweep.results)
     return [
-        f"mla-gym {sweep.version}; OPT with a gap of {sweep.gap:g} and {limit}",
+        f"mla-gym {sweep.version}; OPT "
+        + (f"with a gap of {sweep.gap:g} and {limit}" if solved else "skipped"),
+        *(_MARKS[key] for key in columns(sweep.results) if key in _MARKS),
         *(
             f"Instance {name}: horizon {horizon!r}, arrivals {arrivals}, SHA-256 {sweep.instances[name]}"
             for name, horizon, arrivals in settings
         ),
+        *caveats(sweep.results),
         *([f"Replayed trace: SHA-256 {sweep.trace}"] if sweep.trace else []),
         *(f"Policy {line}" for line in failure_lines(sweep)),
     ]

@@ -1,18 +1,23 @@
-"""Digests of everything that a result depends on, so that work is reused only while it still holds."""
+"""Digests of what a result depends on, so that stored work is reused only while none of that changes."""
 
+import contextlib
 import functools
 import hashlib
+import os
 import re
 import sys
+import sysconfig
 from collections.abc import Iterable
 from pathlib import Path
 
 from mla_gym.instance import Instance, Role, as_bytes, field_values
 from mla_gym.trace import Trace
 
-_CODE = {".py", ".so", ".pyd"}
-_WEIGHTS = {".npz", ".npy", ".zip", ".pt", ".pth", ".onnx", ".safetensors", ".pkl"}
+WEIGHTS = (".npz", ".npy", ".zip", ".pt", ".pth", ".onnx", ".safetensors", ".pkl", ".h5", ".keras")
+_CODE_AND_WEIGHTS = {".py", ".so", ".pyd", *WEIGHTS}
 _SETTINGS = {".json", ".toml", ".yaml", ".yml"}
+_PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = (f"{sysconfig.get_path('stdlib')}{os.sep}", f"{_PACKAGE}{os.sep}")
 
 
 def instance_digest(instance: Instance) -> str:
@@ -21,38 +26,42 @@ def instance_digest(instance: Instance) -> str:
 
 
 def trace_digest(trace: Trace) -> str:
-    """The same for a trace's times and vertices."""
+    """SHA-256 of a trace's times and vertices."""
     return digest(as_bytes(trace.times) + as_bytes(trace.vertices))
 
 
-def policy_digest(place: str | Path) -> str:
-    """A digest of an agent's folder as it is now, or of the code of a `module:factory` that is loaded."""
+def policy_digest(place: str | Path, fresh: bool = False) -> str:
+    """A digest of an agent's folder as it is now, or of the code of a `module:factory` that is loaded.
+
+    Code is digested once in a process, just as it is imported once, unless `fresh` asks for it anew. So a
+    worker that still runs older code has the older digest.
+    """
     if isinstance(place, Path):
         return _files_digest(path for path in place.iterdir() if path.suffix in (".json", ".npz"))
-    return f"{place} {code_digest(place.partition(':')[0])}"
+    module = place.partition(":")[0]
+    return f"{place} {code_digest(module) if fresh else _first_code_digest(module)}"
 
 
-@functools.cache
 def code_digest(module: str) -> str:
-    """A digest of an imported module and its package; outside an installation, also of what they name.
-
-    Like the import, it is made once in a process, so a worker that runs older code has the older digest.
-    """
+    """A digest of an imported module's package and, unless it is installed, of nearby files it names."""
     source = getattr(sys.modules[module], "__file__", None)
     if source is None:
         return ""
     file = Path(source)
     root = file.parents[module.count(".") + (file.stem == "__init__")]
     files = {file, *_package_files(root / module.partition(".")[0])}
-    if root.name not in ("site-packages", "dist-packages"):
+    if not is_installed(source):
         files = _with_named_neighbours(files, {root, file.parent})
     return _files_digest(files)
+
+
+_first_code_digest = functools.cache(code_digest)
 
 
 @functools.cache
 def package_digest() -> str:
     """A digest of all of mla_gym's code, which a checkout may change without a new version number."""
-    return _files_digest(_package_files(Path(__file__).parents[1]))
+    return _files_digest(_package_files(_PACKAGE))
 
 
 def digest(content: bytes) -> str:
@@ -60,10 +69,24 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def file_digest(path: str | Path) -> str:
+    """SHA-256 of a file's content, or nothing if there is no such file to read."""
+    with contextlib.suppress(OSError, ValueError):
+        if Path(path).is_file():
+            with Path(path).open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""
+
+
+def is_installed(path: str) -> bool:
+    """Whether a file belongs to Python, to an installed package or to mla_gym, and so not to the user."""
+    return path.startswith(_LIBRARIES) or re.search(r"[/\\](site|dist)-packages[/\\]", path) is not None
+
+
 def _package_files(folder: Path) -> list[Path]:
     if not (folder / "__init__.py").is_file():
         return []
-    return [path for path in folder.rglob("*") if path.suffix in _CODE | _WEIGHTS]
+    return [path for path in folder.rglob("*") if path.suffix in _CODE_AND_WEIGHTS]
 
 
 def _with_named_neighbours(files: set[Path], folders: set[Path]) -> set[Path]:
@@ -79,7 +102,7 @@ def _with_named_neighbours(files: set[Path], folders: set[Path]) -> set[Path]:
         for path in neighbours:
             if path.name.partition(".")[0] not in words:
                 continue
-            counts = path.suffix in _CODE | _WEIGHTS or (path.suffix in _SETTINGS and path.name in code)
+            counts = path.suffix in _CODE_AND_WEIGHTS or (path.suffix in _SETTINGS and path.name in code)
             new = set([path] if counts else _package_files(path)) - found
             found |= new
             unread += new
@@ -87,9 +110,4 @@ def _with_named_neighbours(files: set[Path], folders: set[Path]) -> set[Path]:
 
 
 def _files_digest(files: Iterable[Path]) -> str:
-    parts = []
-    for path in files:
-        if path.is_file():
-            with path.open("rb") as file:
-                parts.append((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
-    return digest(repr(sorted(parts)).encode())
+    return digest(repr(sorted((path.name, file_digest(path)) for path in files)).encode())

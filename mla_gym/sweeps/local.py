@@ -1,8 +1,9 @@
 """Running tasks on this machine's cores.
 
-Each core has a lane: a thread that takes one task after another. At first it runs them itself, which costs
-no start-up and suits the oracle, whose kernels release the GIL. Once the sweep has lasted a few seconds,
-or meets a policy that is not ours, the lane hands its tasks to a process, and replaces that if it dies.
+Each core has one thread, called a lane, which takes tasks from a shared queue. At first a lane runs them
+itself. That needs no start-up time and suits the oracle, whose compiled code releases the GIL. After a few
+seconds, and always for a user's own policy, the lane sends its tasks to a worker process, and replaces that
+process if it dies.
 """
 
 import queue
@@ -10,7 +11,8 @@ import threading
 import time
 from collections.abc import Iterator
 
-from mla_gym.sweeps.tasks import Outcome, Outcomes, PolicyTask, Task, attempt
+from mla_gym.sweeps.pickling import pack
+from mla_gym.sweeps.tasks import Outcome, Outcomes, PolicySource, PolicyTask, Task, attempt
 from mla_gym.sweeps.worker import Worker, WorkerDiedError
 
 _THREAD_SECONDS = 4.0
@@ -20,7 +22,7 @@ _HEARTBEAT_SECONDS = 0.2
 
 
 def run_locally(tasks: Iterator[Task], workers: int, code: str | None) -> Outcomes:
-    """Run the tasks in `workers` lanes. Processes check `code`, as `attempt` describes."""
+    """Run the tasks in `workers` lanes. Worker processes check `code`, as `answer` describes."""
     lanes = _Lanes(tasks, code)
     threads = [threading.Thread(target=lanes.work, daemon=True) for _ in range(workers)]
     try:
@@ -38,14 +40,14 @@ def run_locally(tasks: Iterator[Task], workers: int, code: str | None) -> Outcom
             yield message
     finally:
         lanes.abandon()
-        # Python may abort if it exits under a thread in compiled code, but Ctrl-C must not wait long.
+        # Python may abort if it exits while a thread is in compiled code, so wait, but only briefly.
         deadline = time.monotonic() + _GRACE_SECONDS
         for thread in filter(threading.Thread.is_alive, threads):
             thread.join(max(0.0, deadline - time.monotonic()))
 
 
 class _Lanes:
-    """What the lanes share. Each posts its outcomes to `messages`, and then None, or what broke it."""
+    """The lanes' shared state. A lane posts its outcomes to `messages`, and finally None or an exception."""
 
     def __init__(self, tasks: Iterator[Task], code: str | None) -> None:
         self.messages: queue.SimpleQueue[tuple[Task, Outcome] | Exception | None] = queue.SimpleQueue()
@@ -54,9 +56,10 @@ class _Lanes:
         self._stop = threading.Event()
         self._lock = threading.Lock()
         self._workers: dict[int, Worker] = {}  # by lane
+        self._watched: dict[int, PolicySource] = {}  # the policy whose inputs a lane's worker records
 
     def work(self) -> None:
-        """Be a lane until the tasks run out."""
+        """Run queued tasks until none is left."""
         lane = threading.get_ident()
         try:
             while task := self._next():
@@ -79,16 +82,28 @@ class _Lanes:
             return None if self._stop.is_set() else next(self._tasks, None)
 
     def _run(self, lane: int, task: Task) -> Outcome:
-        foreign = isinstance(task, PolicyTask) and task.player.foreign
+        source = task.source if isinstance(task, PolicyTask) else None
+        foreign = source is not None and source.foreign
         if not foreign and time.monotonic() < self._threads_until:
             return attempt(task, stop=self._stop)
+        try:
+            pickled = pack(task)
+        except Exception as error:  # only a user's arrival process can fail to pickle
+            if not foreign:
+                return attempt(task, stop=self._stop)
+            return Outcome(error=f"the arrivals cannot be sent to a worker process ({error}); use evaluate")
+        if source and source.watched:
+            if self._watched.get(lane, source) != source:
+                self._dismiss(lane)  # or the last policy's files would count as this one's inputs
+            self._watched[lane] = source
         for _ in range(_TRIES):
             try:
-                return self._worker(lane).run(task, self._code)
+                return self._worker(lane).run(pickled, self._code)
             except WorkerDiedError as error:
                 self._dismiss(lane)
                 cause = error
-        return f"its process died {_TRIES} times, last with {cause}; look for a crash or a lack of memory"
+        problem = f"its process died {_TRIES} times, last with {cause}; look for a crash or a lack of memory"
+        return Outcome(error=problem)
 
     def _worker(self, lane: int) -> Worker:
         with self._lock:

@@ -1,27 +1,30 @@
-"""What a sweep found, and its form in JSON."""
+"""`Sweep`, which holds what a sweep found."""
 
 import dataclasses
-import json
-import math
-import reprlib
-import typing
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
-from mla_gym.errors import InputError
-from mla_gym.evaluation.report import Result, as_text
-from mla_gym.evaluation.statistics import Interval
-from mla_gym.files.atomic import PathLike
-from mla_gym.files.documents import check_document, naming, read_json
+from mla_gym.evaluation.report import as_text, check_known, checked_runs, comparisons
+from mla_gym.evaluation.result import Result, with_pooled
 from mla_gym.support.text import one_line
-
-FORMAT = 1
-_CURE = "give a file as `mla-gym bench` wrote it, with --json or --export FILE.json"
 
 
 @dataclass(frozen=True)
 class Failure:
-    """A policy that has no result for an instance and a seed, and the reason."""
+    """The reason why a policy has no result for one instance and seed of a sweep.
+
+    Attributes:
+        instance: The instance's name.
+        policy: The policy's name.
+        seed: The seed of the episodes.
+        message: The error, in one line.
+
+    Example:
+        >>> from mla_gym.sweeps import sweep
+        >>> [failure] = sweep(["online-optimum"], ["tree64"], episodes=1, opt=False).failures
+        >>> failure.instance, failure.policy
+        ('tree64', 'online-optimum')
+    """
 
     instance: str
     policy: str
@@ -31,16 +34,23 @@ class Failure:
 
 @dataclass(frozen=True, repr=False)
 class Sweep:
-    """The results of a sweep, with what is needed to repeat them. It prints as a table.
+    """What `sweep` returns: its results, and the settings needed to repeat them. It prints as a table.
 
     Attributes:
-        results: In order of instance, then seed, then policy.
-        failures: What is missing from them.
-        instances: Each instance's name, and the SHA-256 of its parents, weights and rates.
-        gap: What the oracle was given.
-        time_limit: What the oracle was given.
+        results: Each `Result`, in order of instance, then seed, then policy.
+        failures: A `Failure` for each result that is missing.
+        instances: Each instance's name, and the SHA-256 of the fields that affect its costs.
+        gap: The relative gap at which the oracle was allowed to stop.
+        time_limit: The oracle's limit for each episode in seconds, or None.
         version: The release of mla-gym that ran the sweep.
-        trace: The SHA-256 of the trace that was replayed, if one was.
+        trace: The SHA-256 of the trace that was replayed, whole or in windows, or None.
+        against: The policy with which tables and exports compare every result, or None.
+
+    Example:
+        >>> from mla_gym.sweeps import sweep
+        >>> found = sweep(["greedy"], ["edge"], seeds=[1, 2], episodes=5)
+        >>> [result.seed for result in found.results], found.failures
+        ([1, 2], ())
     """
 
     results: tuple[Result, ...]
@@ -50,13 +60,55 @@ class Sweep:
     time_limit: float | None
     version: str
     trace: str | None = None
+    against: str | None = None
 
     def __repr__(self) -> str:
-        return "\n".join([as_text(self.results), *failure_lines(self)])
+        return "\n".join([as_text(self.results, self.against), *failure_lines(self)])
+
+    def pool(self, name: str, runs: Iterable[str]) -> "Sweep":
+        """A new sweep in which the policies `runs` are one result called `name`, for each instance and seed.
+
+        The runs are independently trained agents of one method, and the intervals cover the differences
+        between them, as in `Report.pool`. A run that failed is left out, and stays under `failures`.
+
+        Example:
+            >>> from mla_gym.sweeps import sweep
+            >>> runs = {"seed 1": "greedy", "seed 2": "threshold"}  # stand-ins for two trained agents
+            >>> [result] = sweep(runs, ["edge"], episodes=5).pool("mine", runs).results
+            >>> result.policy, result.runs
+            ('mine', 2)
+        """
+        names = checked_runs(name, runs, policy_names(self))
+        against = None if self.against in names else self.against
+        return dataclasses.replace(
+            self, results=tuple(with_pooled(self.results, name, names)), against=against
+        )
+
+    def compared_with(self, policy: str) -> "Sweep":
+        """The same sweep, whose tables and exports also give each total cost divided by that of `policy`.
+
+        Each ratio has the paired 95% confidence interval of `Report.compare`.
+
+        Example:
+            >>> from mla_gym.sweeps import sweep
+            >>> print(sweep(["greedy", "plan"], ["edge"], episodes=5, opt=False).compared_with("plan"))
+            instance  policy  episodes  mean cost  vs GEN [95%]  vs plan [95%]
+            edge      greedy  5 ...
+        """
+        check_known([policy], policy_names(self))
+        comparisons(self.results, policy)  # raises now if the results cannot be compared
+        return dataclasses.replace(self, against=policy)
+
+
+def policy_names(sweep: Sweep) -> list[str]:
+    """The policies that have a result or a failure."""
+    return list(
+        dict.fromkeys([each.policy for each in sweep.results] + [each.policy for each in sweep.failures])
+    )
 
 
 def failure_lines(sweep: Sweep) -> list[str]:
-    """A line for each failure; one for all the seeds that failed alike."""
+    """A line for each failure. Seeds that failed with the same message share a line."""
     alike: dict[tuple[str, str, str], list[str]] = {}
     for each in sweep.failures:
         alike.setdefault((each.policy, each.instance, each.message), []).append(str(each.seed))
@@ -64,43 +116,3 @@ def failure_lines(sweep: Sweep) -> list[str]:
         one_line(f"{policy} failed on {instance} (seed {', '.join(seeds)}): {message}")
         for (policy, instance, message), seeds in alike.items()
     ]
-
-
-def as_json(sweep: Sweep) -> str:
-    """The document that `load_sweep` reads."""
-    return json.dumps({"format": FORMAT, **dataclasses.asdict(sweep)}, indent=2, allow_nan=False) + "\n"
-
-
-def load_sweep(path: PathLike) -> Sweep:
-    """Read the JSON that `save_sweep` or `mla-gym bench --json` wrote."""
-    with naming(path):
-        document = read_json(path)
-        check_document(document, "a file of results", FORMAT, tuple(typing.get_type_hints(Sweep)))
-        sweep = _read(document, Sweep, "")
-        for result in sweep.results:
-            if result.instance not in sweep.instances:
-                raise InputError(f"the instance {result.instance!r} is not under 'instances'; {_CURE}")
-    return sweep
-
-
-def _read(value: Any, kind: Any, place: str) -> Any:
-    """A JSON value as the annotation `kind` describes it."""
-    origin, parts = typing.get_origin(kind), typing.get_args(kind)
-    if type(None) in parts:
-        return None if value is None else _read(value, parts[0], place)
-    if dataclasses.is_dataclass(kind) and isinstance(value, dict):
-        fields = {}
-        for key, hint in typing.get_type_hints(kind).items():
-            if key not in value:
-                raise InputError(f"{place} has no {key!r}; {_CURE}")
-            fields[key] = _read(value[key], hint, f"{place}.{key}".lstrip("."))
-        return typing.cast(Any, kind)(**fields)
-    if origin is tuple and isinstance(value, list) and (kind != Interval or len(value) == 2):
-        return tuple(_read(each, parts[0], f"{place}[{index}]") for index, each in enumerate(value))
-    if origin is dict and isinstance(value, dict):
-        return {key: _read(each, parts[1], f"{place}[{key!r}]") for key, each in value.items()}
-    if kind is float and type(value) is int and value.bit_length() < 1024:
-        return float(value)
-    if type(value) is kind and (kind is not float or math.isfinite(value)):
-        return value
-    raise InputError(f"{place} is {reprlib.repr(value)}; {_CURE}")

@@ -1,40 +1,50 @@
-"""`sweep`."""
+"""`sweep`, which splits an evaluation into tasks, has them run, and gathers their results."""
 
+import builtins
 import contextlib
 import dataclasses
 import os
+import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mla_gym.arrivals import ArrivalsLike
+from mla_gym import errors
+from mla_gym.arrivals import ArrivalsLike, as_arrivals
 from mla_gym.errors import InputError
-from mla_gym.evaluation.episodes import Episodes, worker_count
-from mla_gym.evaluation.evaluator import plan_episodes, warn_if_inexact
-from mla_gym.evaluation.registry import load_policy, locate_policy, plugins
-from mla_gym.evaluation.report import Result, summarise
+from mla_gym.evaluation.episodes import Episodes, Played, worker_count
+from mla_gym.evaluation.evaluator import (
+    Policies,
+    named_policies,
+    plan_episodes,
+    true_or_false,
+    warn_if_inexact,
+)
+from mla_gym.evaluation.forecast import announce_long_run, episode_size
+from mla_gym.evaluation.result import Result, summarise
 from mla_gym.files.atomic import PathLike
 from mla_gym.files.instances import InstanceLike, load_instance
+from mla_gym.fitting.windows import Windows
 from mla_gym.instance import Instance
 from mla_gym.oracle.solver import Effort
 from mla_gym.simulation.config import EnvConfig
 from mla_gym.support.arrays import Floats
 from mla_gym.support.progress import progress_bar
 from mla_gym.sweeps.cluster import run_on_cluster
-from mla_gym.sweeps.fingerprints import instance_digest, package_digest, policy_digest, trace_digest
+from mla_gym.sweeps.fingerprints import instance_digest, package_digest, trace_digest
 from mla_gym.sweeps.local import run_locally
 from mla_gym.sweeps.results import Failure, Sweep
+from mla_gym.sweeps.sources import policy_source
 from mla_gym.sweeps.store import Store
-from mla_gym.sweeps.tasks import Outcome, Player, PolicyTask, Task, oracle_tasks
+from mla_gym.sweeps.tasks import OracleTask, Outcome, PolicySource, PolicyTask, Task, oracle_tasks
 from mla_gym.trace import Trace
 from mla_gym.version import __version__
 
 
 def sweep(
-    policies: Iterable[str],
+    policies: Policies,
     instances: Iterable[InstanceLike] = ("default",),
     seeds: Iterable[int] = (0,),
     episodes: int = 200,
@@ -42,6 +52,8 @@ def sweep(
     horizon: float | None = None,
     arrivals: ArrivalsLike = None,
     trace: Trace | None = None,
+    deterministic: bool = True,
+    opt: bool = True,
     gap: float = 0.0,
     time_limit: float | None = None,
     workers: int | None = None,
@@ -49,88 +61,144 @@ def sweep(
     store: PathLike | None = None,
     progress: bool = False,
 ) -> Sweep:
-    """`evaluate` for every instance and seed, with the same results. A policy that fails ends no other.
+    """Evaluate every policy on every instance and seed, in parallel, with the results that `evaluate` gives.
+
+    If one policy fails, the others still run, and the error is listed in `Sweep.failures`.
 
     Args:
-        policies: What `mla-gym bench --policy` accepts: names, agents' folders or `module:factory`.
-        instances: Presets' names, paths, dicts or `Instance`s.
-        seeds: Each gives its own `episodes` episodes, and its own results.
+        policies: A list of texts that `mla-gym bench --policy` accepts, or names mapped to such texts or to
+            factories, as for `evaluate`. A factory is pickled for a worker process, and may be defined in
+            a script or a notebook.
+        instances: A list of presets' names, paths, dicts or `Instance`s.
+        seeds: A list of seeds. Each has its own episodes and its own results.
+        episodes: How many episodes to play for each instance and seed.
+        horizon: The length of an episode, in the instance's unit of time; the instance's own by default.
+        arrivals: The arrival process, as the environment takes it; Poisson by default.
+        trace: Replay these requests once, in place of random episodes.
+        deterministic: False lets the policies sample their actions.
+        opt: False skips the offline optimum. Each `Result.ratio` is then None.
+        gap: Each episode's solve may stop once its bounds are within this fraction of each other.
+        time_limit: Each solve stops after about this many seconds.
         workers: How many local cores to use; all by default.
         scheduler: The address of a Dask scheduler, whose workers are used in place of local cores.
-        store: A folder that keeps each piece of work as it finishes, and in which it is looked up first.
+        store: A folder in which each finished task is saved. A later sweep reuses what it finds there.
+        progress: Show a progress bar on standard error, and an early estimate if the run will be long.
 
-    The other arguments are `evaluate`'s.
+    Example:
+        >>> from mla_gym.sweeps import sweep
+        >>> found = sweep(["gen", "greedy"], ["edge", "path"], episodes=5, store="work")
+        >>> [(result.instance, result.policy) for result in found.results]
+        [('edge', 'gen'), ('edge', 'greedy'), ('path', 'gen'), ('path', 'greedy')]
     """
-    effort = Effort(gap, time_limit)
-    lanes, listed_seeds = worker_count(workers), _listed(seeds, "seeds", "[0, 1]")
+    effort, opt, process = Effort(gap, time_limit), true_or_false(opt, "opt"), as_arrivals(arrivals)
+    listed_seeds = _listed(seeds, "seeds", "[0, 1]")
     trees = _named_apart(_listed(instances, "instances", "['default', 'jrp']"))
     plans = [
-        plan_episodes(EnvConfig.of(tree, horizon, arrivals), episodes, seed, trace)
+        plan_episodes(EnvConfig.of(tree, horizon, process), episodes, seed, trace, deterministic)
         for tree in trees
         for seed in listed_seeds
     ]
-    checked = store is not None or scheduler is not None
-    players = {name: _player(name, checked) for name in _listed(policies, "policies", "['gen', 'plan']", str)}
-    gen = _player("gen", checked)
     distinct = {(plan.name, plan.seed): plan for plan in plans}
-    cells = [_Cell(plan, players, gen, effort) for plan in distinct.values()]
-    _complete(cells, lanes, scheduler, None if store is None else Store(store), progress)
-
-    rows: list[Result | Failure] = []
-    for cell in cells:
-        if cell.bounds is not None:
-            warn_if_inexact(cell.episodes, cell.bounds, effort)
-        rows += cell.rows()
+    cases = [Case(plan, effort if opt else None) for plan in distinct.values()]
+    results, failures = run_cases(policies, cases, workers, scheduler, store, progress)
+    replayed = process.trace if trace is None and isinstance(process, Windows) else trace
     return Sweep(
-        tuple(row for row in rows if isinstance(row, Result)),
-        tuple(row for row in rows if isinstance(row, Failure)),
+        results,
+        failures,
         {str(tree.name): instance_digest(tree) for tree in trees},
         effort.gap,
         effort.time_limit,
         __version__,
-        None if trace is None else trace_digest(trace),
+        None if replayed is None else trace_digest(replayed),
     )
 
 
-class _Cell:
-    """One instance and seed: the tasks that its results need, and the outcomes so far."""
+class Case(NamedTuple):
+    """Episodes that every policy plays, and where their optima come from."""
 
-    def __init__(self, episodes: Episodes, players: dict[str, Player], gen: Player, effort: Effort) -> None:
+    episodes: Episodes
+    effort: Effort | None  # None runs no oracle
+    bounds: Floats | None = None  # OPT's lower and upper bounds, shape (2, episodes), if they are known
+
+
+def run_cases(
+    policies: Policies,
+    cases: Sequence[Case],
+    workers: int | None,
+    scheduler: str | None,
+    store: PathLike | None,
+    progress: bool,
+) -> tuple[tuple[Result, ...], tuple[Failure, ...]]:
+    """A result or a failure for each case and policy, in that order. The other arguments are `sweep`'s."""
+    lanes = worker_count(workers)
+    unkeyed = [each for case in cases if (each := case.episodes.config.arrivals).fingerprint is None]
+    if store is not None and unkeyed:
+        message = f"the store is not used, since it could not tell if the arrivals {unkeyed[0]} had changed"
+        warnings.warn(message, stacklevel=3)
+        store = None
+    checked = store is not None or scheduler is not None
+    sources = {name: policy_source(name, each, checked) for name, each in _named(policies).items()}
+    gen = policy_source("gen", "gen", checked)
+    cells = [_Cell(case, sources, gen) for case in cases]
+    _complete(cells, lanes, scheduler, None if store is None else Store(store), progress)
+
+    for category, message in dict.fromkeys(warning for cell in cells for warning in cell.warnings()):
+        warnings.warn(message, _warning_class(category), stacklevel=3)
+    for case, cell in zip(cases, cells, strict=True):
+        if case.effort and (bounds := cell.bounds) is not None:
+            warn_if_inexact(case.episodes, bounds, case.effort, stacklevel=4)
+    rows = [row for cell in cells for row in cell.rows()]
+    failures = tuple(row for row in rows if isinstance(row, Failure))
+    return tuple(row for row in rows if isinstance(row, Result)), failures
+
+
+class _Cell:
+    """The tasks that one case needs, and their outcomes so far."""
+
+    def __init__(self, case: Case, sources: dict[str, PolicySource], gen: PolicySource) -> None:
+        episodes, effort, self._known = case
         self.episodes = episodes
-        runs = {player: PolicyTask(episodes, player) for player in (*players.values(), gen)}
-        self._runs = {name: runs[player] for name, player in players.items()}
+        runs = {source: PolicyTask(episodes, source) for source in (*sources.values(), gen)}
+        self._runs = {name: runs[source] for name, source in sources.items()}
         self._gen = runs[gen]
-        self._solves = oracle_tasks(episodes, effort)
+        self._solves = [] if effort is None else oracle_tasks(episodes, effort)
         self.tasks: list[Task] = [*runs.values(), *self._solves]
-        self.costs: dict[Task, Floats] = {}
-        self._errors: dict[Task, str] = {}
+        self.outcomes: dict[Task, Outcome] = {}
 
     @property
     def hopeless(self) -> bool:
-        """Whether every policy has failed, so that nothing needs the optimum."""
-        return all(run in self._errors for run in self._runs.values())
+        """Whether every policy has failed, so that no result needs the remaining tasks."""
+        return all(run in self.outcomes and self._values(run) is None for run in self._runs.values())
 
     @property
     def bounds(self) -> Floats | None:
-        """The oracle's bounds for all episodes, once they are known."""
-        solved = all(solve in self.costs for solve in self._solves)
-        return np.hstack([self.costs[solve] for solve in self._solves]) if solved else None
+        """The oracle's bounds, shape (2, episodes), if it has solved every episode."""
+        if not self._solves:
+            return self._known
+        found = [values for solve in self._solves if (values := self._values(solve)) is not None]
+        return np.hstack(found) if len(found) == len(self._solves) else None
 
-    def record(self, task: Task, outcome: Outcome) -> None:
-        if isinstance(outcome, str):
-            self._errors[task] = outcome
-        else:
-            self.costs[task] = outcome
+    def warnings(self) -> Iterator[tuple[str, str]]:
+        """The category and message of each warning that a policy has raised in a worker process."""
+        for name, run in self._runs.items():
+            yield from ((category, f"{name}: {text}") for category, text in self.outcomes[run].warned)
 
     def rows(self) -> Iterator[Result | Failure]:
-        yardsticks: list[tuple[str, Task]] = [("GEN", self._gen), *(("OPT", each) for each in self._solves)]
-        lost = [f"{name} failed: {self._errors[task]}" for name, task in yardsticks if task in self._errors]
-        bounds = self.bounds
+        """A result or a failure for each policy."""
+        needed: list[tuple[str, Task]] = [("GEN", self._gen), *(("OPT", each) for each in self._solves)]
+        finished = [(name, self.outcomes[task]) for name, task in needed if task in self.outcomes]
+        lost = [f"{name} failed: {outcome.error}" for name, outcome in finished if outcome.values is None]
+        gen, bounds = self._values(self._gen), self.bounds
         for name, run in self._runs.items():
-            if run in self._errors or lost or bounds is None:
-                yield Failure(self.episodes.name, name, self.episodes.seed, self._errors.get(run) or lost[0])
+            outcome = self.outcomes[run]
+            if outcome.values is None or gen is None or lost:
+                error = outcome.error if outcome.values is None else lost[0]
+                yield Failure(self.episodes.name, name, self.episodes.seed, error)
             else:
-                yield summarise(name, self.episodes, self.costs[run], self.costs[self._gen], bounds)
+                yield summarise(name, self.episodes, Played(outcome.values, outcome.clairvoyant), gen, bounds)
+
+    def _values(self, task: Task) -> Floats | None:
+        return self.outcomes[task].values if task in self.outcomes else None
 
 
 def _complete(
@@ -138,14 +206,22 @@ def _complete(
 ) -> None:
     """Give each task its outcome, from the store or by running it."""
     missing: dict[Task, _Cell] = {}
-    for cell in cells:
-        for task in cell.tasks:
-            if store and (kept := store.get(task)) is not None:
-                cell.record(task, kept)
-            else:
-                missing[task] = cell
+    # One policy's tasks follow each other, so that a worker process can stay with that policy.
+    queue = sorted(
+        ((place, cell) for cell in cells for place in range(len(cell.tasks))), key=lambda each: each[0]
+    )
+    for place, cell in queue:
+        task = cell.tasks[place]
+        if store and (kept := store.get(task)) is not None:
+            cell.outcomes[task] = kept
+        else:
+            missing[task] = cell
     if not missing:
         return
+    solves = [task for task in missing if isinstance(task, OracleTask)]
+    if progress and solves:
+        effort = max(solves, key=lambda task: episode_size(task.episodes)).effort
+        announce_long_run([task.episodes for task in solves], effort, 1 if scheduler else lanes)
     wanted = (task for task, cell in missing.items() if not cell.hopeless)  # decided as late as possible
     lanes, code = min(lanes, len(missing)), package_digest() if store else None
     outcomes = run_locally(wanted, lanes, code) if scheduler is None else run_on_cluster(wanted, scheduler)
@@ -154,27 +230,39 @@ def _complete(
         for finished in outcomes:
             if finished:
                 task, outcome = finished
-                missing[task].record(task, outcome)
-                if isinstance(outcome, str):
+                missing[task].outcomes[task] = outcome
+                if outcome.values is None:
                     failed += 1
                     bar.set_postfix(failed=failed, refresh=False)
                 elif store:
-                    store.put(task, outcome)
+                    store = _keep(store, task, outcome)
             bar.update(1 if finished else 0)
 
 
-def _player(name: str, checked: bool) -> Player:
-    place = locate_policy(name)
-    load_policy(place)  # so that a wrong name fails before any work is done
-    ours = {
-        entry.value for entry in plugins("policies").values() if entry.dist and entry.dist.name == "mla-gym"
-    }
-    foreign = isinstance(place, str) and place not in ours
-    return Player(place, Path.cwd(), foreign, policy_digest(place) if checked else None)
+def _keep(store: Store, task: Task, outcome: Outcome) -> Store | None:
+    """Save an outcome and return the store, or None if it fails. A full disk should not end the sweep."""
+    try:
+        store.put(task, outcome)
+    except InputError as error:
+        warnings.warn(f"{error}; the sweep goes on without its store", stacklevel=1)
+        return None
+    return store
+
+
+def _named(policies: Policies) -> dict[str, Any]:
+    if isinstance(policies, str):
+        raise InputError(f"policies is {policies!r}; give a list such as ['gen', 'plan']")
+    return {str(name): policy for name, policy in named_policies(policies).items()}
+
+
+def _warning_class(name: str) -> type[Warning]:
+    """The category of that name if Python or mla-gym defines it, and otherwise UserWarning."""
+    found = getattr(errors, name, None) or getattr(builtins, name, None)
+    return found if isinstance(found, type) and issubclass(found, Warning) else UserWarning
 
 
 def _named_apart(sources: list[InstanceLike]) -> list[Instance]:
-    """The instances without repeats. Those that share a name are called by their files, or numbered."""
+    """The instances without repeats. Those that share a name get their files' names, or a number."""
     loaded = {
         (tree := load_instance(source), tree.name or f"{tree.n} vertices"): source for source in sources
     }
@@ -190,8 +278,8 @@ def _named_apart(sources: list[InstanceLike]) -> list[Instance]:
     return list(trees.values())
 
 
-def _listed(values: Any, name: str, example: str, kind: type = object) -> list[Any]:
+def _listed(values: Any, name: str, example: str) -> list[Any]:
     listed = [] if isinstance(values, str | dict) or not isinstance(values, Iterable) else list(values)
-    if not listed or not all(isinstance(value, kind) for value in listed):
+    if not listed:
         raise InputError(f"{name} is {values!r}; give a list such as {example}")
     return listed

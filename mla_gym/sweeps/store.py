@@ -1,6 +1,7 @@
-"""Finished tasks on disk, one file each, named by a digest of all that the task depends on."""
+"""The store: a folder with a file for each finished task, named by a digest of the task's settings."""
 
 import dataclasses
+import functools
 import json
 import os
 import warnings
@@ -11,19 +12,22 @@ from mla_gym.errors import InputError
 from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import check_document, naming, read_json, write_json
 from mla_gym.files.instances import instance_document
-from mla_gym.support.arrays import Floats, as_floats
-from mla_gym.sweeps.fingerprints import digest, instance_digest, package_digest, trace_digest
-from mla_gym.sweeps.tasks import PolicyTask, Task
+from mla_gym.support.arrays import as_floats
+from mla_gym.sweeps.fingerprints import digest, file_digest, instance_digest, package_digest, trace_digest
+from mla_gym.sweeps.inputs import module_location
+from mla_gym.sweeps.tasks import Outcome, PolicyTask, Task
 from mla_gym.version import __version__
 
 FORMAT = 1
+_KEYS = ("task", "values", "clairvoyant", "warnings", "files", "modules")
 
 
 class Store:
-    """A folder that any number of sweeps may share, also at the same time."""
+    """One sweep's access to a store. Any number of sweeps may share the folder, even at the same time."""
 
     def __init__(self, folder: PathLike) -> None:
         self._folder = Path(folder)
+        self._file_digest, self._location = functools.cache(file_digest), functools.cache(module_location)
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -31,48 +35,75 @@ class Store:
         if not os.access(self._folder, os.W_OK):
             raise InputError(f"cannot keep work in {folder}; give a folder that is writable")
 
-    def get(self, task: Task) -> Floats | None:
-        """The task's numbers, if they are here."""
+    def get(self, task: Task) -> Outcome | None:
+        """The task's outcome, if it is stored and nothing that its policy used has changed since."""
         path, about = self._find(task)
         if not path.exists():
             return None
         try:
-            with naming(path):
-                document = read_json(path)
-                check_document(document, "finished work", FORMAT, ("task", "values", "checksum"))
-                values = as_floats(document["values"], "values")
-            if document["task"] == about and document["checksum"] == _checksum(values):
-                return values.reshape(task.shape)
+            kept = _read(path, about)
+            values = as_floats(kept["values"], "values").reshape(task.shape)
         except ValueError:
-            pass
-        warnings.warn(f"{path} is damaged, so its work is done again", stacklevel=1)
-        return None
+            warnings.warn(f"{path} is damaged, so its work is done again", stacklevel=1)
+            return None
+        if any(self._file_digest(file) != content for file, content in kept["files"].items()):
+            return None
+        if any(self._location(module) != location for module, location in kept["modules"].items()):
+            return None
+        return Outcome(values, clairvoyant=kept["clairvoyant"], warned=tuple(map(tuple, kept["warnings"])))
 
-    def put(self, task: Task, values: Floats) -> None:
-        """Keep the task's numbers, to the last bit."""
+    def put(self, task: Task, outcome: Outcome) -> None:
+        """Store an outcome exactly, unless the task failed or it is not known what its policy used."""
+        watched = isinstance(task, PolicyTask) and task.source.watched
+        if outcome.values is None or (watched and outcome.inputs is None):
+            return
         path, about = self._find(task)
-        content = {"task": about, "values": values.ravel().tolist(), "checksum": _checksum(values)}
-        write_json(path, {"format": FORMAT, **content}, overwrite=True)
+        files, modules = outcome.inputs or ({}, [])
+        content = {
+            "task": about,
+            "values": outcome.values.ravel().tolist(),
+            "clairvoyant": outcome.clairvoyant,
+            "warnings": outcome.warned,
+            "files": files,
+            "modules": {module: self._location(module) for module in modules},
+        }
+        write_json(path, {"format": FORMAT, **content, "checksum": _checksum(content)}, overwrite=True)
 
     def _find(self, task: Task) -> tuple[Path, dict[str, Any]]:
-        episodes, instance = task.episodes, task.episodes.config.instance
+        """The task's file, and the settings from which its name is made."""
+        episodes, config = task.episodes, task.episodes.config
         about: dict[str, Any] = {
             "version": __version__,
             "code": package_digest(),
-            **{key: str(value) for key, value in episodes.config.arguments().items()},
-            "instance": instance_digest(instance),
+            **{key: str(value) for key, value in config.arguments().items()},
+            "instance": instance_digest(config.instance),
+            "arrivals": config.arrivals.fingerprint,
             "replays": [trace_digest(trace) for trace in episodes.replays],
             "seed": episodes.seed,
             "episodes": [episodes.numbers.start, episodes.numbers.stop],
         }
         if isinstance(task, PolicyTask):
-            # A policy, unlike the oracle, can read the names and every other field.
-            fields = json.dumps(instance_document(instance)).encode()
-            about |= {"policy": task.player.digest, "fields": digest(fields)}
+            about |= {
+                "policy": task.source.digest,
+                "deterministic": episodes.deterministic,
+                # A policy, unlike the oracle, can read the names and every other field of the instance.
+                "fields": digest(json.dumps(instance_document(config.instance)).encode()),
+                # From another folder, the same relative path leads to another file.
+                "home": task.source.home if task.source.foreign else None,
+            }
         else:
             about |= dataclasses.asdict(task.effort)
         return self._folder / f"{digest(json.dumps([FORMAT, about]).encode())[:32]}.json", about
 
 
-def _checksum(values: Floats) -> str:
-    return digest(values.astype("<f8").tobytes())
+def _read(path: Path, about: dict[str, Any]) -> dict[str, Any]:
+    with naming(path):
+        document = read_json(path)
+        check_document(document, "finished work", FORMAT, (*_KEYS, "checksum"))
+        if document["task"] != about or document["checksum"] != _checksum(document):
+            raise InputError("its content does not match its name and checksum")
+    return document
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    return digest(json.dumps([content[key] for key in _KEYS]).encode())

@@ -1,4 +1,8 @@
-"""A process that runs tasks for its parent. The two exchange pickles over pipes that nobody else holds."""
+"""A worker process, which runs tasks for its parent. The two exchange pickles over private pipes.
+
+Process pools do not fit. When one process of loky (3.7) or of concurrent.futures dies, the pool fails every
+task under way and does not say which was to blame. And loky's processes run on after their parent is killed.
+"""
 
 import contextlib
 import os
@@ -8,10 +12,10 @@ import subprocess
 import sys
 import threading
 
-from mla_gym.sweeps.tasks import Outcome, Task, attempt
+from mla_gym.sweeps.tasks import Outcome, answer
 
-# Not multiprocessing: a fork can hang after torch has run, and a spawn runs the user's script again.
-# The pipes leave descriptors 0 and 1 before any import, so nothing that prints or reads can disturb them.
+# multiprocessing would either fork, which can hang after torch has run, or run the user's script again.
+# The pipes move off descriptors 0 and 1 before any import, so code that prints or reads cannot disturb them.
 _START = """
 import os, sys
 pipes = os.dup(0), os.dup(1)
@@ -29,21 +33,21 @@ class WorkerDiedError(Exception):
 
 
 class Worker:
-    """The parent's end. In a session of its own the process does not get the terminal's Ctrl-C."""
+    """The parent's handle on a worker. The terminal's Ctrl-C reaches only the parent, not the worker."""
 
     def __init__(self) -> None:
         command = [sys.executable, "-u", "-c", _START, *map(str, sys.path)]
         pipe = subprocess.PIPE
         self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
 
-    def run(self, task: Task, code: str | None) -> Outcome:
-        """Have the process `attempt` a task, and wait for it."""
+    def run(self, task: bytes, code: str | None) -> Outcome:
+        """Have the process `answer` a pickled task, and wait for the outcome."""
         requests, answers = self._process.stdin, self._process.stdout
         assert requests and answers
         try:
             pickle.dump((task, code), requests)
             requests.flush()
-            return pickle.load(answers)
+            return pickle.loads(pickle.load(answers))
         except (OSError, EOFError, pickle.UnpicklingError):
             status = self.close()
             raise WorkerDiedError(f"signal {-status}" if status < 0 else f"exit status {status}") from None
@@ -63,8 +67,8 @@ class Worker:
 
 
 def serve(requests: int, answers: int) -> None:
-    """The process's end: answer each task, and exit the moment that the parent is gone."""
-    tasks: queue.SimpleQueue[tuple[Task, str | None]] = queue.SimpleQueue()
+    """The worker's main loop. It answers each task, and exits as soon as the parent is gone."""
+    tasks: queue.SimpleQueue[tuple[bytes, str | None]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
@@ -77,5 +81,5 @@ def serve(requests: int, answers: int) -> None:
     threading.Thread(target=listen, daemon=True).start()
     with os.fdopen(answers, "wb") as pipe:
         while True:
-            pickle.dump(attempt(*tasks.get()), pipe)
+            pickle.dump(answer(*tasks.get()), pipe)
             pipe.flush()

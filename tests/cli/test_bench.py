@@ -1,6 +1,7 @@
 """`mla-gym bench`, and how the command reports errors."""
 
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -24,7 +25,9 @@ def test_json_holds_evaluates_results(capfd):
     assert main([*SMALL, "--policy", "greedy", "--instance", "jrp", "--seed", "7", "--json"]) == 0
     document = json.loads(capfd.readouterr().out)
     [row] = document["results"]
-    assert row == json.loads(json.dumps(dict(evaluate(["greedy"], "jrp", 4, 7, horizon=4)["greedy"])))
+    result = evaluate(["greedy"], "jrp", 4, 7, horizon=4)["greedy"]
+    assert {key: row[key] for key in result} == json.loads(json.dumps(dict(result)))
+    assert (row["costs"], row["opt_costs"]) == (result.costs.tolist(), result.opt_costs.tolist())
     contract = "instance policy episodes mean_cost ratio ratio_ci vs_gen vs_gen_ci opt_exact"
     assert list(row)[:9] == contract.split()
     assert document["version"] == __version__
@@ -41,6 +44,48 @@ def test_the_table_has_the_baselines_and_opens_again(capfd):
     assert capfd.readouterr().out == table
     assert len(Path("a.csv").read_text().splitlines()) == 11
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_runs_are_pooled_and_compared_whether_run_or_opened(capfd):
+    Path("runs").mkdir()
+    for name in ("seed1", "seed2"):
+        shutil.copytree(Path(__file__).parents[1] / "data/format-1/tree", f"runs/{name}")
+    shown = ["--pool", "mine=runs/seed*", "--against", "plan", "--json"]
+    assert main([*SMALL, "--no-opt", "--policy", "./runs/seed1/", *shown]) == 0
+    mine, plan = json.loads(capfd.readouterr().out)["results"]
+    ratio, interval = evaluate(["runs/seed1", "plan"], episodes=4, horizon=4).compare("runs/seed1", "plan")
+    assert (mine["policy"], mine["runs"], mine["ratio"], plan["policy"]) == ("mine", 2, None, "plan")
+    assert [mine["vs_against"], *mine["vs_against_ci"]] == pytest.approx([ratio, *interval])
+
+    for number, policy in enumerate(["runs/seed1", "runs/seed2", "plan"]):
+        assert main([*SMALL, "--no-opt", "--policy", policy, "--export", f"{number}.json"]) == 0
+    capfd.readouterr()
+    assert main(["bench", *(f"--open={number}.json" for number in range(3)), *shown]) == 0
+    assert json.loads(capfd.readouterr().out)["results"] == [mine, plan]
+
+
+def test_sampling_is_recorded(capfd):
+    assert main([*SMALL, "--policy", "plan", "--sample"]) == 0
+    assert "plan (sampled)" in capfd.readouterr().out
+
+
+def test_an_output_that_fails_costs_no_other(capfd, monkeypatch):
+    run, echo = bench.sweep, bench.click.echo
+    monkeypatch.setattr(bench, "sweep", lambda *given, **more: Path("a.csv").touch() or run(*given, **more))
+    monkeypatch.setattr(
+        bench.click, "echo", lambda text, **more: echo((Path("a.json").exists(), text), **more)
+    )
+    assert main([*SMALL, "--policy", "plan", "--export", "a.csv", "--export", "a.json"]) == 1
+    out, errors = capfd.readouterr()
+    assert out.startswith("(True, 'instance") and "a.csv exists" in errors
+
+
+def test_every_window_of_a_log_is_an_episode(capfd):
+    Path("log.csv").write_text("\n".join(["time,vertex", *(f"{hour},0" for hour in range(501))]))
+    flags = "--instance edge --trace log.csv --windows --horizon 1 --policy instant --no-opt"
+    assert main(["bench", *flags.split()]) == 0
+    _, row, caveat = capfd.readouterr().out.splitlines()
+    assert row.split()[1:3] == ["instant", "250"] and "not independent" in caveat
 
 
 def test_a_trace_is_replayed_once(capfd):
@@ -88,6 +133,13 @@ def test_a_noisy_policy_that_fails_spoils_neither_the_json_nor_the_rest(capfd):
         ("--scheduler tcp://127.0.0.1:1 --workers 2", "--workers does not go with --scheduler"),
         ("--trace a.csv --instance edge --instance jrp", "give one --instance"),
         ("--fit-share 0.5", "--trace"),
+        ("--against gne", "unknown policy 'gne'"),
+        ("--pool gen,plan", "write NAME=RUNS"),
+        ("--pool mine=plan", "at least two"),
+        ("--pool mine=runs/*,plan", "runs/*"),
+        ("--pool gen=plan,greedy", "already a policy"),
+        ("--pool mine=plan,greedy --against plan", "give the name of its pool"),
+        ("--windows", "--trace"),
         ("--polcy gen", "--polcy"),
     ],
 )

@@ -64,3 +64,33 @@ def test_units_change_nothing(unit):
 def test_one_episode_has_no_interval_and_empty_episodes_have_ratio_one():
     assert ratio_of_means(np.array([3.0]), np.array([2.0])) == (1.5, None)
     assert ratio_of_means(np.zeros(3), np.zeros(3)) == (1.0, (1.0, 1.0))
+
+
+@pytest.mark.parametrize(
+    ("runs", "spread", "noise", "most"),
+    [
+        (2, 0.1, 0.1, 0.98),
+        (5, 0.1, 0.1, 0.965),  # the runs' differences dominate
+        (10, 0.0, 0.1, 0.965),  # the episodes' differences dominate
+        (3, 0.01, 0.1, 1),
+        (5, 0.0, 10.0, 1),  # each run's luck in each episode dominates, and is counted twice
+    ],
+)
+@pytest.mark.parametrize("both_pooled", [False, True])
+def test_coverage_of_pooled_runs(runs, spread, noise, most, both_pooled):
+    random, covered = np.random.default_rng(runs), []
+
+    def trained(costs):
+        return costs * random.normal(1, spread, (runs, 1)) + random.normal(0, noise, (runs, len(costs)))
+
+    for _ in range(1500):
+        above, below = pairs(random, 30)
+        low, high = ratio_of_means(trained(above), trained(below) if both_pooled else below)[1]
+        covered.append(low <= 1.3 <= high)
+    assert 0.935 <= np.mean(covered) <= (1 if both_pooled else most)
+
+
+def test_one_episode_of_several_runs_has_the_runs_interval():
+    costs = np.array([3.0, 4.0, 8.0])
+    expected = stats.ttest_1samp(costs / 2, 0).confidence_interval()
+    assert ratio_of_means(costs[:, None], np.array([2.0]))[1] == pytest.approx(tuple(expected))

@@ -2,10 +2,14 @@
 
 import dataclasses
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
+import cloudpickle
 import pytest
 
+from mla_baselines import INSTANT
 from mla_gym import InputError, evaluate
 from mla_gym.sweeps import cluster, sweep
 
@@ -35,18 +39,36 @@ def test_results_are_evaluates(address, tmp_path, monkeypatch):
     assert len(list(tmp_path.iterdir())) == 2 * (3 + 1)
 
 
+def test_the_scheduler_needs_no_mla_gym_and_a_task_holds_no_path(address, unruly, monkeypatch):
+    sent, submit = [], distributed.Client.submit
+    monkeypatch.setattr(
+        distributed.Client,
+        "submit",
+        lambda self, *call, key: sent.append(call) or submit(self, *call, key=key),
+    )
+    folder = str(Path(__file__).parents[1] / "data/format-1/tree")
+    found = sweep({"folder": folder, "own": lambda env: INSTANT(env)}, scheduler=address, **SMALL)
+    assert found.results[1].mean_cost == evaluate(["instant"], **SMALL)["instant"].mean_cost
+    assert not found.failures
+    assert not any(b"pathlib" in task for _, task, _ in sent)
+    scheduler = "import pickle, sys; sys.modules['mla_gym'] = None; pickle.load(sys.stdin.buffer)"
+    subprocess.run([sys.executable, "-c", scheduler], input=cloudpickle.dumps(sent), check=True)
+
+
 def test_a_worker_with_another_mla_gym_gives_no_result(address, monkeypatch):
     monkeypatch.setattr(cluster, "package_digest", lambda: "a later release")
     [failure] = sweep(["gen"], scheduler=address, **SMALL).failures
     assert "install the same everywhere" in failure.message
 
 
+@pytest.mark.filterwarnings("ignore:.*has changed since a worker read it")
 def test_a_worker_with_another_policy_gives_no_result(address, unruly):
     path = Path(f"{unruly}.py")
     assert "KeyError" in sweep([f"{unruly}:raises"], scheduler=address, **SMALL).failures[0].message
-    path.write_text(path.read_text().replace("600", "0"))  # this process keeps the code that it imported
     with distributed.Client(address, set_as_default=False) as client:
-        client.run(exec, "from mla_gym.sweeps.fingerprints import code_digest; code_digest.cache_clear()", {})
+        load = f"from mla_gym.sweeps import fingerprints, tasks; tasks.load_policy('{unruly}:raises', home)"
+        client.run(exec, f"{load}; fingerprints.policy_digest('{unruly}:raises')", {"home": Path.cwd()})
+    path.write_text(path.read_text().replace("600", "0"))  # the workers keep the code that they imported
     assert "other files" in sweep([f"{unruly}:hangs_once"], scheduler=address, **SMALL).failures[0].message
 
 

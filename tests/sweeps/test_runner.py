@@ -7,12 +7,14 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
 from mla_gym import InputError, Instance, evaluate, save_instance
 from mla_gym.evaluation import episodes
-from mla_gym.sweeps import local, sweep, tasks
+from mla_gym.sweeps import local, runner, sweep, tasks
+from support import episodes_of
 
 SMALL = {"episodes": 5, "horizon": 4}
 
@@ -38,9 +40,9 @@ def test_threads_and_processes_give_evaluates_results(workers, thread_seconds, m
 
 def test_a_small_sweep_starts_no_process_and_does_nothing_twice(monkeypatch):
     monkeypatch.delattr(local, "Worker")
-    solves, runs, bracket, costs = [], [], episodes.bracket, tasks.policy_costs
+    solves, runs, bracket, costs = [], [], episodes.bracket, tasks.play
     monkeypatch.setattr(episodes, "bracket", lambda *given: solves.append(given[1]) or bracket(*given))
-    monkeypatch.setattr(tasks, "policy_costs", lambda *given: runs.append(given[0]) or costs(*given))
+    monkeypatch.setattr(tasks, "play", lambda *given: runs.append(given[0]) or costs(*given))
     found = sweep(["gen", "GEN", "plan", "plan"], ["jrp", "jrp"], [0, 0], **SMALL)
     assert [result.policy for result in found.results] == ["gen", "GEN", "plan"]
     assert (len(solves), len(set(solves)), len(runs)) == (5, 5, 2)
@@ -61,7 +63,9 @@ def test_failures_and_deaths_cost_no_other_result(unruly, monkeypatch):
 
 def test_the_oracle_is_spared_when_every_policy_has_failed(monkeypatch):
     solves = []
-    monkeypatch.setattr(tasks.OracleTask, "compute", lambda *given: solves.append(time.sleep(0.01)) or "")
+    monkeypatch.setattr(
+        tasks.OracleTask, "compute", lambda *given: solves.append(time.sleep(0.01)) or tasks.Outcome()
+    )
     monkeypatch.setattr(tasks, "_MAX_SOLVES", 1)
     found = sweep(["online-optimum"], ["mixed"], episodes=1000, horizon=1, workers=1)
     assert "too large" in found.failures[0].message
@@ -72,6 +76,13 @@ def test_a_failing_oracle_is_blamed(monkeypatch):
     monkeypatch.setattr(episodes, "bracket", lambda *given: 1 / 0)
     [failure] = sweep(["plan"], **SMALL).failures
     assert failure.message.startswith("OPT failed: ZeroDivisionError")
+
+
+def test_bounds_that_are_known_replace_the_oracle(monkeypatch):
+    monkeypatch.delattr(episodes, "bracket")
+    case = runner.Case(episodes_of("edge", 2, 0), None, np.array([[3.0, 5.0], [3.0, 5.0]]))
+    [result], _ = runner.run_cases(["plan"], [case], 1, None, None, False)
+    assert (result.ratio, result.opt_exact) == (result.mean_cost / 4, True)
 
 
 def test_instances_with_one_name_are_told_apart(tmp_path):

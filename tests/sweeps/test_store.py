@@ -41,6 +41,8 @@ def test_a_second_run_does_nothing_and_gives_the_same_bits(run):
     ("change", "redone"),
     [
         ({"policies": ["gen", "plan"]}, "P"),
+        ({"deterministic": False}, "P"),
+        ({"opt": False}, ""),
         ({"gap": 0.01}, "O"),
         ({"time_limit": 100}, "O"),
         ({"seeds": [0, 1]}, "OP"),
@@ -85,6 +87,7 @@ def test_an_agent_that_was_trained_further_is_run_again(run, agent):
     assert run(policies=[str(agent)])[1] == []
 
 
+@pytest.mark.filterwarnings("ignore:the policy's costs change")
 def test_an_agent_that_changes_during_the_sweep_gives_no_result(run, agent):
     (agent / "weights.npz").write_text("trainee")
     assert "other files" in run(policies=[str(agent)])[0].failures[0].message
@@ -110,10 +113,10 @@ def test_a_modules_digest_covers_what_it_names(file, counts, tmp_path, monkeypat
     (tmp_path / "rule_parts.py").write_text("import rule_kit\nrule_kit.load('model', 'tuning.json')\n")
     (tmp_path / file).touch()
     importlib.import_module("top_rule")
-    before = fingerprints.code_digest.__wrapped__("top_rule")
+    before = fingerprints.code_digest("top_rule")
     with (tmp_path / file).open("a") as text:
         text.write("# more\n")
-    assert (fingerprints.code_digest.__wrapped__("top_rule") != before) == counts
+    assert (fingerprints.code_digest("top_rule") != before) == counts
     del sys.modules["top_rule"]
 
 
@@ -138,3 +141,12 @@ def test_a_damaged_file_is_replaced(run, damage, tmp_path):
 def test_a_file_is_no_store():
     with pytest.raises(InputError, match="cannot keep work in"):
         sweep(["gen"], store=Path(__file__))
+
+
+def test_a_store_that_cannot_be_written_costs_no_result(run, monkeypatch):
+    def full_disk(path, document, overwrite):
+        raise InputError("no space left")
+
+    monkeypatch.setattr(store, "write_json", full_disk)
+    with pytest.warns(UserWarning, match="no space left; the sweep goes on"):
+        assert run()[0].results[0].opt_exact
