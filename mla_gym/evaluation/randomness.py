@@ -28,13 +28,13 @@ class Randomness:
         self._number = int(self._seeds.generate_state(1)[0])
         self._first_batch = first_episode == 0
         self._generators: list[np.random.Generator] = []
-        self._seeded_state = ""
+        self._seeded_state, self._restore = "", contextlib.ExitStack()
         self.drawn = False
 
     @contextlib.contextmanager
     def seeding(self, shared: bool) -> Iterator[None]:
         """Seed `Policy.rng` and, if `shared`, the global generators, which are restored afterwards."""
-        with contextlib.ExitStack() as restore:
+        with self._restore as restore:
             restore.callback(POLICY_SEEDS.reset, POLICY_SEEDS.set(self._seeds))
             if shared:
                 restore.enter_context(_GLOBAL_GENERATORS)
@@ -49,12 +49,13 @@ class Randomness:
             )
 
     def adopt(self, policy: Any, env: gym.vector.VectorEnv) -> None:
-        """Seed the generators and spaces that a policy which was just built can reach."""
+        """Seed the generators and spaces that a new policy can reach, until `seeding` ends."""
         self._seed_global_generators()  # loading an SB3 model seeds them with its training seed
         for place, source in enumerate(_sources(policy, env)):
             generator = source.np_random if isinstance(source, gym.Space) else source
             entropy = getattr(generator.bit_generator.seed_seq, "entropy", None)
             own_seed = entropy if isinstance(entropy, int) and entropy < _UNSEEDED else None
+            self._restore.callback(setattr, generator.bit_generator, "state", generator.bit_generator.state)
             if own_seed is None or not self._first_batch:
                 material = [self._number, place, own_seed or 0]
                 generator.bit_generator.state = type(generator.bit_generator)(material).state
