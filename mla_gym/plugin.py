@@ -16,6 +16,7 @@ can also take the shared click options in `mla_gym.cli.options` and `mla_gym.cli
 
 from mla_gym.arrivals import ArrivalsLike
 from mla_gym.envs.base import SimulatorMixin
+from mla_gym.envs.callers import refuse_recurrent_ppo
 from mla_gym.envs.unwrap import config_of, layers, simulator_of
 from mla_gym.errors import EpisodeOverError, choices, import_extra
 from mla_gym.evaluation.episodes import Episodes, policy_costs
@@ -80,6 +81,7 @@ __all__ = [
     "ratio_of_means",
     "read_arrays",
     "read_json",
+    "refuse_recurrent_ppo",
     "same_problem",
     "simulator_of",
     "whole_number",

@@ -17,6 +17,16 @@ class VecCostRatio(VecEnvWrapper):
         venv: An `MLAVecEnv`, under any wrappers.
         gap: Passed to `solve`.
         time_limit: Passed to `solve`.
+
+    Example:
+        >>> import numpy as np
+        >>> from mla_agents import MLAVecEnv, VecCostRatio
+        >>> venv = VecCostRatio(MLAVecEnv(1, "edge", horizon=10))
+        >>> _, dones = venv.reset(), [False]
+        >>> while not dones[0]:
+        ...     _, _, dones, infos = venv.step(np.ones((1, 1)))
+        >>> infos[0]["cost_ratio"] >= 1
+        True
     """
 
     def __init__(self, venv: VecEnv, gap: float = 0.0, time_limit: float | None = None) -> None:

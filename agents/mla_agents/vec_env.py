@@ -1,5 +1,6 @@
 """The native Stable-Baselines3 vector environment."""
 
+import functools
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -21,16 +22,30 @@ from mla_gym.plugin import (
     SimulatorMixin,
     Start,
     choices,
+    refuse_recurrent_ppo,
     whole_number,
 )
 
 
 class MLAVecEnv(SimulatorMixin, VecEnv):
-    """`num_envs` slots of MLA-v0 as an SB3 `VecEnv`, stepped in one compiled call.
+    """`num_envs` copies of MLA-v0, called slots, as an SB3 `VecEnv` that steps them in one compiled call.
 
-    The arguments are the single environment's. After `seed(s)` and `reset()`, slot i equals the single
-    environment with seed s + i. A slot that finishes restarts in the same step. Only then does its `info`
-    hold anything: the single environment's keys, `terminal_observation` and `TimeLimit.truncated`.
+    After `seed(s)` and `reset()`, slot i equals the single environment with seed s + i. A slot that finishes
+    restarts in the same step. Only then does its `info` hold anything: the single environment's keys,
+    `terminal_observation` and `TimeLimit.truncated`.
+
+    Args:
+        num_envs: The number of slots.
+        instance: A preset's name, a path, a dict in the file's form, or an `Instance`.
+        horizon: The length of an episode, in units of time. By default the instance's.
+        reviews: Whether the agent is also asked at PLAN's and GEN's times, or only at arrivals.
+        render_mode: "rgb_array", "human", "ansi" or None.
+        arrivals: The arrival process, such as "bursty:size=5". By default Poisson.
+
+    Example:
+        >>> from mla_agents import MLAVecEnv
+        >>> MLAVecEnv(16, "jrp").reset().shape
+        (16, 11)
     """
 
     def __init__(
@@ -63,6 +78,7 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
 
     def reset(self) -> Floats:
         """Begin an episode in every slot."""
+        refuse_recurrent_ppo()
         starts = [Start.of(slot, self._seeds[slot], self._options[slot]) for slot in range(self.num_envs)]
         self._reset_options()
         observations = self.simulator.reset(starts)
@@ -114,21 +130,25 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Keep a value of your own with some slots. The environment's settings cannot change."""
-        if attr_name == "trace" or hasattr(self, attr_name):
+        if attr_name == "np_random":
+            raise InputError("'np_random' cannot be set in a slot; call seed(), and then reset()")
+        if self._is_own(attr_name):
             raise InputError(f"{attr_name!r} cannot be set; make a new MLAVecEnv, or use set_options()")
         self._slot_attributes.update({(attr_name, slot): value for slot in self._listed(indices)})
 
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
     ) -> list[Any]:
-        """Call a slot's `render`, `reset`, `get_wrapper_attr` or `has_wrapper_attr`."""
+        """Call a slot's `action_masks`, `render`, `reset`, `get_wrapper_attr` or `has_wrapper_attr`."""
+        all_masks = functools.cache(self.action_masks)
         methods: dict[str, Callable[..., Any]] = {
             "render": self._render_slot,
             "reset": self._reset_slot,
             "get_wrapper_attr": self._slot_attribute,
             "has_wrapper_attr": lambda slot, name: (
-                (name, slot) in self._slot_attributes or name == "trace" or hasattr(self, name)
+                (name, slot) in self._slot_attributes or self._is_own(name)
             ),
+            "action_masks": lambda slot: all_masks()[slot],
         }
         if method_name not in methods:
             raise AttributeError(f"a slot has no method {method_name!r}; {choices(method_name, methods)}")
@@ -143,10 +163,15 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
         listed = [indices] if isinstance(indices, np.integer) else self._get_indices(indices)
         return [whole_number(index, "a slot's index", -width, width - 1) % width for index in listed]
 
+    def _is_own(self, name: str) -> bool:
+        return name == "trace" or name in self.env_config.arguments() or hasattr(self, name)
+
     def _slot_attribute(self, slot: int, name: str) -> Any:
         if (name, slot) in self._slot_attributes:
             return self._slot_attributes[name, slot]
-        return self.simulator.trace(slot) if name == "trace" else getattr(self, name)
+        if name == "trace":
+            return self.simulator.trace(slot)
+        return getattr(self.env_config if name in self.env_config.arguments() else self, name)
 
     def _render_slot(self, slot: int) -> Any:
         return None if slot and self.render_mode == "human" else self._draw(slot)

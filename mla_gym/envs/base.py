@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.envs.registration import EnvSpec
 
+from mla_gym.envs.spec import with_json_form
 from mla_gym.errors import InputError, choices
 from mla_gym.instance import Instance
 from mla_gym.simulation import observations
 from mla_gym.simulation.config import EnvConfig
 from mla_gym.simulation.simulator import Simulator
+from mla_gym.structure.subtrees import mark_paths
+from mla_gym.support.arrays import Bools
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 RENDER_FPS = 8
@@ -31,6 +35,7 @@ class SimulatorMixin:
     _viewer: Any = None
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
+    _spec: EnvSpec | None = None
 
     @property
     def env_config(self) -> EnvConfig:
@@ -70,6 +75,27 @@ class SimulatorMixin:
         """The seed for a first reset that names none: Gymnasium's `np_random_seed`, which then replays it."""
         seed = self.np_random_seed  # type: ignore[attr-defined]
         return None if seed < 0 or self.simulator.started.any() else seed
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """How Gymnasium made the environment. `spec.to_json()` works whatever the arguments were."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = with_json_form(spec)
+
+    def action_masks(self) -> Bools:
+        """The marks that are worth choosing now, in the form that MaskablePPO reads.
+
+        Entry 2v says whether vertex v may stay unmarked, which it always may. Entry 2v + 1 says whether it
+        may be marked, which needs a request pending at v or below it. Any other mark has no effect, so the
+        masks rule out no service. The shape is (2n,), or (num_envs, 2n) in a vector environment.
+        """
+        counts = observations.unpack(self.simulator.observe()).count
+        masks = np.ones((len(counts), 2 * self.instance.n), np.bool_)
+        masks[:, 1::2] = mark_paths(self.instance, counts > 0)
+        return masks if hasattr(self, "num_envs") else masks[0]
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_viewer"}

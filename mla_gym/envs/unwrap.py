@@ -1,8 +1,9 @@
-"""Finding the config behind an environment of any kind, and whatever hides its raw observations."""
+"""Looking through the wrappers of a single, Gymnasium vector or SB3 environment."""
 
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium import spaces
 
 from mla_gym.envs.base import SimulatorMixin, action_space
@@ -10,6 +11,7 @@ from mla_gym.errors import InputError
 from mla_gym.simulation import observations as layout
 from mla_gym.simulation.config import EnvConfig
 from mla_gym.simulation.simulator import Simulator
+from mla_gym.support.arrays import Bools
 
 _UNWRAP = "build it and run it on the environment without that wrapper"
 
@@ -29,7 +31,7 @@ def config_of(env: Any) -> EnvConfig:
     if isinstance(base, SimulatorMixin):
         return base.env_config
     has_slots = hasattr(base, "env_method") or hasattr(base, "call")
-    if not (has_slots and all(_ask_slots(base, "has_wrapper_attr", "env_config"))):
+    if not (has_slots and all(ask_slots(base, "has_wrapper_attr", "env_config"))):
         raise InputError(
             f"{env!r} is not an MLA environment of one fixed instance; give one such as gym.make('MLA-v0')"
         )
@@ -56,40 +58,54 @@ def require_raw(env: Any, config: EnvConfig, policy: str) -> None:
     require_marks(env, config, policy)
 
 
-def require_raw_observations(env: Any, config: EnvConfig, reader: str) -> None:
-    """Raise if a wrapper changes the observations that `reader` would get."""
-    obstacle = _observation_obstacle(env, config)
+def require_raw_observations(env: Any, config: EnvConfig, reader: str, above: Any = None) -> None:
+    """Raise if a wrapper changes the observations that `reader` would get from the layer `above`, or raw."""
+    obstacle = _observation_obstacle(env, config, above)
     if obstacle:
         raise InputError(f"{reader} reads raw observations, and {obstacle} changes them; {_UNWRAP}")
 
 
 def require_marks(env: Any, config: EnvConfig, actor: str) -> None:
     """Raise if a wrapper has replaced the marks, one per vertex, that `actor` would give."""
-    actions = env.single_action_space if isinstance(env, gym.vector.VectorEnv) else env.action_space
+    actions = slot_spaces(env)[1]
     if actions not in (action_space(config), spaces.MultiDiscrete([2] * config.instance.n)):
         raise InputError(
             f"{actor} marks vertices, and a wrapper has changed the actions to {actions}; {_UNWRAP}"
         )
 
 
-def _observation_obstacle(env: Any, config: EnvConfig) -> str | None:
-    raw = layout.space(config.instance.n)
-    base, *wrappers = reversed(layers(env))
-    if not isinstance(base, SimulatorMixin) and (
-        _observations(base) != raw or any(_ask_slots(base, "has_wrapper_attr", "observation"))
+def slot_spaces(env: Any) -> tuple[Any, Any]:
+    """The observation space and the action space of one slot."""
+    if isinstance(env, gym.vector.VectorEnv):
+        return env.single_observation_space, env.single_action_space
+    return env.observation_space, env.action_space
+
+
+def action_masks_of(env: Any) -> Bools:
+    """What the outermost `action_masks()` returns. A vector environment's masks have a row for each slot."""
+    found = layers(env)
+    for layer in found:
+        if "action_masks" in vars(layer) or hasattr(type(layer), "action_masks"):
+            return np.asarray(layer.action_masks(), np.bool_)
+    return np.array(ask_slots(found[-1], "action_masks"), np.bool_)
+
+
+def ask_slots(base: Any, method: str, *arguments: Any) -> Any:
+    """Call a method in each slot of a vector environment whose slots are separate environments."""
+    ask = base.env_method if hasattr(base, "env_method") else base.call  # SB3's name, then Gymnasium's
+    return ask(method, *arguments)
+
+
+def _observation_obstacle(env: Any, config: EnvConfig, above: Any) -> str | None:
+    stack = layers(env)
+    base, *wrappers = reversed(stack[: stack.index(above) + 1] if above else stack)
+    expected = slot_spaces(above)[0] if above else layout.space(config.instance.n)
+    if not (above or isinstance(base, SimulatorMixin)) and (
+        slot_spaces(base)[0] != expected or any(ask_slots(base, "has_wrapper_attr", "observation"))
     ):
         return "an observation wrapper inside the slots"
     for wrapper in wrappers:
         transforms = isinstance(wrapper, gym.ObservationWrapper | gym.vector.VectorObservationWrapper)
-        if transforms or vars(wrapper).get("norm_obs") or _observations(wrapper) != raw:
+        if transforms or vars(wrapper).get("norm_obs") or slot_spaces(wrapper)[0] != expected:
             return type(wrapper).__name__
     return None
-
-
-def _observations(env: Any) -> spaces.Space[Any]:
-    return env.single_observation_space if isinstance(env, gym.vector.VectorEnv) else env.observation_space
-
-
-def _ask_slots(base: Any, method: str, *arguments: Any) -> Any:
-    ask = base.env_method if hasattr(base, "env_method") else base.call  # SB3's name, then Gymnasium's
-    return ask(method, *arguments)

@@ -1,5 +1,6 @@
 """Wrappers for the single environments and, with the prefix `Vector`, for Gymnasium's vector environments."""
 
+from mla_gym.wrappers.bounded import BoundedObservation, VectorBoundedObservation
 from mla_gym.wrappers.cost_ratio import CostRatio, VectorCostRatio
 from mla_gym.wrappers.discrete import (
     DiscreteAction,
@@ -7,6 +8,7 @@ from mla_gym.wrappers.discrete import (
     VectorDiscreteAction,
     VectorMultiDiscreteAction,
 )
+from mla_gym.wrappers.graph import GraphObservation, VectorGraphObservation
 from mla_gym.wrappers.recent_rates import RecentRates, VectorRecentRates
 from mla_gym.wrappers.scaled import (
     ScaledObservation,
@@ -16,14 +18,18 @@ from mla_gym.wrappers.scaled import (
 )
 
 __all__ = [
+    "BoundedObservation",
     "CostRatio",
     "DiscreteAction",
+    "GraphObservation",
     "MultiDiscreteAction",
     "RecentRates",
     "ScaledObservation",
     "ScaledReward",
+    "VectorBoundedObservation",
     "VectorCostRatio",
     "VectorDiscreteAction",
+    "VectorGraphObservation",
     "VectorMultiDiscreteAction",
     "VectorRecentRates",
     "VectorScaledObservation",

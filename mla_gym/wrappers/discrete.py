@@ -9,10 +9,10 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from mla_gym.envs.unwrap import require_marks
+from mla_gym.envs.unwrap import action_masks_of, require_marks
 from mla_gym.errors import InputError
 from mla_gym.instance import Instance
-from mla_gym.support.arrays import Marks, frozen
+from mla_gym.support.arrays import Bools, Marks, frozen
 from mla_gym.wrappers.base import wrapped_config
 
 MAX_SUBTREES = 65_536
@@ -20,7 +20,17 @@ _MAX_TABLE_BYTES = 1 << 26
 
 
 class MultiDiscreteAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
-    """The same marks, declared as `MultiDiscrete([2] * n)`, which RLlib needs."""
+    """Declares the same actions as `MultiDiscrete([2] * n)`, which RLlib and RecurrentPPO need.
+
+    Args:
+        env: MLA-v0, under any wrappers that keep its actions.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mla_gym.wrappers import MultiDiscreteAction
+        >>> MultiDiscreteAction(gym.make("MLA-v0", instance="path")).action_space
+        MultiDiscrete([2 2 2 2])
+    """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         n = _marked_instance(self, env).n
@@ -28,24 +38,50 @@ class MultiDiscreteAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         gym.Wrapper.__init__(self, env)
         self.action_space = gym.spaces.MultiDiscrete([2] * n)
 
+    def action_masks(self) -> Bools:
+        """The wrapped environment's masks, shape (2n,): may each vertex stay unmarked, may it be marked."""
+        return action_masks_of(self.env)
+
 
 class VectorMultiDiscreteAction(VectorWrapper):
-    """`MultiDiscreteAction` for a vector environment."""
+    """`MultiDiscreteAction` for a Gymnasium vector environment.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mla_gym.wrappers import VectorMultiDiscreteAction
+        >>> VectorMultiDiscreteAction(gym.make_vec("MLA-v0", 8, instance="path")).single_action_space
+        MultiDiscrete([2 2 2 2])
+    """
 
     def __init__(self, env: VectorEnv) -> None:
         n = _marked_instance(self, env).n
         super().__init__(env)
         _declare_actions(self, gym.spaces.MultiDiscrete([2] * n))
 
+    def action_masks(self) -> Bools:
+        """The wrapped environment's masks, shape (num_envs, 2n)."""
+        return action_masks_of(self.env)
+
 
 class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     """One `Discrete` action for each distinct subtree of a small tree, for DQN and tabular methods.
 
+    Args:
+        env: MLA-v0, under any wrappers that keep its actions.
+
     Attributes:
-        subtrees: Row i holds the marks of action i. The first waits and the last serves everything.
+        subtrees: Shape (actions, n). Row i has a 1 for each vertex that action i serves. The first action
+            waits, and the last serves everything.
 
     Raises:
         InputError: The tree has more than 65,536 subtrees.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mla_gym.wrappers import DiscreteAction
+        >>> env = DiscreteAction(gym.make("MLA-v0", instance="path"))
+        >>> env.action_space, env.subtrees[2].tolist()
+        (Discrete(5), [1, 1, 0, 0])
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -58,9 +94,23 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
         """The marks of a subtree's number."""
         return _look_up(self.subtrees, action, ())
 
+    def action_masks(self) -> Bools:
+        """For each action, whether all its vertices have a request pending at or below them.
+
+        Any other action serves the same requests as one of those, at the same price.
+        """
+        return _allowed(self.subtrees, action_masks_of(self.env))
+
 
 class VectorDiscreteAction(VectorActionWrapper):
-    """`DiscreteAction` for a vector environment."""
+    """`DiscreteAction` for a Gymnasium vector environment.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mla_gym.wrappers import VectorDiscreteAction
+        >>> VectorDiscreteAction(gym.make_vec("MLA-v0", 3, instance="path")).action_space
+        MultiDiscrete([5 5 5])
+    """
 
     def __init__(self, env: VectorEnv) -> None:
         self.subtrees = _all_subtrees(_marked_instance(self, env))
@@ -70,6 +120,17 @@ class VectorDiscreteAction(VectorActionWrapper):
     def actions(self, actions: Any) -> Marks:
         """The marks of each slot's subtree."""
         return _look_up(self.subtrees, actions, (self.num_envs,))
+
+    def action_masks(self) -> Bools:
+        """`DiscreteAction`'s masks for each slot, shape (num_envs, actions)."""
+        return _allowed(self.subtrees, action_masks_of(self.env))
+
+
+def _allowed(subtrees: Marks, masks: Bools) -> Bools:
+    """Which subtrees make no choice, to mark a vertex or to leave it, that `masks` rule out."""
+    must_mark, must_leave = (~masks[..., 0::2]).astype(np.float32), (~masks[..., 1::2]).astype(np.float32)
+    broken = must_mark.sum(axis=-1, keepdims=True) + (must_leave - must_mark) @ subtrees.T
+    return broken == 0
 
 
 def _marked_instance(wrapper: object, env: Any) -> Instance:
@@ -97,7 +158,7 @@ def _all_subtrees(instance: Instance) -> Marks:
 
 
 def _count_subtrees(instance: Instance) -> int:
-    """Their number, the empty one included. Stops at the first part of the tree that has too many."""
+    """The number of subtrees, the empty one included. Raises as soon as a part of the tree has too many."""
     most = min(MAX_SUBTREES, _MAX_TABLE_BYTES // instance.n)
     topped = [1] * (instance.n + 1)  # the subtrees that hang from each vertex, and last from the root
     parents = instance.parent.tolist()

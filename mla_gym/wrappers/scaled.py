@@ -1,4 +1,4 @@
-"""Observations and rewards that stay the same when times and weights grow c-fold and rates shrink c-fold."""
+"""Observations and rewards on a scale that suits a network, whatever the instance's unit of time."""
 
 import math
 from typing import Any, SupportsFloat
@@ -6,8 +6,7 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import VectorEnv, VectorRewardWrapper, VectorWrapper
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector import VectorEnv, VectorRewardWrapper
 from numpy.typing import NDArray
 
 from mla_gym.envs.unwrap import require_raw_observations
@@ -15,16 +14,27 @@ from mla_gym.instance import Instance
 from mla_gym.simulation import observations as layout
 from mla_gym.support import limits
 from mla_gym.support.arrays import Floats
-from mla_gym.wrappers.base import wrapped_config
+from mla_gym.wrappers.base import VectorObservationMap, wrapped_config
 
 Scaled = NDArray[np.float32]
 
 
 class ScaledObservation(gym.ObservationWrapper[Scaled, Any, Floats], RecordConstructorArgs):
-    """Float32 observations for a network, in the same layout and the same in any units.
+    """Float32 observations for a network, in the raw layout but independent of the unit of time.
 
     A vertex's delay becomes `log(1 + delay / distance)`, where the distance is the weight of its path to the
-    root, and its count becomes `log(1 + count)`. The elapsed fraction stays.
+    root. Its count becomes `log(1 + count)`. The elapsed fraction of the horizon is unchanged.
+
+    Args:
+        env: MLA-v0 or MLATimed-v0, with raw observations.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> import numpy as np
+        >>> from mla_gym.wrappers import ScaledObservation
+        >>> env = ScaledObservation(gym.make("MLA-v0", instance="edge"))  # one edge of weight 8
+        >>> env.observation(np.array([8.0, 3.0, 0.5])).round(2)
+        array([0.69, 1.39, 0.5 ], dtype=float32)
     """
 
     def __init__(self, env: gym.Env[Floats, Any]) -> None:
@@ -38,35 +48,39 @@ class ScaledObservation(gym.ObservationWrapper[Scaled, Any, Floats], RecordConst
         return self._scale(observation)
 
 
-class VectorScaledObservation(VectorWrapper):
-    """`ScaledObservation` for a vector environment, in any autoreset mode: `final_obs` is scaled too."""
+class VectorScaledObservation(VectorObservationMap):
+    """`ScaledObservation` for a Gymnasium vector environment. `info["final_obs"]` is scaled too.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mla_gym.wrappers import VectorScaledObservation
+        >>> observations, _ = VectorScaledObservation(gym.make_vec("MLA-v0", 4)).reset(seed=0)
+        >>> observations.shape, observations.dtype
+        ((4, 15), dtype('float32'))
+    """
 
     def __init__(self, env: VectorEnv) -> None:
-        self._scale = _Scale(self, env)
-        super().__init__(env)
-        self.single_observation_space = self._scale.space
-        self.observation_space = batch_space(self._scale.space, self.num_envs)
-
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Scaled, dict[str, Any]]:
-        """Reset, and scale the observations."""
-        observations, info = self.env.reset(seed=seed, options=options)
-        return self._scale(observations), info
-
-    def step(self, actions: Any) -> tuple[Scaled, Any, Any, Any, dict[str, Any]]:
-        """Step, and scale the observations."""
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
-        if "final_obs" in info:
-            for slot in np.flatnonzero(info["_final_obs"]):
-                info["final_obs"][slot] = self._scale(info["final_obs"][slot])
-        return self._scale(observations), rewards, terminated, truncated, info
+        scale = _Scale(self, env)
+        super().__init__(env, scale, scale.space)
 
 
 class ScaledReward(gym.RewardWrapper[Any, Any], RecordConstructorArgs):
-    """Rewards divided by `unit`, the mean price of serving a request alone: INSTANT earns -1 per request.
+    """Divides the rewards by the mean price of serving one request alone.
 
-    The costs in `info` stay in the instance's units.
+    A policy that serves every request on arrival then earns -1 per request on average. The costs in `info`
+    stay in the instance's units.
+
+    Args:
+        env: MLA-v0 or MLATimed-v0, under any wrappers.
+
+    Attributes:
+        unit: That price.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mla_gym.wrappers import ScaledReward
+        >>> ScaledReward(gym.make("MLA-v0", instance="edge")).unit
+        8.0
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -75,19 +89,26 @@ class ScaledReward(gym.RewardWrapper[Any, Any], RecordConstructorArgs):
         gym.RewardWrapper.__init__(self, env)
 
     def reward(self, reward: SupportsFloat) -> float:
-        """The reward in units."""
+        """The reward divided by `unit`."""
         return float(reward) / self.unit
 
 
 class VectorScaledReward(VectorRewardWrapper):
-    """`ScaledReward` for a vector environment."""
+    """`ScaledReward` for a Gymnasium vector environment.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mla_gym.wrappers import VectorScaledReward
+        >>> VectorScaledReward(gym.make_vec("MLA-v0", 4, instance="edge")).unit
+        8.0
+    """
 
     def __init__(self, env: VectorEnv) -> None:
         self.unit = _request_price(wrapped_config(self, env).instance)
         super().__init__(env)
 
     def rewards(self, rewards: Any) -> Any:
-        """The rewards in units."""
+        """The rewards divided by `unit`."""
         return rewards / self.unit
 
 

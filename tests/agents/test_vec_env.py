@@ -135,6 +135,8 @@ def test_rendering_tiles_the_slots_frames():
         (lambda env: env.seed(-1), InputError, "the seed is -1"),
         (lambda env: env.set_options([{}]), InputError, "1 options for 2 slots"),
         (lambda env: env.set_attr("horizon", 5), InputError, "'horizon' cannot be set; make a new"),
+        (lambda env: env.set_attr("arrivals", "bursty"), InputError, "'arrivals' cannot be set; make a new"),
+        (lambda env: env.set_attr("np_random", np.random.default_rng(0)), InputError, r"call seed\(\)"),
         (lambda env: env.get_attr("horizon", 2), InputError, "index is 2"),
         (lambda env: env.env_method("jump"), AttributeError, "no method 'jump'; choose from render"),
     ],
@@ -142,3 +144,15 @@ def test_rendering_tiles_the_slots_frames():
 def test_mistakes(mistake, error, message):
     with pytest.raises(error, match=message):
         mistake(MLAVecEnv(2))
+
+
+def test_masks_and_settings_are_those_of_separate_slots():
+    native = MLAVecEnv(3, SHORT, arrivals="bursty")
+    separate = DummyVecEnv([lambda: gym.make("MLA-v0", instance=SHORT, arrivals="bursty")] * 3)
+    for env in native, separate:
+        env.seed(0)
+        env.reset()
+        env.step(np.zeros((3, 7)))
+    assert native.has_attr("action_masks")
+    assert_identical(native.env_method("action_masks"), separate.env_method("action_masks"))
+    assert native.get_attr("arrivals") == [config.arrivals for config in separate.get_attr("env_config")]

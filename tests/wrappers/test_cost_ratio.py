@@ -1,6 +1,7 @@
 """CostRatio on episodes whose optimum is known by hand, and its vector form against it."""
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 
@@ -97,3 +98,24 @@ def test_the_vector_form_equals_the_wrapper_in_each_slot(mode, trace):
 def test_mistakes(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("limit", [None, 3])
+def test_every_step_has_the_same_keys_on_request(limit):
+    env = CostRatio(gym.make("MLA-v0", instance=EDGE, max_episode_steps=limit), every_step=True)
+    *earlier, last = (info for _, _, info in play(env, lambda _: [1], options={"trace": THREE}))
+    assert all(info.keys() == last.keys() and np.isnan(info["cost"]) for info in earlier)
+    assert [last["cost"], last["opt_cost"]] == pytest.approx([6, np.nan] if limit else [9, 7], nan_ok=True)
+
+
+@pytest.mark.parametrize(("limit", "ratio"), [(None, 9 / 7), (3, np.nan)])
+def test_a_monitor_inside_logs_the_ratio(limit, ratio):
+    from stable_baselines3.common.env_util import make_vec_env
+
+    arguments, logged = {"instance": EDGE, "max_episode_steps": limit}, {"info_keywords": ("cost_ratio",)}
+    venv = make_vec_env("MLA-v0", env_kwargs=arguments, wrapper_class=CostRatio, monitor_kwargs=logged)
+    venv.set_options({"trace": THREE})
+    venv.reset()
+    while not (step := venv.step(np.ones((1, 1))))[2][0]:
+        assert "cost" not in step[3][0]
+    assert step[3][0]["episode"]["cost_ratio"] == pytest.approx(ratio, nan_ok=True)
