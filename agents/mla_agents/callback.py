@@ -1,6 +1,7 @@
 """Logging, while SB3 trains, how far the agent is from OPT and from GEN."""
 
 import time
+import warnings
 from collections import deque
 from dataclasses import astuple
 
@@ -12,7 +13,9 @@ from mla_gym import Trace, solve
 from mla_gym.plugin import (
     Effort,
     EnvConfig,
+    EpisodeOverError,
     Episodes,
+    Simulator,
     SimulatorMixin,
     config_of,
     layers,
@@ -26,16 +29,24 @@ from mla_gym.plugin import (
 class CostRatioCallback(BaseCallback):
     """Logs `mla/cost_ratio` and `mla/vs_gen`: the cost of training episodes over OPT's and over GEN's.
 
-    Both are total over total on the same requests, for the last `window` episodes that were measured;
-    `mla/episodes` counts all that were. The episodes are the agent's own, exploration included, so use
-    `mla_gym.evaluate` for figures to publish. It works on any `VecEnv` of one instance, under any wrappers,
-    skips truncated episodes, and leaves the training as it would be without it.
+    Each is a total cost divided by a total cost on the same requests, over the last `window` episodes that
+    were measured. `mla/episodes` counts all the episodes measured so far. These are training episodes,
+    exploration included, so use `mla_gym.evaluate` for figures to publish.
+
+    The callback works on any `VecEnv` of one instance, under any wrappers, and does not affect the training.
+    It skips episodes that are truncated before the horizon, and warns if that leaves none.
 
     Args:
         window: How many episodes the figures cover.
         share: The fraction of the training time that measuring may take. Beyond it, episodes are skipped.
         gap: Passed to `solve`. The ratio is over the lower bound, so it may be this much too high.
         time_limit: Passed to `solve`.
+
+    Example:
+        >>> from stable_baselines3 import PPO
+        >>> from mla_agents import CostRatioCallback, MLAVecEnv
+        >>> model = PPO("MlpPolicy", MLAVecEnv(4, "edge", horizon=5), n_steps=16, n_epochs=1)
+        >>> model = model.learn(64, callback=CostRatioCallback())
     """
 
     def __init__(
@@ -56,18 +67,26 @@ class CostRatioCallback(BaseCallback):
         self._problem: EnvConfig = config
         self._base = layers(self.training_env)[-1]
         self._began, self._spent = time.perf_counter(), 0.0
+        self._truncated, self._warned = 0, False
+        self._last_finished = [self._finished_if_any(slot) for slot in range(self.training_env.num_envs)]
 
     def _on_step(self) -> bool:
-        for slot in np.flatnonzero(self.locals["dones"]).tolist():
+        for slot in self._ended():
             start = time.perf_counter()
             if len(self._waiting) >= self.window or (self._measured and self._exhausted(start)):
                 break
-            if not self.locals["infos"][slot].get("TimeLimit.truncated"):
-                self._waiting.append(self._finished(slot))
-                self._spent += time.perf_counter() - start
+            simulator, column = self._simulator(slot)
+            self._waiting.append(simulator.finished(column))
+            self._spent += time.perf_counter() - start
         return True
 
+    def _on_training_end(self) -> None:
+        if self._truncated:
+            self._warn_if_silent()
+
     def _on_rollout_end(self) -> None:
+        if self._truncated >= self.window:
+            self._warn_if_silent()
         if self._waiting:
             self._measure()
         if self._costs:
@@ -76,10 +95,45 @@ class CostRatioCallback(BaseCallback):
             self.logger.record("mla/vs_gen", ratio_of_means(agent, gen)[0])
             self.logger.record("mla/episodes", self._measured)
 
-    def _finished(self, slot: int) -> tuple[float, Trace]:
+    def _ended(self) -> list[int]:
+        """The slots that have just reached the horizon."""
+        if "dones" not in self.locals:  # ARS shows its callbacks nothing of a step
+            return [slot for slot in range(len(self._last_finished)) if self._has_new_episode(slot)]
+        done, infos = np.flatnonzero(self.locals["dones"]).tolist(), self.locals["infos"]
+        whole = [slot for slot in done if not infos[slot].get("TimeLimit.truncated")]
+        self._truncated += len(done) - len(whole)
+        return whole
+
+    def _has_new_episode(self, slot: int) -> bool:
+        simulator, column = self._simulator(slot)
+        if simulator.snapshot(column).time > 0:
+            return False
+        before, self._last_finished[slot] = self._last_finished[slot], self._finished_if_any(slot)
+        new = self._last_finished[slot] != before
+        self._truncated += not new
+        return new
+
+    def _simulator(self, slot: int) -> tuple[Simulator, int]:
+        """A slot's simulator, and the slot's place in it."""
         if isinstance(self._base, SimulatorMixin):
-            return self._base.simulator.finished(slot)
-        return self._base.get_attr("simulator", slot)[0].finished(0)
+            return self._base.simulator, slot
+        return self._base.get_attr("simulator", slot)[0], 0
+
+    def _finished_if_any(self, slot: int) -> tuple[float, Trace] | None:
+        simulator, column = self._simulator(slot)
+        try:
+            return simulator.finished(column)
+        except EpisodeOverError:
+            return None
+
+    def _warn_if_silent(self) -> None:
+        if not (self._costs or self._waiting or self._warned):
+            self._warned = True
+            warnings.warn(
+                "CostRatioCallback has logged nothing, because every episode so far was truncated before the "
+                "horizon; leave out max_episode_steps, and give a shorter horizon instead",
+                stacklevel=2,
+            )
 
     def _exhausted(self, since: float) -> bool:
         """Whether the share is used up, counting the time `since` as spent."""

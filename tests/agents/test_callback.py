@@ -123,3 +123,18 @@ def test_bad_arguments(arguments, message):
 def test_another_environment_is_refused_before_training():
     with pytest.raises(InputError, match="not an MLA environment"):
         train(ppo(gym.make("CartPole-v1")), CostRatioCallback(), 64)
+
+
+def test_it_warns_if_every_episode_is_truncated():
+    model = PPO("MlpPolicy", gym.make("MLA-v0", max_episode_steps=20), n_steps=64, n_epochs=1)
+    with pytest.warns(UserWarning, match="every episode so far was truncated"):
+        model.learn(64, CostRatioCallback())
+
+
+def test_ars_which_shows_its_callbacks_no_step():
+    ars = pytest.importorskip("sb3_contrib").ARS
+    episodes, callback = [], CostRatioCallback(share=1, gap=0)
+    ars("LinearPolicy", DiscreteAction(Diary(episodes)), n_delta=2, seed=0).learn(1, callback)
+    assert len(episodes) == 4
+    expected = [(cost, solve(SHORT, trace).cost) for cost, trace in episodes]
+    assert np.array(callback._costs)[:, :2] == pytest.approx(np.array(expected))
