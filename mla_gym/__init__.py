@@ -11,6 +11,7 @@ from mla_gym.errors import InexactWarning, InputError, MLAError
 from mla_gym.evaluation import Report, Result, evaluate
 from mla_gym.evaluation.log_task import split_log
 from mla_gym.evaluation.replay import replay_log
+from mla_gym.evaluation.trained import TrainedAgent
 from mla_gym.files.instances import PRESETS, load_instance, save_instance
 from mla_gym.files.traces import load_trace, save_trace
 from mla_gym.fitting.log import Log
@@ -44,6 +45,7 @@ __all__ = [
     "Service",
     "Solution",
     "Trace",
+    "TrainedAgent",
     "Windows",
     "__version__",
     "best_subtree",

@@ -11,6 +11,7 @@ import numpy as np
 
 from mla_gym.errors import InputError, WrongEnvironmentError
 from mla_gym.evaluation.randomness import Randomness
+from mla_gym.evaluation.trained import TrainedAgent, adapt, warn_if_trained_on
 from mla_gym.policy import PolicyFactory
 from mla_gym.simulation.config import ENV_ID, EnvConfig
 from mla_gym.simulation.foresight import Witness
@@ -55,7 +56,7 @@ class Player:
         """The cost in each slot. Slot i plays episode `numbers[i]` or, if there are traces, `traces[i]`."""
         randomness = Randomness(self._seed, numbers[0])
         with randomness.seeding(shared=not self.shipped):
-            env, policy = self._build(len(numbers))
+            env, policy = self._build(len(numbers), replaying=bool(traces))
             try:
                 if not self.shipped:
                     randomness.adopt(policy, env)
@@ -67,18 +68,21 @@ class Player:
         self.sampled |= randomness.drawn
         return costs
 
-    def _build(self, width: int) -> tuple[Any, Any]:
+    def _build(self, width: int, replaying: bool) -> tuple[Any, Any]:
         try:
-            return self._build_in(self._env_id, width)
+            return self._build_in(self._env_id, width, replaying)
         except WrongEnvironmentError as error:
             self._env_id = error.needed
-            return self._build_in(self._env_id, width)
+            return self._build_in(self._env_id, width, replaying)
 
-    def _build_in(self, env_id: str, width: int) -> tuple[Any, Any]:
+    def _build_in(self, env_id: str, width: int, replaying: bool) -> tuple[Any, Any]:
         config = dataclasses.replace(self._config, env_id=env_id, reviews=True)
         env = gym.make_vec(env_id, width, **config.arguments())
         self._rewind()
-        policy = self._factory(env)
+        made = self._factory(env)
+        if self._first is None and not replaying:
+            warn_if_trained_on(made, config, self._seed)
+        policy = adapt(made, env)
         if not callable(getattr(policy, "predict", None)):
             raise InputError(
                 f"the factory returned a {type(policy).__name__}, which has no predict(); "
@@ -86,9 +90,10 @@ class Player:
             )
         if getattr(policy, "env_id", env_id) != env_id:
             raise WrongEnvironmentError(f"the policy asks for {policy.env_id}, not {env_id}", policy.env_id)
-        self.shared = policy is self._first
+        own = made.model if isinstance(made, TrainedAgent) else made  # the object that may keep state
+        self.shared = own is self._first
         if self._first is None and not self.shipped:
-            self._first, self._first_attributes = policy, _copied(getattr(policy, "__dict__", {}))
+            self._first, self._first_attributes = own, _copied(getattr(own, "__dict__", {}))
         return env, policy
 
     def _rewind(self) -> None:

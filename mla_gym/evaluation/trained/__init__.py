@@ -1,0 +1,15 @@
+"""Evaluating an agent as it was trained: under its wrappers, with its statistics, masks and recurrent state.
+
+| File | Job |
+|---|---|
+| `agent.py` | `TrainedAgent`, and `adapt`, which decides how a factory's result is run |
+| `checks.py` | Refusing a model whose environment is lost or is not the one that it was trained in |
+| `sb3_models.py` | What an SB3 model shows of its training |
+| `stack.py` | Taking a training environment apart |
+| `copies.py` | Putting copies of its wrappers together over a `Recorder` |
+| `recorder.py`, `relay.py` | Playing in those copies, and passing the raw actions to the evaluation |
+"""
+
+from mla_gym.evaluation.trained.agent import TrainedAgent, adapt, warn_if_trained_on
+
+__all__ = ["TrainedAgent", "adapt", "warn_if_trained_on"]

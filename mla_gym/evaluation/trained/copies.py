@@ -1,0 +1,225 @@
+"""Copies of a training environment that play an evaluation's episodes. The original is only read."""
+
+import contextlib
+import copy
+import io
+import types
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
+
+from mla_gym.envs import MLAEnv, MLATimedVectorEnv, MLAVectorEnv, RandomTreeEnv
+from mla_gym.errors import InputError
+from mla_gym.evaluation.trained.recorder import Recorder
+from mla_gym.evaluation.trained.stack import Stack, is_ours, library_name, single_env
+from mla_gym.simulation import observations as layout
+from mla_gym.simulation.config import EnvConfig
+from mla_gym.support.arrays import Bools
+from mla_gym.trace import Trace
+
+Memo = dict[int, Any]
+"""`copy.deepcopy`'s table, from the id of an original to its copy."""
+NewRecorder = Callable[[Sequence[Trace], bool], Recorder]
+
+# What a copy gets in place of the original's value: statistics are frozen, and nothing is logged or drawn.
+_OVERRIDES = {
+    "training": False,
+    "update_running_mean": False,
+    "_update_running_mean": False,
+    "needs_reset": True,
+    "results_writer": None,
+    "render_mode": None,
+    "_viewer": None,
+    "_cached_spec": None,
+}
+
+
+def copy_width(stack: Stack, wanted: int) -> int:
+    """How many slots a copy has: `wanted`, unless a vector wrapper may be tied to its number of slots."""
+    vector_layers = [layer for layer in stack.active if not isinstance(layer, gym.Env)]
+    return wanted if all(map(_takes_any_width, vector_layers)) else stack.vector[-1].num_envs
+
+
+def copy_stack(
+    stack: Stack, config: EnvConfig, traces: Sequence[Trace], new_recorder: NewRecorder, model: Any
+) -> tuple[Any, list[Recorder]]:
+    """A vector environment with the stack's wrappers whose slot i plays `traces[i]`, and its simulators."""
+    memo: Memo = {id(model): model}
+    base = stack.vector[-1] if stack.vector else None
+    env: Any
+    native: Any
+    if stack.slot and (stack.active or stack.config is None):
+        recorders = [new_recorder([trace], False) for trace in traces]
+        slots = [_slot_factory(stack, recorder, dict(memo)) for recorder in recorders]
+        if hasattr(base, "env_method") and any(not isinstance(layer, gym.Env) for layer in stack.kept):
+            from stable_baselines3.common.vec_env import DummyVecEnv
+
+            env = DummyVecEnv(slots)
+        else:
+            env = SyncVectorEnv(slots, autoreset_mode=_autoreset_mode(base))
+    else:
+        recorders = [new_recorder(traces, True)]
+        if stack.slot or isinstance(base, gym.vector.VectorEnv):
+            native = MLATimedVectorEnv if config.timed else MLAVectorEnv
+            env = native(len(traces), **config.arguments(), autoreset_mode=_autoreset_mode(base))
+        else:
+            native = next(kind for kind in type(base).__mro__ if kind.__module__.startswith("mla_agents."))
+            env = native(len(traces), **config.arguments())
+        env.simulator = memo[id(stack.core.simulator)] = recorders[0]
+    if stack.vector and stack.active:
+        env = _wrap(stack, stack.vector, env, memo)
+    return env, recorders
+
+
+def _slot_factory(stack: Stack, recorder: Recorder, memo: Memo) -> Callable[[], gym.Env[Any, Any]]:
+    if isinstance(stack.core, RandomTreeEnv):
+        core: MLAEnv = _Padded(recorder.config, stack.core.max_vertices)
+    else:
+        core, memo[id(stack.core.simulator)] = single_env(recorder.config), recorder
+    core.simulator = recorder
+    return lambda: _WholeEpisode(_wrap(stack, stack.slot, core, memo), recorder)
+
+
+def _wrap(stack: Stack, originals: list[Any], env: Any, memo: Memo) -> Any:
+    """`env`, which stands for the last of `originals`, under copies of the others."""
+    *outside, base = originals
+    shells = []
+    if base is stack.core and not library_name(base):
+        memo[id(env.simulator)] = env.simulator
+        env = _shell(base, simulator=env.simulator)
+        shells.append(env)
+    memo[id(base)] = memo[id(env)] = env
+    for layer in reversed(outside):
+        kept = any(layer is each for each in stack.kept)
+        if kept and is_ours(layer):
+            env = type(layer)(env, **getattr(layer, "_saved_kwargs", {}))
+        elif kept:
+            env = _shell(layer, **{"venv" if "venv" in vars(layer) else "env": env})
+            shells.append(env)
+            if isinstance(layer, gym.Wrapper):  # some wrappers declare their spaces on the layer inside them
+                env.observation_space, env.action_space = layer.observation_space, layer.action_space
+        memo[id(layer)] = memo[id(env)] = env
+    for shell in shells:  # last, since an attribute may refer to any layer
+        vars(shell).update({key: _copy(value, memo) for key, value in vars(shell).items()})
+        _resize(shell)
+    return env
+
+
+def _shell(layer: Any, **replaced: Any) -> Any:
+    """A shallow copy that bypasses the class's own pickling, which may drop attributes."""
+    twin = object.__new__(type(layer))
+    overrides = {key: value for key, value in _OVERRIDES.items() if key in vars(layer)}
+    vars(twin).update(vars(layer) | overrides | replaced)
+    return twin
+
+
+def _copy(value: Any, memo: Memo) -> Any:
+    """A deep copy. An open file becomes one in memory, and what cannot be copied is shared."""
+    if id(value) in memo:
+        return memo[id(value)]
+    if isinstance(value, types.FunctionType):
+        return _copy_function(value, memo)
+    if isinstance(value, io.IOBase):
+        return io.StringIO() if isinstance(value, io.TextIOBase) else io.BytesIO()
+    known = {*memo, id(memo)}  # under its own id, the table keeps the originals alive
+    try:
+        return copy.deepcopy(value, memo)
+    except Exception:  # each class fails in its own way
+        for half_made in memo.keys() - known:
+            del memo[half_made]
+        return value
+
+
+def _copy_function(function: types.FunctionType, memo: Memo) -> types.FunctionType:
+    """`deepcopy` shares functions, but one may keep state in its closure or read the original environment."""
+    scope, cells = function.__globals__, function.__closure__ or ()
+    envs = {
+        name: memo[id(scope[name])]
+        for name in function.__code__.co_names
+        if isinstance(scope.get(name), gym.Env) and id(scope[name]) in memo
+    }
+    new = [cell for cell in cells if id(cell) not in memo]
+    closure = tuple(memo.setdefault(id(cell), types.CellType()) for cell in cells)
+    twin = types.FunctionType(function.__code__, scope | envs if envs else scope, closure=closure)
+    memo[id(function)] = twin
+    vars(twin).update(vars(function))
+    twin.__defaults__ = function.__defaults__ and tuple(_copy(each, memo) for each in function.__defaults__)
+    twin.__kwdefaults__ = function.__kwdefaults__
+    for cell in new:
+        with contextlib.suppress(ValueError):  # the cell is empty
+            memo[id(cell)].cell_contents = _copy(cell.cell_contents, memo)
+    return twin
+
+
+def _takes_any_width(layer: Any) -> bool:
+    name = library_name(layer)
+    if name == "VecFrameStack":
+        return isinstance(layer.observation_space, gym.spaces.Box)
+    return is_ours(layer) or name in ("VecNormalize", "NormalizeObservation")
+
+
+def _resize(twin: Any) -> None:
+    """Fit an SB3 wrapper to the number of slots inside it."""
+    if "venv" in vars(twin) and twin.num_envs != twin.venv.num_envs:
+        twin.num_envs = twin.venv.num_envs
+        if library_name(twin) == "VecFrameStack":
+            frames = twin.stacked_obs.stacked_obs
+            twin.stacked_obs.stacked_obs = np.zeros((twin.num_envs, *frames.shape[1:]), frames.dtype)
+
+
+def _autoreset_mode(base: Any) -> AutoresetMode:
+    same_step = getattr(base, "metadata", {}).get("autoreset_mode") is AutoresetMode.SAME_STEP
+    return AutoresetMode.SAME_STEP if same_step else AutoresetMode.NEXT_STEP
+
+
+class _WholeEpisode(gym.Wrapper[Any, Any, Any, Any]):
+    """Runs one slot to the horizon, even if a wrapper inside ends the episode sooner, and then idles."""
+
+    def __init__(self, env: gym.Env[Any, Any], recorder: Recorder) -> None:
+        super().__init__(env)
+        self._recorder = recorder
+
+    def reset(self, **_: Any) -> tuple[Any, dict[str, Any]]:
+        if not self._recorder.begun:
+            self._observation, self._info = self.env.reset(seed=self._recorder.seed)
+        return self._observation, dict(self._info)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        if not self._recorder.playing[0]:
+            return self._observation, 0.0, False, False, dict(self._info)
+        self._observation, reward, _, _, info = self.env.step(action)
+        return self._observation, reward, not self._recorder.playing[0], False, info
+
+    def close(self) -> None:
+        """Close nothing, since the wrappers may share resources with their originals."""
+
+
+class _Padded(MLAEnv):
+    """One instance, with the observations and actions of MLARandomTree-v0."""
+
+    def __init__(self, config: EnvConfig, max_vertices: int) -> None:
+        if config.instance.n > max_vertices:
+            raise InputError(
+                f"the model takes {max_vertices} vertices and the instance has {config.instance.n}; "
+                "train it with a larger max_vertices"
+            )
+        super().__init__(**config.arguments())
+        self.max_vertices = max_vertices
+        self._tree = layout.pack_tree(config.instance, config.horizon, max_vertices)
+        self.observation_space = layout.padded_space(max_vertices)  # type: ignore[assignment]
+        self.action_space = gym.spaces.MultiBinary(max_vertices)
+
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        observation, info = super().reset(**arguments)
+        return layout.pad(observation, self._tree), info
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = super().step(action[: self.instance.n])
+        return layout.pad(observation, self._tree), reward, terminated, truncated, info
+
+    def action_masks(self) -> Bools:
+        padding = np.tile([True, False], self.max_vertices - self.instance.n)
+        return np.append(super().action_masks(), padding)
