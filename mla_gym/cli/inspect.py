@@ -3,11 +3,13 @@
 import json
 import math
 from collections.abc import Callable
+from decimal import ROUND_FLOOR, Context
 from typing import Any
 
 import click
 import numpy as np
 
+from mla_gym.bounds import bound
 from mla_gym.cli import options
 from mla_gym.errors import InputError
 from mla_gym.files.instances import load_instance
@@ -29,12 +31,21 @@ _Row = dict[str, Any]
 @click.argument("source", required=False, metavar="[INSTANCE]")
 @click.option("--instance", metavar="NAME|FILE", help=f"{options.INSTANCE_HELP}  [default: default]")
 @click.option("--plot", metavar="FILE", help="Also draw it, as .png, .pdf or .svg.")
+@click.option("--skip-bound", is_flag=True, help="Leave out the online bound, which can take seconds.")
 @options.as_json
 @options.overwrite
 def inspect(
-    source: str | None, instance: str | None, plot: str | None, as_json: bool, overwrite: bool
+    source: str | None,
+    instance: str | None,
+    plot: str | None,
+    skip_bound: bool,
+    as_json: bool,
+    overwrite: bool,
 ) -> None:
-    """Show an instance's heaviness, class, parts, clusters and periods.
+    """Show an instance's heaviness, class, online bound, parts, clusters and periods.
+
+    No online policy has a lower long-run cost per unit of time than the online bound, under Poisson
+    arrivals. It is not shown for an instance with capacities.
 
     \b
     Examples:
@@ -51,6 +62,8 @@ def inspect(
     if plot is not None:
         save_figure(plot_structure(tree), plot, overwrite)
     document = _document(tree)
+    if not skip_bound and not bound.SUPPORTS.objection(tree):
+        document["online_bound"] = bound.online_bound(tree)
     click.echo(json.dumps(document, allow_nan=False) if as_json else _tables(tree, document))
 
 
@@ -94,6 +107,7 @@ def _document(instance: Instance) -> dict[str, Any]:
                 "parent": parent,
                 "weight": weight[vertex],
                 "rate": rate[vertex],
+                **({"capacity": instance.capacity[vertex]} if instance.capacity else {}),
                 "part": part_of[vertex],
                 "gen_period": gen[vertex],
                 "cluster": cluster_of[vertex],
@@ -117,6 +131,7 @@ def _tables(instance: Instance, document: dict[str, Any]) -> str:
         **dict.fromkeys(("weight", "rate", "heaviness"), "{:.4g}".format),
         **dict.fromkeys(("period", "gen_period", "plan_period"), _period),
         **dict.fromkeys(("name", "type"), lambda text: printable(text, 30)),
+        "capacity": lambda limit: "-" if limit is None else str(limit),
         "vertices": members,
     }
 
@@ -134,8 +149,17 @@ def _tables(instance: Instance, document: dict[str, Any]) -> str:
         f"{printable(instance.name or 'instance', 60)}: {', '.join(size)}, depth {document['depth']:,}, "
         f"total rate {document['rate']:.4g}\nheaviness {instance.heaviness:.4g}: {load_class(instance)}"
     )
+    if "online_bound" in document:
+        summary += f"\nonline bound {_round_down(document['online_bound'])} per unit of time"
+    if instance.capacity:
+        summary += "\nheaviness, parts, clusters and periods do not take the capacities into account"
     headings = {"parts": "Balanced partition", "clusters": "Saturation clusters", "vertices": "Vertices"}
     return "\n\n".join([summary, *(table(heading, document[key]) for key, heading in headings.items())])
+
+
+def _round_down(value: float) -> str:
+    """Five significant digits of a lower bound. Rounding errors in its last bits do not lower them."""
+    return f"{float(Context(5, ROUND_FLOOR).create_decimal(f'{value:.12g}')):.5g}"
 
 
 def _period(period: float | None) -> str:

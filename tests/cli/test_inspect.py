@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from mla_gym import Instance, random_instance, save_instance
+from mla_gym import Instance, load_instance, random_instance, save_instance
 from mla_gym.cli import main
 from support import REFERENCE_CASES, reference_case
 
@@ -23,7 +23,7 @@ def inspect(tmp_path, capsys):
 
 @pytest.mark.parametrize("case", REFERENCE_CASES, ids=lambda case: case["name"])
 def test_json_agrees_with_the_reference(case, inspect):
-    document = json.loads(inspect(reference_case(case)[0], "--json"))
+    document = json.loads(inspect(reference_case(case)[0], "--json", "--skip-bound"))
     assert document["format"] == 1
     for ours, theirs in (("part", "part_top"), ("gen_period", "gen_period"), ("plan_period", "plan_period")):
         assert [vertex[ours] for vertex in document["vertices"]] == pytest.approx(case[theirs])
@@ -39,6 +39,7 @@ def test_the_table(inspect):
     assert inspect(tree).splitlines() == [
         "small: 3 vertices, 1 branch, depth 2, total rate 2",
         "heaviness 8: heavy",
+        "online bound 3.5 per unit of time",
         "",
         "Balanced partition",
         "top      type  rate  heaviness  GEN period  vertices",
@@ -57,6 +58,22 @@ def test_the_table(inspect):
     ]
 
 
+def test_the_online_bound_is_rounded_down_in_text_and_whole_in_json(inspect):
+    path = load_instance("path")
+    assert "online bound 4.5771 per" in inspect(path)
+    assert json.loads(inspect(path, "--json"))["online_bound"] == pytest.approx(4.57718, abs=5e-6)
+    assert "online" not in inspect(path, "--skip-bound")
+
+
+def test_capacities_are_shown_and_the_bound_is_not(inspect):
+    tree = Instance([-1, 0], [1, 3], [0, 2], capacity=[12, None])
+    text, document = inspect(tree), json.loads(inspect(tree, "--json"))
+    assert [line.split()[4] for line in text.splitlines()[-3:]] == ["capacity", "12", "-"]
+    assert [vertex["capacity"] for vertex in document["vertices"]] == [12, None]
+    assert "online" not in text
+    assert "online_bound" not in document
+
+
 def test_an_instance_without_any_rate(inspect):
     idle = Instance([-1], [1], [0])
     assert "Saturation clusters: none" in inspect(idle)
@@ -65,8 +82,8 @@ def test_an_instance_without_any_rate(inspect):
 
 def test_long_tables_are_cut_and_json_is_whole(inspect):
     path = random_instance(3000, "path", seed=0)
-    assert inspect(path).endswith("and 2,700 more; --json has them all\n")
-    assert len(json.loads(inspect(path, "--json"))["vertices"]) == 3000
+    assert inspect(path, "--skip-bound").endswith("and 2,700 more; --json has them all\n")
+    assert len(json.loads(inspect(path, "--json", "--skip-bound"))["vertices"]) == 3000
 
 
 def test_the_instance_is_an_argument_or_an_option(capsys):
