@@ -7,6 +7,7 @@ import gymnasium as _gym
 
 from mla_gym import structure, wrappers
 from mla_gym.arrivals import Bursty, Daily, Drifting, Poisson
+from mla_gym.bounds import online_bound
 from mla_gym.errors import InexactWarning, InputError, MLAError
 from mla_gym.evaluation import Report, Result, evaluate
 from mla_gym.evaluation.log_task import split_log
@@ -56,6 +57,7 @@ __all__ = [
     "load_log",
     "load_trace",
     "mark_paths",
+    "online_bound",
     "price_schedule",
     "random_instance",
     "replay_log",

@@ -10,11 +10,13 @@ can also take the shared click options in `mla_gym.cli.options` and `mla_gym.cli
 | Offer another environment API | `Simulator`, `SimulatorMixin`, `Start`, `INFO_KEYS`, `EpisodeOverError` |
 | Play episodes | `Episodes`, `policy_costs`, `Effort`, `episode_figures`, `ratio_of_means` |
 | Store files | `write_atomically`, `naming`, `check_document`, the JSON and array readers and writers |
+| Act optimally on a small tree | `solve_online` |
 | Compile | `kernel`, `inner`, and the array types |
 | Check input and report | `number`, `whole_number`, `choices`, `import_extra`, `progress_bar`, `canvas` |
 """
 
 from mla_gym.arrivals import ArrivalsLike
+from mla_gym.bounds import solve_online
 from mla_gym.envs.base import SimulatorMixin
 from mla_gym.envs.callers import refuse_recurrent_ppo
 from mla_gym.envs.unwrap import config_of, layers, simulator_of
@@ -84,6 +86,7 @@ __all__ = [
     "refuse_recurrent_ppo",
     "same_problem",
     "simulator_of",
+    "solve_online",
     "whole_number",
     "write_arrays",
     "write_atomically",
