@@ -31,7 +31,7 @@ def announce_long_run(unsolved: Sequence[Episodes], effort: Effort, cores: int) 
     if (size < _LARGE and count < _MANY) or limit * rounds < _LONG_SECONDS:
         return
     seconds, reached = _trial(largest, Effort(effort.gap, min(limit, _TRIAL_SECONDS)))
-    if reached or limit <= _TRIAL_SECONDS:
+    if reached or limit <= _TRIAL_SECONDS or seconds < _TRIAL_SECONDS / 2:  # the trial was not cut short
         if seconds * rounds < _LONG_SECONDS:
             return
         estimate = f"about {_duration(seconds * rounds)}"

@@ -57,6 +57,19 @@ def test_opt_is_exact_only_if_every_episode_is():
     assert partly.opt_costs.tolist() == lower.tolist()
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_exactness_does_not_depend_on_the_unit_of_cost(unit):
+    for gap, exact in [(1e-13, True), (1e-3, False)]:
+        assert result("a", GEN, bounds=unit * np.array([GEN, GEN * (1 + gap)])).opt_exact == exact
+
+
+def test_a_pool_uses_the_tightest_bounds_that_any_run_has():
+    loose, tight = np.array([GEN / 4, GEN]), np.array([GEN / 2, GEN / 2])
+    runs = report_of(result("a", GEN), result("b", GEN, bounds=tight), result("c", GEN, bounds=loose))
+    pooled = runs.pool("mine", runs)["mine"]
+    assert (pooled.ratio, pooled.opt_exact, pooled.opt_gap) == (2, True, 0)
+
+
 def test_a_comparison_is_paired():
     report = evaluate(["greedy", "gen"], SHORT, 8, opt=False)
     assert report.compare("greedy", "gen") == (report["greedy"].vs_gen, report["greedy"].vs_gen_ci)

@@ -94,3 +94,9 @@ def test_one_episode_of_several_runs_has_the_runs_interval():
     costs = np.array([3.0, 4.0, 8.0])
     expected = stats.ttest_1samp(costs / 2, 0).confidence_interval()
     assert ratio_of_means(costs[:, None], np.array([2.0]))[1] == pytest.approx(tuple(expected))
+
+
+def test_the_margins_of_runs_and_episodes_add_in_squares():
+    costs = 10 + np.array([[-3.0], [0], [3]]) + np.array([-4.0, 0, 4])  # standard deviations of 3 and 4
+    margin = stats.t.ppf(0.975, 2) * 5 / np.sqrt(3)
+    assert ratio_of_means(costs, np.ones(3))[1] == pytest.approx((10 - margin, 10 + margin))
