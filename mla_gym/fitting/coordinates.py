@@ -71,7 +71,7 @@ def place_junctions(graph: Any, where: Coordinates, root: Hashable) -> list[Hash
     for node, upper in reversed(list(nx.bfs_predecessors(links, root))):
         if node not in reached and (node in points or node in needed):
             needed.add(upper)
-    junctions = [node for node in graph if node in needed and node not in points]
+    junctions = [node for node in graph if node in needed and node not in points and len(links[node]) > 1]
     for node in junctions * _SWEEPS:
         if near := [points[other] for other in links[node] if other in points and other != node]:
             # Averaging the offsets from one neighbour is exact if all coincide, and can cross the date line.

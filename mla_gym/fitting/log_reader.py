@@ -124,7 +124,7 @@ def load_log(
             "if another column has it, give --time twice"
         )
         warnings.warn(message, stacklevel=2)
-    rows = kept[np.lexsort((codes[kept], times[kept]))]
+    rows = kept[np.lexsort((codes[kept].astype(np.min_scalar_type(len(places))), times[kept]))]
     reading = (
         f"{scale.reading} from {when.name!r}, places from {' > '.join(repr(each.name) for each in levels)}, "
         + (f"quantities from {counted[0].name!r}" if counted else "one request a row")

@@ -102,8 +102,10 @@ def read_dates(
 
 def _split(cell: str, zone: zoneinfo.ZoneInfo | None) -> tuple[date | str, int, int]:
     try:
-        moment = datetime.fromisoformat(cell)
+        moment = datetime.fromisoformat(cell) if cell[2:3] not in "/. -" else None  # an error would be slow
     except ValueError:
+        moment = None
+    if moment is None:
         return _split_spelled(cell if cell.isascii() else unicodedata.normalize("NFKC", cell), zone)
     if moment.microsecond and "." in cell[:14]:  # Python takes 09.50 for half a second past nine
         raise _Unreadable("write the time of day with a colon, as in 09:30")
@@ -118,11 +120,13 @@ def _split_spelled(cell: str, zone: zoneinfo.ZoneInfo | None) -> tuple[str, int,
     if not (clock := _CLOCK.search(cell)):
         return cell, 0, _NO_ZONE
     half, offset, year = _after_clock(cell[clock.end() :], zone)
-    hours, minutes, seconds, fraction = clock.groups("0")
-    if int(hours) > (12 if half else 24):
+    hours, minutes, seconds, fraction = clock.groups("")
+    if (hour := int(hours)) > (12 if half else 24):
         raise _Unreadable("give an hour up to 24, or up to 12 with AM or PM")
-    hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
-    micros = ((hour * 60 + int(minutes)) * 60 + int(seconds)) * SECOND + int(fraction[:6].ljust(6, "0"))
+    hour = hour % 12 + 12 * (half == "p") if half else hour
+    micros = ((hour * 60 + int(minutes)) * 60 + int(seconds or 0)) * SECOND
+    if fraction:
+        micros += int(fraction[:6].ljust(6, "0"))
     if not (day := cell[: clock.start()].removesuffix("T").rstrip(" ,:-_@").removesuffix(" at") + year):
         raise _Unreadable("that has no date: give --time twice, for the date and for the time of day")
     return day, micros, offset

@@ -25,7 +25,7 @@ def read_days(
     days: list[date | str], codes: Ints, column: Column, dayfirst: bool | None, yearfirst: bool
 ) -> Ints:
     """Each cell's day, as an ordinal. Cell i has `days[codes[i]]`; `days` is in order of first appearance."""
-    rows = np.unique(codes, return_index=True)[1].tolist()
+    rows = np.searchsorted(np.maximum.accumulate(codes), np.arange(len(days))).tolist()  # each day's first
     written = {row: _parts(day) for row, day in zip(rows, days, strict=True) if isinstance(day, str)}
     parts = {row: each for row, each in written.items() if each}
     short = {row: each for row, each in parts.items() if len(each[0]) < 3 and len(each[2]) == 2}
