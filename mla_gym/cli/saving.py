@@ -50,6 +50,8 @@ def deliver(
         f"{instance.n:,} vertices, depth {depth:,}, {rate:.4g} requests per unit of time, "
         f"heaviness {instance.heaviness:.4g}"
     )
+    if instance.capacity:
+        summary += f", a capacity on {sum(map(bool, instance.capacity)):,} of the edges"
     if out is None:
         note(f"The instance has {summary}. Save it with --out FILE.")
         click.echo(json.dumps(instance_document(instance)))

@@ -104,7 +104,7 @@ def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False
         >>> mla_gym.load_instance("mine.json") == mla_gym.load_instance("jrp")
         True
     """
-    if Path(path).suffix.lower() in _TABLE_SUFFIXES:
+    if plain_name(path).suffix.lower() in _TABLE_SUFFIXES:
         raise InputError(
             f"{path} would be read back as a table, and instance files are JSON; end it in .json"
         )

@@ -79,6 +79,11 @@ def read_tree(
         return Instance(parent, weight[rows], rate[rows], list(vertex_of), name=name, capacity=capacities)
 
 
+def is_capacity(value: float) -> bool:
+    """Whether a number is a valid capacity."""
+    return value % 1 == 0 and 1 <= value <= limits.MAX_CAPACITY
+
+
 def uniform_capacity(capacity: Any) -> int | None:
     """The one capacity that the user has given for every edge, or None for None and "none"."""
     if capacity is None or capacity == "none":
@@ -92,11 +97,7 @@ def _capacities(column: Column, root_row: int | None, decimal: str | None) -> li
     """The capacity in each row but the root's."""
     column = column.only([row != root_row for row in range(len(column.cells))])
     [found] = read_optional([column], decimal)
-    wrong = (
-        row
-        for row, each in enumerate(found)
-        if each is not None and (each % 1 or not 1 <= each <= limits.MAX_CAPACITY)
-    )
+    wrong = (row for row, each in enumerate(found) if each is not None and not is_capacity(each))
     column.refuse(wrong, f"{CAPACITY_CURE}; if the column means something else, rename it")
     return [None if each is None else int(each) for each in found]
 
@@ -108,12 +109,8 @@ def _parents(row_of: dict[str, int], table: Table) -> list[str]:
         spelled = {as_integer(name): name for name in row_of}
         parents = [name if name in row_of else spelled.get(as_integer(name), name) for name in parents]
     for row, (parent, weight) in enumerate(zip(parents, table["weight"].cells, strict=True)):
-        placeholder = (
-            row_of[parent] == row
-            if parent in row_of
-            else _is_nothing(parent) or parent in ("0", "-1", "-1.0")
-        )
-        if placeholder and (_is_nothing(weight) or weight in ("0", "0.0")):
+        no_vertex = parent not in row_of and (_is_nothing(parent) or parent in ("0", "-1", "-1.0"))
+        if (no_vertex or row_of.get(parent) == row) and (_is_nothing(weight) or weight in ("0", "0.0")):
             parents[row] = ""
         elif ERROR_CELL.fullmatch(parent):
             raise table["parent"].error(row, "name a vertex or the root")

@@ -11,7 +11,6 @@ from mla_gym.errors import InputError
 from mla_gym.fitting.attributes import as_number, find_key
 
 EARTH_RADIUS_KM = 6371.0088
-LENGTHS_BY_COORDINATES = ("coordinates", "lonlat", "latlon")
 
 _LATITUDES, _LONGITUDES = ("latitude", "lat"), ("longitude", "lon", "lng", "long")
 _SWEEPS = 100  # of averaging, when junctions are placed

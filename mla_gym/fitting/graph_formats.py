@@ -50,7 +50,7 @@ def parse_xml(text: str) -> nx.MultiGraph:
     """
     if "<!ENTITY" in text:
         raise InputError("defines XML entities, which can expand without limit; save it without them")
-    check_nodes(len(re.findall(r"node\s", text)))
+    check_nodes(len(re.findall(r"<(?:\w+:)?node\s", text)))
     root = fromstring(text)
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]

@@ -36,12 +36,12 @@ _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNOR
 _TOPOHUB_NAME = re.compile(r"(?:topohub[:/])?((?:backbone|caida|gabriel|sndlib|topozoo)(?:/[\w-]+)+)")
 # What networkx's parsers raise on a damaged file.
 _DAMAGE = (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
-_CURE = (
-    "a list of links has the columns source and target; for a table of vertices and parents, leave out --root"
-)
+_CURE = "a list of links has the columns source and target; for a tree's table, leave out --root"
+_SOURCES = "from,from node,from id,source id,source node,src,u,node 1,node a,origin,start,tail"
+_TARGETS = "to,to node,to id,target id,target node,dst,v,node 2,node b,destination,dest,end,head"
 _ENDS = {
-    "source": Wanted("source", ("from", "src", "u", "node1", "origin", "start", "tail"), _CURE),
-    "target": Wanted("target", ("to", "dst", "v", "node2", "destination", "dest", "end", "head"), _CURE),
+    "source": Wanted("source", tuple(_SOURCES.split(",")), _CURE),
+    "target": Wanted("target", tuple(_TARGETS.split(",")), _CURE),
 }
 
 
@@ -88,20 +88,17 @@ def read_links(
 ) -> nx.Graph:
     """The network in a table with one link in each row. Only its lengths and capacities are kept."""
     request, cure = dict(_ENDS), "name the column of lengths with --length, or pass --length hops"
-    if length != "hops":
-        request[length or "weight"] = Wanted(
-            length or "weight", () if length else (*USUAL_LENGTHS, "value"), cure
-        )
+    if length is None:
+        request["weight"] = Wanted("weight", (*USUAL_LENGTHS, "value"), cure)
+    elif length != "hops":
+        request[length] = Wanted(length, (), cure)
     if isinstance(capacity, str) and capacity != "none":
         request[capacity] = Wanted(capacity, (), "for --capacity give a column or a whole number")
     table, graph = read_table(source, request, **reading), nx.MultiGraph()
     with naming(source_name(source)):
         ends = [table.pop(end) for end in _ENDS]
         for end in ends:
-            end.refuse(
-                (row for row, cell in enumerate(end.cells) if not cell or ERROR_CELL.fullmatch(cell)),
-                "name a node",
-            )
+            end.refuse(end.rows_with({"", *filter(ERROR_CELL.fullmatch, end.cells)}), "name a node")
         sources, targets = (end.names() for end in ends)
         check_nodes(len({*sources, *targets}))
         numbers = dict(zip(table, read_optional(list(table.values()), decimal), strict=True))

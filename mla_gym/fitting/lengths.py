@@ -8,14 +8,12 @@ from mla_gym.errors import InputError
 from mla_gym.files.tables.columns import listing
 from mla_gym.files.tables.numbers import is_number
 from mla_gym.fitting.attributes import as_amount, find_key
-from mla_gym.fitting.coordinates import (
-    LENGTHS_BY_COORDINATES,
-    find_coordinates,
-    place_junctions,
-    warn_if_degrees,
-)
+from mla_gym.fitting.coordinates import Coordinates, find_coordinates, place_junctions, warn_if_degrees
 
 USUAL_LENGTHS = ("weight", "length", "distance", "dist", "cost")
+
+_BY_COORDINATES = ("coordinates", "lonlat", "latlon")
+_Link = tuple[Hashable, Hashable, dict[Any, Any]]
 
 
 class Lengths(NamedTuple):
@@ -34,40 +32,36 @@ def measure(graph: Any, length: str | None, root: Hashable) -> Lengths:
     key = find_key(attributes, [length] if length else USUAL_LENGTHS)
     if key is None and length == "hops":
         return Lengths([(a, b, 1.0, data) for a, b, data in links], "1 for each link")
-    if key is None and length in (None, *LENGTHS_BY_COORDINATES):
+    if key is None and length in (None, *_BY_COORDINATES):
         where = find_coordinates(graph, length)
-        points = where.points
-        numeric = {
-            name: 0 for data in attributes for name in data if not length and is_number(str(data[name]))
-        }
-        value = find_key([numeric], ["value"])  # Gephi's and D3's name for a weight
-        if points and not (value and where.drawn):
-            warn_if_degrees(where)
-            if passed := [str(name) for name in numeric if name == value or (where.drawn and name != "id")]:
-                message = (
-                    f"lengths are taken from the nodes' coordinates, not from the links' {listing(passed)}"
-                )
+        numeric = {name: 0 for data in attributes for name in data if is_number(str(data[name]))}
+        key = None if length else find_key([numeric], ["value"])  # Gephi's and D3's name for a weight
+        if where.points and not (key and where.drawn):
+            if not length and (
+                rivals := [str(name) for name in numeric if name == key or (where.drawn and name != "id")]
+            ):
+                message = f"lengths come from the nodes' coordinates, not from the links' {listing(rivals)}"
                 warnings.warn(f"{message}; choose with --length", stacklevel=2)
-            junctions = place_junctions(graph, where, root)
-            return Lengths(
-                [
-                    (a, b, where.distance(points[a], points[b]), data)
-                    for a, b, data in links
-                    if a in points and b in points
-                ],
-                "great-circle kilometres" if where.degrees else "straight lines between the coordinates",
-                [node for node in graph if node not in points],
-                junctions,
-            )
-        key = value
+            return _by_coordinates(graph, links, where, root)
     if key is not None:
-        found = [
-            (a, b, as_amount(data.get(key), f"the {key} of the link {a} - {b}"), data) for a, b, data in links
-        ]
+        what = f"the {key} of the link"
+        found = [(a, b, as_amount(data.get(key), f"{what} {a} - {b}"), data) for a, b, data in links]
         return Lengths(found, f"the links' {key!r}")
     missing = f"no link has the attribute {length!r}" if length else "no link has a length"
     others = ["hops", *(key for data in attributes for key in map(str, data))]
     raise InputError(
-        f"{'no node has coordinates' if length in LENGTHS_BY_COORDINATES else missing}; "
+        f"{'no node has coordinates' if length in _BY_COORDINATES else missing}; "
         f"for --length (length=) choose from {listing(dict.fromkeys(others))}"
+    )
+
+
+def _by_coordinates(graph: Any, links: list[_Link], where: Coordinates, root: Hashable) -> Lengths:
+    warn_if_degrees(where)
+    junctions, points = place_junctions(graph, where, root), where.points
+    placed = (link for link in links if link[0] in points and link[1] in points)
+    return Lengths(
+        [(a, b, where.distance(points[a], points[b]), data) for a, b, data in placed],
+        "great-circle kilometres" if where.degrees else "straight lines between the coordinates",
+        [node for node in graph if node not in points],
+        junctions,
     )

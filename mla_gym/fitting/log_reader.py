@@ -1,6 +1,7 @@
 """Logs of orders or events: a time, a place and perhaps a quantity in each row."""
 
 import dataclasses
+import itertools
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -124,22 +125,14 @@ def load_log(
             "if another column has it, give --time twice"
         )
         warnings.warn(message, stacklevel=2)
-    rows = kept[np.lexsort((codes[kept].astype(np.min_scalar_type(len(places))), times[kept]))]
+    rows = kept[np.lexsort((codes[kept], times[kept]))]
     reading = (
         f"{scale.reading} from {when.name!r}, places from {' > '.join(repr(each.name) for each in levels)}, "
         + (f"quantities from {counted[0].name!r}" if counted else "one request a row")
     )
     window = (first, last + scale.day, scale.day, scale.origin)
-    return Log(
-        times[rows],
-        codes[rows],
-        counts[rows],
-        places,
-        *window,
-        source=source,
-        reading=reading,
-        unit=str(unit or ""),
-    )
+    log = Log(times[rows], codes[rows], counts[rows], places, *window)
+    return dataclasses.replace(log, source=source, reading=reading, unit=str(unit or ""))
 
 
 def as_log(source: Any, tree: Instance | None, skip_unknown: bool, options: dict[str, Any]) -> Log:
@@ -201,8 +194,8 @@ def _quantities(bad: BadRows, decimal: str | None) -> Ints:
 def _places(levels: list[Column], merge_case: bool) -> tuple[tuple[Place, ...], Ints]:
     """The distinct places, sorted so that the order of the rows is of no account, and each row's code."""
     first_rows: dict[tuple[str, ...], int] = {}
-    rows = enumerate(zip(*(_in_one_case(each) if merge_case else each.cells for each in levels), strict=True))
-    firsts = np.fromiter((first_rows.setdefault(cells, row) for row, cells in rows), np.int64)
+    rows = zip(*(_in_one_case(each) if merge_case else each.cells for each in levels), strict=True)
+    firsts = np.fromiter(map(first_rows.setdefault, rows, itertools.count()), np.int64)
     spellings: dict[tuple[str, ...], list[int]] = {}
     for cells, row in first_rows.items():
         spellings.setdefault(tuple(map(tidy, cells)), []).append(row)

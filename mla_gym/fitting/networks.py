@@ -9,7 +9,7 @@ import numpy as np
 
 from mla_gym.errors import InputError, choices
 from mla_gym.files.tables.columns import listing, suggestion, tidy
-from mla_gym.files.trees import CAPACITY_CURE, uniform_capacity
+from mla_gym.files.trees import CAPACITY_CURE, is_capacity, uniform_capacity
 from mla_gym.fitting.attributes import as_number, find_key, node_amounts
 from mla_gym.fitting.graph_formats import check_nodes
 from mla_gym.fitting.graph_reader import FILE_ID
@@ -148,24 +148,15 @@ def _capacities(graph: Any, capacity: str | int | None, above: _Above, nodes: li
     found = {}
     for node, (upper, _, data) in above.items():
         value, what = data.get(key), f"the {key} of the link {upper} - {node}"
-        if (
-            not str(value).lower().lstrip("+").startswith("inf")
-            and (limit := as_number(value, what)) is not None
-        ):
-            if not (limit.is_integer() and 1 <= limit <= limits.MAX_CAPACITY):
+        endless = str(value).lower().lstrip("+") in ("inf", "infinity")
+        if not endless and (limit := as_number(value, what)) is not None:
+            if not is_capacity(limit):
                 raise InputError(f"{what} is {value!r}; {CAPACITY_CURE}")
             found[node] = int(limit)
-    for phrase, lower in (
-        (
-            f"links without a {key!r} have no limit",
-            [node for node in nodes if capacity and node not in found],
-        ),
-        ("capacities of links of length zero are left out", [node for node in found if not above[node][1]]),
-    ):
-        if lower:
-            warnings.warn(
-                f"{phrase}: {listing(f'{above[node][0]} - {node}' for node in lower)}", stacklevel=4
-            )
+    if capacity and (free := [f"{above[node][0]} - {node}" for node in nodes if node not in found]):
+        warnings.warn(f"links without a {key!r} have no limit: {listing(free)}", stacklevel=4)
+    if merged := [f"{above[node][0]} - {node}" for node in found if not above[node][1]]:
+        warnings.warn(f"capacities of links of length zero are left out: {listing(merged)}", stacklevel=4)
     return [found.get(node) for node in nodes]
 
 

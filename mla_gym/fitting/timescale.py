@@ -108,7 +108,7 @@ def _question_strays(column: Column, numbers: Floats, strict: bool) -> None:
         ):
             cure = "that lies far outside the other times, which are Unix timestamps: mend it"
             if strict:
-                column.refuse(strays, f"{cure}, or pass --log-unit if they are not")
+                column.refuse(strays, f"{cure}, or pass --log-unit or --unit 1 if they are not")
             warnings.warn(str(column.error(strays[0], cure)), stacklevel=2)
 
 

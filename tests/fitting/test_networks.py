@@ -131,6 +131,11 @@ def test_a_root_without_coordinates_is_placed_too():
     assert instance.weight == pytest.approx([111.195] * 2, rel=1e-5)
 
 
+def test_a_root_at_a_dead_end_is_not_placed():
+    with pytest.raises(InputError, match="root r has no coordinates"):
+        Instance.from_networkx(placed([("r", "a"), ("a", "b")], a=0, b=2), "r", rate=1)
+
+
 def test_a_junction_that_nothing_depends_on_is_left_out():
     graph = placed([("r", "a"), ("r", "j"), ("j", "a")], r=0, a=1)
     with pytest.warns(UserWarning, match="left out, having no coordinates"):

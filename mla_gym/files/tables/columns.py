@@ -159,7 +159,8 @@ def locate(header: Sequence[str], request: Request) -> dict[str, int]:
         found = matches(header, wanted)
         if len(found) > 1:
             rivals = listing(header[index].strip() for index in found)
-            raise InputError(f"the columns {rivals} could each be {wanted.name!r}; rename all but one")
+            cure = "rename all but one" + f", or {wanted.cure}" * wanted.cure.startswith("name ")
+            raise InputError(f"the columns {rivals} could each be {wanted.name!r}; {cure}")
         if found:
             positions[role] = found[0]
     return positions

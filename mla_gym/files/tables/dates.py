@@ -107,7 +107,8 @@ def _split(cell: str, zone: zoneinfo.ZoneInfo | None) -> tuple[date | str, int, 
         moment = None
     if moment is None:
         return _split_spelled(cell if cell.isascii() else unicodedata.normalize("NFKC", cell), zone)
-    if moment.microsecond and "." in cell[:14]:  # Python takes 09.50 for half a second past nine
+    if moment.microsecond and ("." in cell[:14] or "," in cell[:14]):
+        # Python takes 09.50 for half a second past nine.
         raise _Unreadable("write the time of day with a colon, as in 09:30")
     offset = moment.utcoffset()
     clock = ((moment.hour * 60 + moment.minute) * 60 + moment.second) * SECOND + moment.microsecond
@@ -145,7 +146,7 @@ def _after_clock(text: str, zone: zoneinfo.ZoneInfo | None) -> tuple[str, int, s
         offset = int(found["sign"] + "60") * (int(found["hours"]) * 60 + int(found["minutes"] or 0)) * SECOND
     elif name in known:
         offset = int(known[name] * 3600) * SECOND
-    elif name and name != str(zone).upper():
+    elif name not in ("", "H", "HRS", "UHR", str(zone).upper()):
         raise _Unreadable(f"{name} is not one known zone: name it with --timezone, such as America/Chicago")
     return (found["half"] or "").lower(), offset, f" {found['year']}" if found["year"] else ""
 

@@ -71,16 +71,20 @@ def _is_yearfirst(days: dict[int, _Parts], column: Column) -> bool:
     first, month, last = np.array(numbers).T
     if first.min() > 31:
         return True
-    spans = [
-        np.ptp((year + 31) % 100 * 372 + month * 31 + day) for year, day in ((first, last), (last, first))
-    ]
-    if first.max() > 31 or len(set(first)) < len(set(last)) or 4 * spans[0] < spans[1]:
+    # The log's length in days, roughly, under each reading.
+    as_first, as_last = (
+        np.ptp((a + 31) % 100 * 372 + month * 31 + b) for a, b in ((first, last), (last, first))
+    )
+    likely, in_digits = (
+        first.max() > 31 or 4 * as_first < as_last,
+        any(each[1].isdigit() for each in days.values()),
+    )
+    if likely or len(set(first)) < len(set(last)):
         cure = "the day or the year could come first: pass --yearfirst, or --dayfirst if the year comes last"
-        error = column.error(next(iter(days)), cure)
-        if first.max() > 12:
-            raise error
-        if not any(each[1].isdigit() for each in days.values()):  # else `_is_dayfirst` asks
-            warnings.warn(f"{error}, as it is taken to", stacklevel=2)
+        if first.max() > 12 and (likely or in_digits):
+            raise column.error(next(iter(days)), cure)
+        if not in_digits:  # for those, `_is_dayfirst` asks
+            warnings.warn(f"{column.error(next(iter(days)), cure)}, as is assumed", stacklevel=2)
     return False
 
 
