@@ -34,7 +34,7 @@ def online_bound(instance: InstanceLike, arrivals: ArrivalsLike = None) -> float
         InputError: The arrivals are not Poisson, or the instance has capacities.
 
     Example:
-        >>> from mla_gym.bounds import online_bound
+        >>> from mla_gym import online_bound
         >>> round(online_bound("jrp"), 3)
         6.674
     """

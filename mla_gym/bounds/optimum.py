@@ -60,7 +60,7 @@ class OnlineSolution:
     Example:
         >>> import numpy as np
         >>> from mla_gym import load_instance
-        >>> from mla_gym.bounds import solve_online
+        >>> from mla_gym.plugin import solve_online
         >>> solve_online(load_instance("edge")).serve(np.array([[3], [4]])).tolist()
         [[False], [True]]
     """
@@ -88,7 +88,7 @@ def solve_online(instance: Instance) -> OnlineSolution:
 
     Example:
         >>> from mla_gym import load_instance
-        >>> from mla_gym.bounds import solve_online
+        >>> from mla_gym.plugin import solve_online
         >>> solve_online(load_instance("edge")).cost_rate
         3.5
     """

@@ -1,4 +1,8 @@
-"""The paper's structure of an instance, under the paper's names."""
+"""The clusters, parts and periods that PLAN and GEN compute from an instance. Capacities play no part.
+
+Names and numbers follow Mari, Pawłowski, Ren and Sankowski, "Online Multi-Level Aggregation with Delays and
+Stochastic Arrivals" (ISAAC 2024).
+"""
 
 from mla_gym.structure.clusters import Saturation, saturation
 from mla_gym.structure.partition import AugmentedTree, Part, augmented_tree, balanced_partition

@@ -21,18 +21,41 @@ class RatedTree(Protocol):
 
 
 class Saturation(NamedTuple):
-    """The clusters of Algorithm 1, by vertex. A cluster omits the vertex that it hangs from."""
+    """What `saturation` returns: each vertex's cluster, and that cluster's period.
 
-    top: Ints  # (n,) the top vertex of each vertex's cluster; -1 where no rate lies at or below it
-    period: Floats  # (n,) sqrt(2 w(C) / rate(C)), before rounding; inf outside the clusters
+    A *cluster* is a connected set of vertices that PLAN serves together. It holds the edge above each of
+    them, but not the vertex that it hangs from.
+
+    Attributes:
+        top: (n,), the top vertex of each vertex's cluster; -1 where no rate lies at or below the vertex.
+        period: (n,), `sqrt(2 * weight / rate)` over the cluster, before rounding; inf outside the clusters.
+
+    Example:
+        >>> from mla_gym import Instance
+        >>> from mla_gym.structure import saturation
+        >>> saturation(Instance([-1, 0], [3, 1], [0, 2]))
+        Saturation(top=array([0, 0]), period=array([2., 2.]))
+    """
+
+    top: Ints
+    period: Floats
 
 
 def saturation(tree: RatedTree) -> Saturation:
-    """Algorithm 1's clusters and periods (Proposition 16), in n log n time. Weights may be zero.
+    """Algorithm 1's clusters and periods (Proposition 16), in n log n time.
 
-    By time t a set of vertices has saturated `rate * t**2 / 2` of its weight, so sets finish in order of
-    weight over rate. One that finishes joins the set above it, or becomes a cluster if that is the root or
-    a cluster already.
+    By time t, the requests of a set of vertices have an expected delay of `rate * t**2 / 2`. The set is
+    *saturated* when that delay equals its weight, so sets saturate in order of weight over rate. A saturated
+    set joins the set above it. If the root or a finished cluster is above it, it becomes a cluster.
+
+    Args:
+        tree: An `Instance` or an `AugmentedTree`. Weights may be zero.
+
+    Example:
+        >>> from mla_gym import Instance
+        >>> from mla_gym.structure import saturation
+        >>> saturation(Instance([-1, 0, 0], [3, 1, 8], [0, 2, 1])).period.tolist()
+        [2.0, 2.0, 4.0]
     """
     parent, weight, rate = tree.parent.tolist(), tree.weight.tolist(), tree.rate.tolist()
     n = len(parent)

@@ -11,34 +11,73 @@ from mla_gym.support.arrays import Floats, Ints
 class Part(NamedTuple):
     """A connected set of vertices in the balanced partition (Definition 18).
 
-    A part of type I has a heaviness of at most 1, and one of type II more. Either is above 1 once the edge
-    over its top is counted. The root part hangs from the root and stays at most 1 in each branch.
+    A part's *heaviness* is the sum, over its vertices, of rate times distance to its top. It is at most 1 in
+    a part of type I, and above 1 in a part of type II. In both types it is above 1 once the edge over the
+    top is counted. The root part hangs from the root, and its heaviness is at most 1 in each branch.
+
+    Attributes:
+        top: Its highest vertex, or -1 for the root part.
+        vertices: Its vertices, in rising order.
+        type: "root", "I" or "II".
+        rate: The sum of its vertices' rates.
+        heaviness: As above.
+
+    Example:
+        >>> from mla_gym import Instance
+        >>> from mla_gym.structure import balanced_partition
+        >>> balanced_partition(Instance([-1], [4], [2]))[1]
+        Part(top=0, vertices=(0,), type='I', rate=2.0, heaviness=0.0)
     """
 
-    top: int  # -1 for the root part
+    top: int
     vertices: tuple[int, ...]
     type: Literal["root", "I", "II"]
-    rate: float  # the sum over its vertices
-    heaviness: float  # the sum of rate times distance to the top
+    rate: float
+    heaviness: float
 
 
 class AugmentedTree(NamedTuple):
-    """Section 6: a heavy tree in which one new vertex z carries the whole rate of each part.
+    """The heavy tree of section 6, in which one new vertex z carries the whole rate of each part.
 
-    The instance's vertices keep their indices. It is no `Instance`, since an edge may weigh zero.
+    The instance's n vertices keep their indices among its m. It is not an `Instance`, since an edge may weigh
+    zero.
+
+    Attributes:
+        parent: (m,), as in an instance.
+        weight: (m,), likewise.
+        rate: (m,), positive only at the vertices z.
+        branch: (m,), the top vertex of the instance's branch in which each vertex lies.
+        z: (n,), the vertex z of each original vertex's part; -1 in the root part.
+
+    Example:
+        >>> from mla_gym import Instance
+        >>> from mla_gym.structure import augmented_tree
+        >>> tree = augmented_tree(Instance([-1], [4], [2]))
+        >>> tree.z.tolist(), tree.rate.tolist()
+        ([2], [0.0, 0.0, 2.0])
     """
 
-    parent: Ints  # (m,)
-    weight: Floats  # (m,)
-    rate: Floats  # (m,)
-    branch: Ints  # (m,) the instance's branch in which each vertex lies
-    z: Ints  # (n,) the vertex z of each original vertex's part; -1 in the root part
+    parent: Ints
+    weight: Floats
+    rate: Floats
+    branch: Ints
+    z: Ints
 
 
 def balanced_partition(instance: Instance) -> tuple[Part, ...]:
-    """Definition 19, by Lemma 20: the root part, which may have no vertex, then the others, top down."""
+    """The parts into which GEN divides an instance (Definition 19, built as in Lemma 20).
+
+    The root part comes first, even if it has no vertex. The other parts follow, from the top down.
+
+    Example:
+        >>> from mla_gym import Instance
+        >>> from mla_gym.structure import balanced_partition
+        >>> parts = balanced_partition(Instance([-1, 0], [1, 3], [0.5, 2]))
+        >>> [(part.type, part.vertices) for part in parts]
+        [('root', (0,)), ('I', (1,))]
+    """
     parent, weight, order = instance.parent.tolist(), instance.weight.tolist(), instance.order.tolist()
-    # Of the set that each vertex gathers from below; the last entry is the root's.
+    # The totals of the set that each vertex gathers from below; the last entry is the root's.
     rate, heaviness = [*instance.rate.tolist(), 0.0], [0.0] * (instance.n + 1)
     top = [-1] * (instance.n + 1)
     for vertex in reversed(order):
@@ -60,7 +99,14 @@ def balanced_partition(instance: Instance) -> tuple[Part, ...]:
 
 
 def augmented_tree(instance: Instance) -> AugmentedTree:
-    """The heavy instance of section 6, for the instance's balanced partition."""
+    """The heavy tree on which GEN runs PLAN (section 6), built from the instance's balanced partition.
+
+    Example:
+        >>> from mla_gym import Instance
+        >>> from mla_gym.structure import augmented_tree
+        >>> augmented_tree(Instance([-1], [4], [2])).weight.tolist()
+        [0.5, 3.5, 0.5]
+    """
     parent, weight, branch = instance.parent.tolist(), instance.weight.tolist(), instance.branch.tolist()
     rate = [0.0] * instance.n
     z = np.full(instance.n, -1, dtype=np.int64)

@@ -9,12 +9,30 @@ from mla_gym.support.arrays import Floats, Ints
 
 
 def plan_periods(instance: Instance) -> Floats:
-    """Algorithm 1's rounded period for each vertex; inf where no rate lies at or below it."""
+    """The time (n,) between PLAN's services of each vertex; inf where no rate lies at or below it.
+
+    It is Algorithm 1's period, rounded down to the shortest period in its branch times a power of two.
+
+    Example:
+        >>> from mla_gym import Instance
+        >>> from mla_gym.structure import plan_periods
+        >>> plan_periods(Instance([-1, 0], [4, 12.5], [2, 1])).tolist()
+        [2.0, 4.0]
+    """
     return _rounded(saturation(instance).period, instance.branch)
 
 
 def gen_periods(instance: Instance) -> Floats:
-    """Algorithm 2's period for each vertex: that of its part's vertex z, or 0 for "on arrival"."""
+    """The time (n,) between GEN's services of each vertex; 0 where GEN serves on arrival (Algorithm 2).
+
+    It is PLAN's period, in the augmented tree, of the vertex z that stands for the vertex's part.
+
+    Example:
+        >>> from mla_gym import Instance
+        >>> from mla_gym.structure import gen_periods
+        >>> gen_periods(Instance([-1, 0], [1, 3], [0.5, 2])).tolist()
+        [0.0, 2.0]
+    """
     tree = augmented_tree(instance)
     return np.where(tree.z < 0, 0.0, _rounded(saturation(tree).period, tree.branch)[tree.z])
 

@@ -10,16 +10,36 @@ from mla_gym.support.compiled import kernel
 
 
 def mark_paths(instance: Instance, wanted: ArrayLike) -> Marks:
-    """The actions, shaped like `wanted` (..., n), that reach the vertices where it is true."""
+    """The actions that serve the wanted vertices: those vertices and all their ancestors are marked.
+
+    Args:
+        instance: The tree, with n vertices.
+        wanted: (..., n), true at the vertices to serve. The result has the same shape.
+
+    Example:
+        >>> from mla_gym import Instance, mark_paths
+        >>> mark_paths(Instance([-1, 0, 0], [5, 1, 2], [0, 1, 1]), [False, False, True]).tolist()
+        [1, 0, 1]
+    """
     marks = np.array(wanted, dtype=np.bool_, order="C").view(np.int8)
     _mark_paths(instance.order, instance.parent, _rows(marks, instance))
     return marks
 
 
 def best_subtree(instance: Instance, surplus: ArrayLike) -> Marks:
-    """In each branch, the subtree of greatest total `surplus` (..., n), the larger on a tie.
+    """The actions that mark, in each branch, the subtree of greatest total surplus.
 
-    A branch whose best total is negative is left unmarked.
+    On a tie the larger subtree is marked. A branch whose best total is negative is left unmarked.
+
+    Args:
+        instance: The tree, with n vertices.
+        surplus: (..., n), what serving each vertex is worth, less its edge's weight. The result has the
+            same shape.
+
+    Example:
+        >>> from mla_gym import Instance, best_subtree
+        >>> best_subtree(Instance([-1, 0, 0], [5, 1, 2], [0, 1, 1]), [-5, 6, -1]).tolist()
+        [1, 1, 0]
     """
     totals = np.array(surplus, dtype=np.float64, order="C")
     marks = np.empty(totals.shape, dtype=np.int8)
