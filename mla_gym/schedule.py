@@ -15,6 +15,7 @@ from mla_gym.support.arrays import as_ints, number, require
 from mla_gym.trace import Trace, check_trace
 
 Schedule = Iterable[tuple[float, Iterable[int]]]
+Delivery = tuple[float, list[int]]  # a service's time, and the places in the trace of the requests it takes
 _LATEST = 1e300
 _SUPPORTS = Scope(fields=("capacity",))
 
@@ -99,57 +100,46 @@ def price_schedule(
     _SUPPORTS.check("price_schedule", instance)
     horizon = None if horizon is None else number(horizon, "horizon", 0, _LATEST)
     check_trace(trace, instance, horizon)
-    parent, weight, arrivals = instance.parent.tolist(), instance.weight.tolist(), trace.times.tolist()
-    places, costs = trace.vertices.tolist(), []
-    for time, requests in deliveries(instance, trace, schedule, horizon):
-        bought = {-1}
-        for request in requests:
-            costs.append(time - arrivals[request])
-            vertex = places[request]
-            while vertex not in bought:
-                bought.add(vertex)
-                costs.append(weight[vertex])
-                vertex = parent[vertex]
-    return math.fsum(costs)
+    return Backlog(instance, trace).price(deliveries(instance, trace, schedule, horizon))
 
 
 def deliveries(
     instance: Instance, trace: Trace, schedule: Schedule, horizon: float | None = None
-) -> Iterator[tuple[float, list[int]]]:
+) -> Iterator[Delivery]:
     """Each service's time, and the requests that it takes, by their places in the trace."""
-    parent, queues = instance.parent.tolist(), _Queues(instance, trace)
+    parent, backlog = instance.parent.tolist(), Backlog(instance, trace)
     services = [_checked(service, parent, horizon) for service in schedule]
     # Without capacities the order given never affects the price: equal times are sorted by their vertices.
     services.sort(key=lambda service: service.time if instance.capacity else service[:])
     for service in services:
-        yield service.time, queues.serve(service)
-    waiting = queues.unserved(range(instance.n))
+        yield service.time, backlog.serve(service)
+    waiting = backlog.unserved(range(instance.n))
     if horizon is None and waiting:
         raise InputError(
-            f"the request at vertex {waiting[0]} and time {queues.oldest(waiting[0])!r} is never served; "
+            f"the request at vertex {waiting[0]} and time {backlog.oldest(waiting[0])!r} is never served; "
             "add a service for it, or give a horizon"
         )
     while horizon is not None and waiting:
-        yield horizon, queues.serve(Service(horizon, waiting))
-        waiting = queues.unserved(waiting)
+        yield horizon, backlog.serve(Service(horizon, waiting))
+        waiting = backlog.unserved(waiting)
 
 
-class _Queues:
+class Backlog:
     """The requests of each vertex, oldest first, and how many of them the services have taken so far."""
 
     def __init__(self, instance: Instance, trace: Trace) -> None:
-        self._arrivals = trace.times.tolist()
+        self._arrivals, self._places = trace.times.tolist(), trace.vertices.tolist()
+        self._parent, self._weight = instance.parent.tolist(), instance.weight.tolist()
         self._requests: list[list[int]] = [[] for _ in range(instance.n)]
-        for request, vertex in enumerate(trace.vertices.tolist()):
+        for request, vertex in enumerate(self._places):
             self._requests[vertex].append(request)
         self._taken = [0] * instance.n
         self._turn = np.argsort(instance.loading_order).tolist()
         self._capacity = instance.capacity or (None,) * instance.n
         # For each vertex, the edges on its path to the root that have a capacity, as nested (edge, rest).
         self._limits: list[Any] = [None] * (instance.n + 1)
-        parent = instance.parent.tolist()
         for vertex in instance.order.tolist():
-            above = self._limits[parent[vertex]]
+            above = self._limits[self._parent[vertex]]
             self._limits[vertex] = (vertex, above) if self._capacity[vertex] else above
 
     def unserved(self, vertices: Iterable[int]) -> tuple[int, ...]:
@@ -161,7 +151,7 @@ class _Queues:
         return self._arrivals[self._requests[vertex][self._taken[vertex]]]
 
     def serve(self, service: Service) -> list[int]:
-        """Take a service's requests from the queues."""
+        """Take a service's requests from the backlog."""
         stated = dict(zip(service.vertices, service.loads or (), strict=False))
         arrived = bisect_right(self._arrivals, service.time) - 1
         room: dict[int, int] = {}
@@ -187,6 +177,25 @@ class _Queues:
             cargo += queue[first : first + load]
             self._taken[vertex] += load
         return cargo
+
+    def put_back(self, requests: Iterable[int]) -> None:
+        """Undo the last services, which took these requests."""
+        for request in requests:
+            self._taken[self._places[request]] -= 1
+
+    def price(self, delivered: Iterable[Delivery]) -> float:
+        """The delay of the requests, plus the weight of the smallest subtree for each delivery."""
+        costs = []
+        for time, requests in delivered:
+            bought = {-1}
+            for request in requests:
+                costs.append(time - self._arrivals[request])
+                vertex = self._places[request]
+                while vertex not in bought:
+                    bought.add(vertex)
+                    costs.append(self._weight[vertex])
+                    vertex = self._parent[vertex]
+        return math.fsum(costs)
 
     def _limited_edges(self, vertex: int) -> Iterator[int]:
         rest = self._limits[vertex]

@@ -53,6 +53,11 @@ class Services(Sequence[Service]):
     def __init__(self, instance: Instance, times: Floats, vertices: Ints) -> None:
         self._instance, self._request_times, self._request_vertices = instance, times, vertices
 
+    @property
+    def served_at(self) -> Floats:
+        """The time that serves each request, shape (requests,)."""
+        return self._request_times
+
     def _service_keys(self) -> np.ndarray:
         """A number for each request, which is equal within a service and increases from one to the next."""
         return self._request_times

@@ -1,15 +1,16 @@
-"""A bracket from the problem without capacities, whose services are split into loads that fit."""
+"""The oracle's entry point for capacities: split the trace, bracket each part, and join the schedules."""
 
-from collections import Counter
-from dataclasses import replace
+import math
 
 import numpy as np
 
 from mla_gym.instance import Instance
-from mla_gym.oracle import unlimited
 from mla_gym.oracle.budget import Budget
+from mla_gym.oracle.capacity.marks import by_the_rule
+from mla_gym.oracle.capacity.problem import problems
+from mla_gym.oracle.capacity.rounds import ROUNDING_ERROR, solve_problem
 from mla_gym.oracle.solution import LoadedServices, Solution
-from mla_gym.schedule import deliveries, price_schedule
+from mla_gym.schedule import Backlog
 from mla_gym.scope import Scope
 from mla_gym.trace import Trace
 
@@ -17,20 +18,22 @@ SUPPORTS = Scope(fields=("capacity",))
 
 
 def bracket(instance: Instance, trace: Trace, gap: float, budget: Budget) -> Solution:
-    """A schedule that respects the capacities, and the lower bound of the problem without them."""
-    plain = replace(instance, capacity=None)
-    relaxed = unlimited.bracket(plain, trace, max(gap, 0.01), budget)
-    paths = [np.flatnonzero(instance.subtree([vertex])).tolist() for vertex in range(instance.n)]
-    capacity = instance.capacity or (None,) * instance.n
-    newest = np.arange(len(trace))
-    for _, requests in deliveries(plain, trace, relaxed.schedule):
-        carried: Counter[int] = Counter()
-        for request in sorted(requests, reverse=True):
-            path = paths[trace.vertices[request]]
-            if not carried or any(carried[edge] == capacity[edge] for edge in path):
-                carried, trip = Counter(), request
-            carried.update(path)
-            newest[request] = trip
-    schedule = LoadedServices(instance, trace.times[newest], trace.vertices, newest)
-    cost = price_schedule(instance, trace, schedule)
-    return Solution(cost, min(cost, relaxed.lower_bound), schedule)
+    """A schedule and a lower bound, within `gap` of each other unless the budget runs out."""
+    newest, lowers, left = np.empty(len(trace), np.int64), [], len(trace)
+    # Small problems go first, and leave what they do not use to the large ones.
+    for problem in sorted(problems(instance, trace), key=lambda problem: len(problem.times)):
+        best = solve_problem(problem, gap, budget.share(len(problem.times) / left))
+        left -= len(problem.times)
+        newest[problem.request] = np.sort(problem.request)[best.trips]
+        lowers.append(best.cost if best.within(0) else best.lower * (1 - ROUNDING_ERROR))
+
+    # The loading rule is tried one branch at a time, so that its detours stay short.
+    keys = instance.branch[trace.vertices] * len(trace) + newest
+    services = list(LoadedServices(instance, trace.times[newest], trace.vertices, keys))
+    deliveries = sorted(by_the_rule(instance, trace, services), key=lambda delivery: delivery[0])
+    served_at, trips = np.empty(len(trace)), np.empty(len(trace), np.int64)
+    for trip, (time, requests) in enumerate(deliveries):
+        served_at[requests], trips[requests] = time, trip
+    cost, lower = Backlog(instance, trace).price(deliveries), math.fsum(lowers)
+    lower = cost if lower >= cost * (1 - 0.5 * ROUNDING_ERROR) else lower
+    return Solution(cost, lower, LoadedServices(instance, served_at, trace.vertices, trips))

@@ -1,0 +1,162 @@
+"""The bracket of one `Problem`: first without capacities, then in rounds of ascent and search."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from mla_gym.instance import Instance
+from mla_gym.oracle import unlimited
+from mla_gym.oracle.budget import Budget
+from mla_gym.oracle.capacity import beam
+from mla_gym.oracle.capacity.problem import Problem
+from mla_gym.oracle.capacity.relaxation import Certificate, Relaxation
+from mla_gym.oracle.capacity.trips import cost_of, split_to_fit
+from mla_gym.oracle.solution import Services
+from mla_gym.support import limits
+from mla_gym.support.arrays import Ints
+from mla_gym.trace import Trace
+
+ROUNDING_ERROR = 1e-11
+"""Relative. Bounds this close count as equal, and any other lower bound is lowered by this much."""
+
+_ROUGH_GAP = 0.03  # enough to see whether the capacities matter
+_SMALL_WORK = 1e9  # until this much is spent, the search widens whatever its prospects
+
+
+class _Round(NamedTuple):
+    first_step: float
+    passes: int  # of the ascent
+    widths: tuple[int, ...]  # of the searches that follow it
+
+
+_ROUNDS = (_Round(0.4, 60, (16, 128)), _Round(0.3, 300, (128,)), _Round(0.1, 1000, (512,)))
+_FEWEST_PASSES = 20
+
+
+@dataclass
+class Bracket:
+    """The best schedule and the best lower bound so far."""
+
+    problem: Problem
+    trips: Ints
+    cost: float
+    lower: float = 0.0
+
+    def offer(self, trips: Ints | None, lower: float) -> None:
+        """Keep a schedule and a bound, each if it is better."""
+        self.lower = max(self.lower, lower)
+        if trips is not None and (cost := cost_of(self.problem, trips)) < self.cost:
+            self.trips, self.cost = trips, cost
+
+    def target(self, gap: float) -> float:
+        """The lower bound that would close `gap`, with room for the rounding error."""
+        return self.cost * (1 - max(gap - 4 * ROUNDING_ERROR, ROUNDING_ERROR))
+
+    def within(self, gap: float) -> bool:
+        """Whether the bounds are close enough."""
+        return self.lower >= self.target(gap)
+
+
+def solve_problem(problem: Problem, gap: float, budget: Budget) -> Bracket:
+    """A schedule and a lower bound, within `gap` of each other unless the budget runs out."""
+    best = Bracket(problem, np.arange(len(problem.times)), float(problem.distance.sum()))
+    excess = 0.0
+    if problem.binds.any():
+        excess = _ignore_capacities(best, max(gap, _ROUGH_GAP), budget.share(0.1))
+    if excess < _ROUGH_GAP / 3 and not best.within(gap):
+        excess = _ignore_capacities(best, gap, budget.share(0.7 if problem.binds.any() else 1))
+    if excess > ROUNDING_ERROR and not best.within(gap):
+        _run_rounds(best, gap, budget)
+    return best
+
+
+def _ignore_capacities(best: Bracket, gap: float, budget: Budget) -> float:
+    """Bracket the problem without its capacities. Returns the share of the cost that they then add."""
+    problem = best.problem
+    real = problem.weight > 0
+    vertex = np.append(np.cumsum(real) - 1, -1)
+    for node in np.flatnonzero(~real).tolist():
+        vertex[node] = vertex[problem.parent[node]]
+    weight = np.minimum(problem.weight[real], limits.MAX_MAGNITUDE)  # a merged edge may exceed the limit
+    plain = Instance(vertex[problem.parent[real]], weight, np.zeros(len(weight)))
+    relaxed = unlimited.bracket(plain, Trace(problem.times, vertex[problem.leaf]), gap, budget)
+    trips = split_to_fit(problem, cast(Services, relaxed.schedule).served_at)
+    best.offer(trips, relaxed.lower_bound)
+    return 1 - relaxed.cost / cost_of(problem, trips)
+
+
+def _run_rounds(best: Bracket, gap: float, budget: Budget) -> None:
+    """Rounds that grow longer, each cut down to the work that is left, and then ever wider searches."""
+    if budget.expired:
+        return
+    small_until, relaxation = budget.work - _SMALL_WORK, Relaxation(best.problem)
+    searches = _Searches(best, relaxation.certify(budget), gap, budget)
+    for first_step, passes, widths in _ROUNDS:
+        passes = int(min(passes, 0.7 * budget.work / relaxation.work_per_pass))
+        if passes < _FEWEST_PASSES:
+            break
+        relaxation.improve(first_step, 1 / passes, passes, budget)
+        searches.consider(relaxation.certify(budget))
+        for width in widths:
+            searches.find(width)
+        if searches.promising(1.8):
+            searches.prove(8 * widths[-1])
+        if searches.finished:
+            return
+    # A search's work grows exponentially with the gap that it closes. With a time limit, there is no limit on
+    # work, and `small_until` is infinite.
+    width = _ROUNDS[-1].widths[-1]
+    while not searches.finished and (budget.work >= small_until or searches.promising(1.35)):
+        width *= 4
+        searches.prove(8 * width)
+        if searches.find(width) < width:
+            return
+
+
+class _Searches:
+    """Beam searches that improve a bracket, each as wide as was asked or as work and memory allow."""
+
+    def __init__(self, best: Bracket, proof: Certificate, gap: float, budget: Budget) -> None:
+        self._best, self._proof, self._gap, self._budget = best, proof, gap, budget
+        self._work_per_state = 1.0  # in the latest search for a schedule
+        self._gain = 0.0  # the most that a search has added to the relaxation's bound
+
+    @property
+    def finished(self) -> bool:
+        """Whether the gap is closed, or the budget is spent."""
+        return self._best.within(self._gap) or self._budget.expired or self._budget.work <= 0
+
+    def consider(self, proof: Certificate) -> None:
+        """Search with these multipliers from now on, if their bound is the best so far."""
+        self._best.offer(None, proof.bound)
+        if proof.bound > self._proof.bound:
+            self._proof = proof
+
+    def promising(self, factor: float) -> bool:
+        """Whether a search would close the gap if it gained `factor` times what the best one has."""
+        return self._proof.bound + factor * self._gain >= self._best.target(self._gap)
+
+    def find(self, width: int) -> int:
+        """Look for a cheaper schedule. Returns the width that was used."""
+        width = int(
+            min(width, beam.widest(self._best.problem), 0.9 * self._budget.work / self._work_per_state)
+        )
+        if width >= 1:
+            self._work_per_state = self._search(width, self._best.target(0), for_bound=False) / width
+        return width
+
+    def prove(self, width: int) -> None:
+        """Try to show that no schedule is cheap enough to leave the gap open."""
+        affordable = 2 * self._budget.work / self._work_per_state  # such a search ends early
+        width = int(min(width, beam.widest(self._best.problem), affordable))
+        if width >= 1:
+            self._search(width, self._best.target(self._gap), for_bound=True)
+
+    def _search(self, width: int, cutoff: float, for_bound: bool) -> float:
+        if self.finished:
+            return 1.0
+        found = beam.search(self._best.problem, self._proof, width, cutoff, for_bound, self._budget)
+        self._best.offer(found.trips, found.lower)
+        self._gain = max(self._gain, found.lower - self._proof.bound)
+        return found.work
