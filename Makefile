@@ -5,7 +5,7 @@ SEED ?= 0
 BIN := $(VENV)/bin
 DEMO := runs/demo-$(SEED)
 
-.PHONY: demo test lint results
+.PHONY: demo test lint recipes results
 
 demo: $(VENV)/has-train
 	$(BIN)/mla-gym train --instance default --steps 1000000 --seed $(SEED) --out $(DEMO) \
@@ -19,6 +19,9 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+recipes: $(VENV)/has-recipes
+	$(BIN)/pytest -q -rP -m recipes tests/test_docs.py
 
 results: $(VENV)/has-train
 	$(BIN)/python benchmarks/results.py
