@@ -32,8 +32,8 @@ def refuse_recurrent_ppo() -> None:
         and model.rollout_buffer.actions.dtype.kind == "i"
     ):
         raise InputError(
-            f"RecurrentPPO of sb3-contrib {version} cannot train on MultiBinary actions; train it on "
-            'make_vec_env("mla_gym:MLA-v0", 8, wrapper_class=mla_gym.wrappers.MultiDiscreteAction)'
+            f"RecurrentPPO of sb3-contrib {version} cannot train on MultiBinary actions; wrap each slot, "
+            'as in make_vec_env("MLA-v0", 8, wrapper_class=mla_gym.wrappers.MultiDiscreteAction)'
         )
 
 

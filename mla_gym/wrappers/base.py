@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from mla_gym.envs.unwrap import config_of
@@ -30,7 +30,16 @@ def wrapped_config(wrapper: object, env: Any) -> EnvConfig:
     raise InputError(f"{name} cannot wrap a {type(env).__name__}; {cure}")
 
 
-class VectorObservationMap(VectorWrapper):
+class MLAVectorWrapper(VectorWrapper):
+    """The base class of this package's vector wrappers."""
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """The wrapped environment's mode, which TorchRL reads from the outermost wrapper."""
+        return self.metadata["autoreset_mode"]
+
+
+class VectorObservationMap(MLAVectorWrapper):
     """Applies a function to the observations in any autoreset mode, to those in `info["final_obs"]` too.
 
     Args:

@@ -7,14 +7,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from mla_gym.envs.callers import minari_records_infos
 from mla_gym.envs.unwrap import layers, simulator_of
 from mla_gym.errors import InputError
 from mla_gym.oracle.solver import Effort, solve
 from mla_gym.simulation.simulator import Simulator
-from mla_gym.wrappers.base import wrapped_config
+from mla_gym.wrappers.base import MLAVectorWrapper, wrapped_config
 
 _BLANKS = {
     "cost": math.nan,
@@ -117,7 +117,7 @@ class _UnderMonitor(CostRatio):
         return _BLANKS | super()._figures()
 
 
-class VectorCostRatio(VectorWrapper):
+class VectorCostRatio(MLAVectorWrapper):
     """`CostRatio` for the native vector environment, in any autoreset mode.
 
     Each key is an array with Gymnasium's `_key` mask, present in the steps in which some slot terminates.
@@ -153,6 +153,6 @@ class VectorCostRatio(VectorWrapper):
         """Step, and solve the episodes that end."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         for slot in np.flatnonzero(terminated).tolist():
-            last = info["final_info"] if self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP else info
+            last = info["final_info"] if self.autoreset_mode is AutoresetMode.SAME_STEP else info
             self._add_info(last, episode_figures(self._simulator, slot, self.gap, self.time_limit), slot)
         return observations, rewards, terminated, truncated, info

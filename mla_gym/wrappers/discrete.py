@@ -13,7 +13,7 @@ from mla_gym.envs.unwrap import action_masks_of, require_marks
 from mla_gym.errors import InputError
 from mla_gym.instance import Instance
 from mla_gym.support.arrays import Bools, Marks, frozen
-from mla_gym.wrappers.base import wrapped_config
+from mla_gym.wrappers.base import MLAVectorWrapper, wrapped_config
 
 MAX_SUBTREES = 65_536
 _MAX_TABLE_BYTES = 1 << 26
@@ -23,7 +23,7 @@ class MultiDiscreteAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
     """Declares the same actions as `MultiDiscrete([2] * n)`, which RLlib and RecurrentPPO need.
 
     Args:
-        env: MLA-v0, under any wrappers that keep its actions.
+        env: MLA-v0 or MLARandomTree-v0, under any wrappers that keep its actions.
 
     Example:
         >>> import gymnasium as gym
@@ -33,7 +33,9 @@ class MultiDiscreteAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
-        n = _marked_instance(self, env).n
+        n = getattr(getattr(env, "unwrapped", None), "max_vertices", 0)
+        if not (n and env.action_space == gym.spaces.MultiBinary(n)):
+            n = _marked_instance(self, env).n
         RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         self.action_space = gym.spaces.MultiDiscrete([2] * n)
@@ -43,7 +45,7 @@ class MultiDiscreteAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         return action_masks_of(self.env)
 
 
-class VectorMultiDiscreteAction(VectorWrapper):
+class VectorMultiDiscreteAction(MLAVectorWrapper):
     """`MultiDiscreteAction` for a Gymnasium vector environment.
 
     Example:
@@ -102,7 +104,7 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
         return _allowed(self.subtrees, action_masks_of(self.env))
 
 
-class VectorDiscreteAction(VectorActionWrapper):
+class VectorDiscreteAction(VectorActionWrapper, MLAVectorWrapper):
     """`DiscreteAction` for a Gymnasium vector environment.
 
     Example:

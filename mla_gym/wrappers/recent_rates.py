@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mla_gym.envs.unwrap import require_raw_observations
@@ -14,7 +14,7 @@ from mla_gym.errors import InputError
 from mla_gym.simulation import observations as layout
 from mla_gym.simulation.config import DEFAULT_REQUESTS
 from mla_gym.support.arrays import Bools, Floats, as_floats, require
-from mla_gym.wrappers.base import wrapped_config
+from mla_gym.wrappers.base import MLAVectorWrapper, wrapped_config
 
 SCALES = (10.0, 50.0, 250.0)
 _MAX_RATE = 1e30  # finite as a float32
@@ -61,7 +61,7 @@ class RecentRates(gym.Wrapper[Floats, Any, Floats, Any], RecordConstructorArgs):
         return self._averages.update(observation[None])[0], reward, terminated, truncated, info
 
 
-class VectorRecentRates(VectorWrapper, RecordConstructorArgs):
+class VectorRecentRates(MLAVectorWrapper, RecordConstructorArgs):
     """`RecentRates` for a Gymnasium vector environment, in any autoreset mode. It takes the same `scales`.
 
     Example:
@@ -74,7 +74,7 @@ class VectorRecentRates(VectorWrapper, RecordConstructorArgs):
     def __init__(self, env: VectorEnv, scales: Sequence[float] = SCALES) -> None:
         self._averages = _Averages(self, env, scales, getattr(env, "num_envs", 1))
         RecordConstructorArgs.__init__(self, scales=self._averages.scales.tolist())
-        VectorWrapper.__init__(self, env)
+        MLAVectorWrapper.__init__(self, env)
         self.single_observation_space = self._averages.space
         self.observation_space = batch_space(self._averages.space, self.num_envs)
         self._ended = np.zeros(self.num_envs, np.bool_)  # the slots whose next observation starts an episode

@@ -14,7 +14,7 @@ from mla_gym.instance import Instance
 from mla_gym.simulation import observations as layout
 from mla_gym.support import limits
 from mla_gym.support.arrays import Floats
-from mla_gym.wrappers.base import VectorObservationMap, wrapped_config
+from mla_gym.wrappers.base import MLAVectorWrapper, VectorObservationMap, wrapped_config
 
 Scaled = NDArray[np.float32]
 
@@ -93,7 +93,7 @@ class ScaledReward(gym.RewardWrapper[Any, Any], RecordConstructorArgs):
         return float(reward) / self.unit
 
 
-class VectorScaledReward(VectorRewardWrapper):
+class VectorScaledReward(VectorRewardWrapper, MLAVectorWrapper):
     """`ScaledReward` for a Gymnasium vector environment.
 
     Example:

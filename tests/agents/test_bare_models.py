@@ -3,6 +3,7 @@
 import copy
 import gc
 import pickle
+import types
 import warnings
 
 import gymnasium as gym
@@ -11,7 +12,13 @@ import pytest
 import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import (
+    SubprocVecEnv,
+    VecEnvWrapper,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
 
 from mla_agents import MLAVecEnv, PaddedAgent, TreePolicy
 from mla_gym import InputError, TrainedAgent, evaluate
@@ -97,10 +104,28 @@ def test_vec_normalize_is_applied_frozen_and_left_alone(base, tmp_path):
     expected = loop_costs(model, frozen(model, base(1)))
     assert costs(model) == expected
     assert costs(model.policy) == expected
+    assert costs(types.SimpleNamespace(predict=model.predict)) == expected
     assert (
         pickle.dumps((model.env.obs_rms, model.env.training)),
         (tmp_path / "log.monitor.csv").read_text(),
     ) == before
+
+
+@pytest.mark.parametrize("base", [native, lambda count: slots(count=count)])
+def test_a_vec_env_wrapper_of_the_users_own(base):
+    class Smoothed(VecEnvWrapper):
+        def reset(self):
+            self.average = self.venv.reset()
+            self.weights = np.full((self.num_envs, 1), 0.5)
+            return self.average
+
+        def step_wait(self):
+            observations, rewards, dones, infos = self.venv.step_wait()
+            self.average = observations + self.average * self.weights * ~dones[:, None]
+            return self.average, rewards, dones, infos
+
+    model = trained(Smoothed(base(2)))
+    assert costs(model) == loop_costs(model, Smoothed(base(1)))
 
 
 def test_a_saved_model_needs_its_statistics(tmp_path):
@@ -271,6 +296,17 @@ def test_padded_agent_carries_state_and_samples_when_asked():
     assert agent.predict(np.zeros(15), deterministic=False)[0].tolist() == [1] * 7
 
 
+def test_sampling_under_wrappers_repeats():
+    model = trained(VecNormalize(slots(DiscreteAction)))
+    sampled, again, greedy = (
+        evaluate({"mine": lambda env: model}, episodes=3, seed=SEED, horizon=HORIZON, deterministic=mode)[
+            "mine"
+        ]
+        for mode in (False, False, True)
+    )
+    assert sampled.mean_cost == again.mean_cost != greedy.mean_cost
+
+
 def test_the_training_seed_gets_a_warning():
     model = trained(slots())
     with pytest.warns(UserWarning, match="evaluation's seed 1,"):
@@ -284,6 +320,9 @@ def test_recurrent_ppo():
     options = {"policy": "MlpLstmPolicy", "policy_kwargs": {"lstm_hidden_size": 8}}
     model = trained(VecNormalize(slots(MultiDiscreteAction)), algorithm, **options)
     assert costs(model) == loop_costs(model, frozen(model, slots(MultiDiscreteAction, 1)))
+    roaming = slots(MultiDiscreteAction, env_id="mla_gym:MLARandomTree-v0", env_kwargs={"max_vertices": 8})
+    model = trained(roaming, algorithm, **options)
+    assert costs(model) == loop_costs(PaddedAgent(native(1), model), native(1))
     for venv in slots(), native():
         try:
             trained(venv, algorithm, **options)  # a later sb3-contrib may train

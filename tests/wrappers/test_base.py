@@ -31,6 +31,12 @@ def test_it_is_rebuilt_from_its_spec_and_from_a_pickle(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
+def test_the_vector_form_shows_the_autoreset_mode_as_torchrl_needs(name):
+    envs = getattr(wrappers, f"Vector{name}")(gym.make_vec("MLA-v0", 2, autoreset_mode="SameStep"))
+    assert envs.autoreset_mode is gym.vector.AutoresetMode.SAME_STEP
+
+
+@pytest.mark.parametrize("name", NAMES)
 def test_the_wrong_form_names_the_right_one(name):
     with pytest.raises(InputError, match=f"use Vector{name}$"):
         getattr(wrappers, name)(gym.make_vec("MLA-v0", 2))

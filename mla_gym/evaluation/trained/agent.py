@@ -68,6 +68,9 @@ def adapt(policy: Any, env: Any) -> Any:
         adapted = adapt(policy.model, env)
         needs_more = isinstance(adapted, Relay) and (adapted.stack.active or takes_masks(adapted.model))
         return adapted if needs_more else policy
+    owner = getattr(getattr(policy, "predict", None), "__self__", policy)
+    if owner is not policy and sb3_models.is_stock(owner) and policy.predict == owner.predict:
+        return adapt(owner, env)  # the object only lends out a model's own `predict`
     attached = read_stack(sb3_models.training_record(policy).get("env"), config)
     if sb3_models.is_stock(policy):
         return _as_trained(policy, attached, env, given=False)

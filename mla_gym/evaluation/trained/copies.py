@@ -54,7 +54,7 @@ def copy_stack(
     if stack.slot and (stack.active or stack.config is None):
         recorders = [new_recorder([trace], False) for trace in traces]
         slots = [_slot_factory(stack, recorder, dict(memo)) for recorder in recorders]
-        if hasattr(base, "env_method") and any(not isinstance(layer, gym.Env) for layer in stack.kept):
+        if hasattr(base, "env_method") and stack.has_vector_wrappers:
             from stable_baselines3.common.vec_env import DummyVecEnv
 
             env = DummyVecEnv(slots)
@@ -80,7 +80,7 @@ def _slot_factory(stack: Stack, recorder: Recorder, memo: Memo) -> Callable[[], 
     else:
         core, memo[id(stack.core.simulator)] = single_env(recorder.config), recorder
     core.simulator = recorder
-    return lambda: _WholeEpisode(_wrap(stack, stack.slot, core, memo), recorder)
+    return lambda: _WholeEpisode(_wrap(stack, stack.slot, core, memo), recorder, stack.has_vector_wrappers)
 
 
 def _wrap(stack: Stack, originals: list[Any], env: Any, memo: Memo) -> Any:
@@ -178,20 +178,22 @@ def _autoreset_mode(base: Any) -> AutoresetMode:
 class _WholeEpisode(gym.Wrapper[Any, Any, Any, Any]):
     """Runs one slot to the horizon, even if a wrapper inside ends the episode sooner, and then idles."""
 
-    def __init__(self, env: gym.Env[Any, Any], recorder: Recorder) -> None:
+    def __init__(self, env: gym.Env[Any, Any], recorder: Recorder, infos_are_read: bool) -> None:
         super().__init__(env)
-        self._recorder = recorder
+        self._recorder, self._infos_are_read = recorder, infos_are_read  # batching them is slow
 
     def reset(self, **_: Any) -> tuple[Any, dict[str, Any]]:
         if not self._recorder.begun:
-            self._observation, self._info = self.env.reset(seed=self._recorder.seed)
+            self._observation, info = self.env.reset(seed=self._recorder.seed)
+            self._info = info if self._infos_are_read else {}
         return self._observation, dict(self._info)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         if not self._recorder.playing[0]:
             return self._observation, 0.0, False, False, dict(self._info)
         self._observation, reward, _, _, info = self.env.step(action)
-        return self._observation, reward, not self._recorder.playing[0], False, info
+        over = not self._recorder.playing[0]
+        return self._observation, reward, over, False, info if self._infos_are_read else {}
 
     def close(self) -> None:
         """Close nothing, since the wrappers may share resources with their originals."""

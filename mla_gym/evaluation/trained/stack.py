@@ -79,6 +79,11 @@ class Stack:
         """The kept wrappers, and the core too if it is a subclass of the user's."""
         return self.kept if library_name(self.core) else [*self.kept, self.core]
 
+    @property
+    def has_vector_wrappers(self) -> bool:
+        """Whether a kept wrapper goes around the vector environment, not around a slot."""
+        return any(not isinstance(layer, gym.Env) for layer in self.kept)
+
     def tied_to_instance(self) -> list[str]:
         """The names of the layers that may hold numbers of the training instance and cannot be built anew."""
         return [
