@@ -240,6 +240,14 @@ def test_another_instance():
         costs(trained(slots(weighted)), "heavy")
 
 
+def test_a_plain_function_of_the_observation_fits_another_horizon():
+    def logarithms(env):
+        return gym.wrappers.TransformObservation(env, lambda each: np.log1p(each), None)
+
+    model = trained(slots(logarithms, env_kwargs={"horizon": 3}))
+    assert costs(model) == loop_costs(model, slots(logarithms, 1))
+
+
 @pytest.mark.parametrize("other", ["heavy", "jrp"])
 def test_a_tree_policy_plays_the_tree_that_it_is_given(other, tmp_path):
     def built(instance):

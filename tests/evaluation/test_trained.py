@@ -229,16 +229,18 @@ def test_a_wrapper_that_logs_keeps_its_infos_and_writes_nothing(tmp_path):
     class Logs(gym.Wrapper):
         def step(self, action):
             *rest, info = self.env.step(action)
-            with self.lock:
+            self.note(rest[1])
+            self.tools["steps"] += 1
+            with self.tools["lock"]:
                 self.file.write(f"{info['cost_ratio'] if rest[2] else ''}\n")
             return *rest, info
 
     env = Logs(CostRatio(make(max_episode_steps=3)))
     one, batch = erratic(env.action_space)
     with (tmp_path / "log").open("w") as env.file:
-        env.lock = threading.Lock()
+        env.tools, env.note = {"lock": threading.Lock(), "steps": 0}, (notes := []).append
         assert costs(TrainedAgent(batch, env)) == pytest.approx(loop_costs(make(), one), rel=1e-12)
-    assert (tmp_path / "log").read_text() == ""
+    assert ((tmp_path / "log").read_text(), notes, env.tools["steps"]) == ("", [], 0)
 
 
 def test_our_wrappers_are_built_anew_on_the_evaluations_instance():

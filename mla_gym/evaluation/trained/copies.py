@@ -4,6 +4,7 @@ import contextlib
 import copy
 import io
 import types
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -122,6 +123,8 @@ def _copy(value: Any, memo: Memo) -> Any:
         return memo[id(value)]
     if isinstance(value, types.FunctionType):
         return _copy_function(value, memo)
+    if isinstance(value, types.BuiltinMethodType) and isinstance(value.__self__, list | dict | set | deque):
+        return getattr(_copy(value.__self__, memo), value.__name__)  # such as `results.append`
     if isinstance(value, io.IOBase):
         return io.StringIO() if isinstance(value, io.TextIOBase) else io.BytesIO()
     known = {*memo, id(memo)}  # under its own id, the table keeps the originals alive
@@ -130,7 +133,9 @@ def _copy(value: Any, memo: Memo) -> Any:
     except Exception:  # each class fails in its own way
         for half_made in memo.keys() - known:
             del memo[half_made]
-        return value
+    if type(value) is dict:
+        return {key: _copy(each, memo) for key, each in value.items()}
+    return type(value)(_copy(each, memo) for each in value) if type(value) in (list, tuple) else value
 
 
 def _copy_function(function: types.FunctionType, memo: Memo) -> types.FunctionType:

@@ -6,10 +6,12 @@ Classes of other libraries are known by name, so that none of those libraries is
 import inspect
 import itertools
 import re
+import types
 from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from mla_gym import wrappers
 from mla_gym.envs import MLAEnv, MLATimedEnv, RandomTreeEnv
@@ -31,7 +33,10 @@ _UNSEEN_BY_AGENT = frozenset(
 )
 FRAME_STACKS = frozenset({"FrameStackObservation", "VecFrameStack"})
 # These keep nothing that was computed from the instance.
-_PORTABLE = FRAME_STACKS | {"DtypeObservation", "FlattenObservation", "NormalizeObservation", "VecNormalize"}
+_PORTABLE = FRAME_STACKS | frozenset(
+    """DelayObservation DtypeObservation FlattenObservation MaxAndSkipObservation NormalizeObservation
+    TimeAwareObservation TimeFeatureWrapper VecNormalize""".split()  # noqa: SIM905
+)
 
 
 @dataclass
@@ -154,8 +159,11 @@ def _changes_only_rewards(layer: Any) -> bool:
 
 
 def _is_data(key: str, value: Any) -> bool:
+    """Whether a wrapper's attribute may have been computed from the instance or the horizon."""
+    if isinstance(value, types.FunctionType):
+        return bool(value.__closure__ or value.__defaults__ or value.__kwdefaults__)
     plumbing = key in ("env", "venv", "_metadata", "_cached_spec", "_saved_kwargs")
-    return not (plumbing or value is None or isinstance(value, gym.Space | bool | str))
+    return not (plumbing or value is None or isinstance(value, gym.Space | np.ufunc | bool | str))
 
 
 def _answers(base: Any) -> bool:
