@@ -4,6 +4,7 @@ import errno
 import gc
 import importlib
 import os
+import re
 import sys
 import threading
 from pathlib import Path
@@ -25,7 +26,7 @@ def kernels():
     for package in mla_gym, mla_baselines:
         folder = Path(package.__file__).parent
         for path in folder.rglob("*.py"):
-            if "@kernel" in path.read_text() or "numba" in path.read_text():
+            if re.search(r"@kernel|@inner|numba", path.read_text()):
                 module = importlib.import_module(
                     ".".join(path.relative_to(folder.parent).with_suffix("").parts)
                 )

@@ -1,5 +1,6 @@
 """Whole episodes, drawn without a simulator: the same requests that the compiled step draws one by one."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -94,8 +95,12 @@ class Draws:
 
 def stream_key(seed: int | None) -> int:
     """The key of the episodes that follow `reset(seed=seed)`; for None, a fresh one."""
-    entropy = None if seed is None else whole_number(seed, "the seed")
-    return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0])
+    return _key_of(np.random.SeedSequence().entropy if seed is None else whole_number(seed, "the seed"))
+
+
+@functools.lru_cache(maxsize=64)  # an evaluation gives every slot the same seed
+def _key_of(seed: int) -> int:
+    return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
 
 
 def sample_trace(

@@ -11,6 +11,7 @@ Invariant: between steps, a slot's next arrival is later than its time. A finish
 with nothing pending, so a step leaves it as it is.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -71,6 +72,8 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LN2 = 0.6931471805599453
 _ATANH_SERIES = tuple(1 / odd for odd in range(19, 0, -2))
+# These kernels create no array, so they can do without counting references, which slows a single step.
+_in_place = functools.partial(kernel, _nrt=False)
 
 
 @inner
@@ -464,7 +467,7 @@ def _observe(horizon: float, state: Floats, observations: Floats, start: int, st
         observations[column, last] = state[NOW, column] / horizon
 
 
-@kernel
+@_in_place
 def step(
     tree: Records,
     cargo: Records | None,
@@ -524,7 +527,7 @@ def step(
     return ended
 
 
-@kernel
+@_in_place
 def restart(
     settings: Floats,
     alias: Records,
@@ -551,7 +554,7 @@ def _open_stream_at(settings: Floats, rates: Floats | None, slot: Records, start
         _extend_regime(settings, slot, start)
 
 
-@kernel
+@_in_place
 def draw_trace(
     settings: Floats,
     alias: Records,
@@ -572,7 +575,7 @@ def draw_trace(
     return len(times)
 
 
-@kernel
+@_in_place
 def draw_regimes(
     settings: Floats,
     alias: Records,
