@@ -12,6 +12,7 @@ from mla_gym.trace import Trace
 
 # Shorter stretches are not worth a problem of their own: each costs a round trip through Python.
 _MIN_REQUESTS = 256
+_GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly modulo 1
 
 
 class Problem(NamedTuple):
@@ -51,7 +52,7 @@ def problems(instance: Instance, trace: Trace) -> Iterator[Problem]:
         deadlines = np.nextafter(times + distance * (1 + 1e-9), np.inf)
         for part in _stretches(times, deadlines):
             nodes = _Nodes(*tree, vertices[part], times[part], deadlines[part])
-            order = np.lexsort((nodes.leaf, times[part]))  # at equal times, neighbours come together
+            order = _interleaved(times[part], nodes.leaf)
             chosen = part.start + order
             yield Problem(
                 *nodes.arrays(), times[chosen], nodes.leaf[order], distance[chosen], requests[chosen]
@@ -66,6 +67,18 @@ def _stretches(times: Floats, deadlines: Floats) -> Iterator[slice]:
         yield slice(first, int(cuts[index]))
         first = int(cuts[index])
     yield slice(first, len(times))
+
+
+def _interleaved(times: Floats, leaf: Ints) -> Ints:
+    """An order by time that spreads each leaf's requests evenly over their instant.
+
+    Any order of equal times is valid. In this one a well-mixed load is ready after every few requests.
+    """
+    order = np.lexsort((leaf, times))
+    groups = np.searchsorted(times, times) * (leaf.max() + 1) + leaf[order]
+    first, last = np.searchsorted(groups, groups), np.searchsorted(groups, groups, side="right")
+    place = (np.arange(len(order)) - first + leaf[order] * _GOLDEN_RATIO % 1) / (last - first)
+    return order[np.lexsort((place, times))]
 
 
 class _Nodes:

@@ -18,7 +18,8 @@ from mla_gym.oracle.capacity.problem import Problem
 from mla_gym.support.arrays import Floats, Ints
 
 _MAX_ENTRIES = 20_000_000  # in the queues' tables; the lightest edges go without a queue if need be
-_LOADS_COUNTED = 3  # a queue counts its requests up to this many full loads
+_LOADS_COUNTED = 3  # a queue counts its requests up to this many full loads,
+_MAX_TOGETHER = 400  # and beyond them those that arrive at one instant, unless they are more than this
 
 # The ascent. Steps are relative: to a price, to an edge's weight, and to the whole cost of waiting.
 _MOMENTUM = 0.96
@@ -65,6 +66,9 @@ class Relaxation:
         self._pauses = np.minimum(
             np.diff(problem.times, append=problem.times[-1]), 2 * problem.distance.max()
         )
+        # Requests with the same time and leaf are interchangeable, so they share one price.
+        moment = np.searchsorted(problem.times, problem.times)
+        self._kind = np.unique(moment * len(problem.parent) + problem.leaf, return_inverse=True)[1]
         self.work_per_pass = 0.0  # in the latest one
         self._point = _Point(
             problem.distance / problem.capacity[0],
@@ -96,11 +100,12 @@ class Relaxation:
     def _slope(self, point: _Point, step: float, queues: Queues, budget: Budget) -> _Point:
         """How far the trips and the queues disagree on each thing that has a multiplier."""
         _, _, trips, alone, _ = self._evaluate(point, step, queues, budget)
+        served = np.bincount(self._kind, trips.served) / np.bincount(self._kind)
         pending = np.cumsum(trips.pending[:-1], axis=1)
         for queue, above in reversed(self._nested):
             pending[above] += pending[queue]
         return _Point(
-            np.maximum(1 - trips.served, -_STEEPEST),
+            np.maximum(1 - served[self._kind], -_STEEPEST),
             alone.bought[:-1] - trips.bought[:-1],
             np.clip((alone.pending[:-1] - pending) / queues.capacity[:, None], -1, 1),
         )
@@ -155,6 +160,11 @@ def _choose_queues(problem: Problem) -> tuple[Ints, Ints]:
     """The nodes that get a queue, from the top down, and the most requests that each one counts."""
     nodes = np.flatnonzero(problem.binds)
     nodes = nodes[np.argsort(-problem.weight[nodes], kind="stable")]
-    entries = np.cumsum(_LOADS_COUNTED * problem.capacity[nodes] + 20) * len(problem.times)
-    nodes = np.sort(nodes[entries <= _MAX_ENTRIES])
-    return nodes, _LOADS_COUNTED * problem.capacity[nodes]
+    most = _LOADS_COUNTED * problem.capacity[nodes]
+    moment = np.searchsorted(problem.times, problem.times)
+    for queue, node in enumerate(nodes[: _MAX_ENTRIES // len(moment)].tolist()):
+        together = np.bincount(moment[(node <= problem.leaf) & (problem.leaf < problem.after[node])]).max()
+        most[queue] += together - 1 if together <= _MAX_TOGETHER else 0
+    kept = np.flatnonzero(np.cumsum(most + 20) * len(moment) <= _MAX_ENTRIES)
+    kept = kept[np.argsort(nodes[kept])]
+    return nodes[kept], most[kept]

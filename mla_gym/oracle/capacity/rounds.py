@@ -1,5 +1,6 @@
 """The bracket of one `Problem`: first without capacities, then in rounds of ascent and search."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -21,7 +22,9 @@ ROUNDING_ERROR = 1e-11
 """Relative. Bounds this close count as equal, and any other lower bound is lowered by this much."""
 
 _ROUGH_GAP = 0.03  # enough to see whether the capacities matter
-_SMALL_WORK = 1e9  # until this much is spent, the search widens whatever its prospects
+# After the rounds, a wider search that is unlikely to close the gap runs only if it takes this little work.
+_CHEAP_WORK, _CHEAP_WORK_PER_REQUEST = 1.5e9, 3e6
+_MARKUPS = (0.025, 0.1, 0.3)  # of the prices, in a search that hurries
 
 
 class _Round(NamedTuple):
@@ -90,7 +93,7 @@ def _run_rounds(best: Bracket, gap: float, budget: Budget) -> None:
     """Rounds that grow longer, each cut down to the work that is left, and then ever wider searches."""
     if budget.expired:
         return
-    small_until, relaxation = budget.work - _SMALL_WORK, Relaxation(best.problem)
+    relaxation = Relaxation(best.problem)
     searches = _Searches(best, relaxation.certify(budget), gap, budget)
     for first_step, passes, widths in _ROUNDS:
         passes = int(min(passes, 0.7 * budget.work / relaxation.work_per_pass))
@@ -100,15 +103,17 @@ def _run_rounds(best: Bracket, gap: float, budget: Budget) -> None:
         searches.consider(relaxation.certify(budget))
         for width in widths:
             searches.find(width)
+        searches.hurry(widths[-1])
         if searches.promising(1.8):
             searches.prove(8 * widths[-1])
         if searches.finished:
             return
-    # A search's work grows exponentially with the gap that it closes. With a time limit, there is no limit on
-    # work, and `small_until` is infinite.
-    width = _ROUNDS[-1].widths[-1]
-    while not searches.finished and (budget.work >= small_until or searches.promising(1.35)):
+    # A search's work grows exponentially with the gap that it closes.
+    width, cheap = _ROUNDS[-1].widths[-1], max(_CHEAP_WORK, _CHEAP_WORK_PER_REQUEST * len(best.trips))
+    while not searches.finished:
         width *= 4
+        if not (math.isinf(budget.work) or searches.promising(1.35) or searches.work(width) <= cheap):
+            return
         searches.prove(8 * width)
         if searches.find(width) < width:
             return
@@ -137,25 +142,41 @@ class _Searches:
         """Whether a search would close the gap if it gained `factor` times what the best one has."""
         return self._proof.bound + factor * self._gain >= self._best.target(self._gap)
 
+    def work(self, width: int) -> float:
+        """About what `find` would take."""
+        return width * self._work_per_state
+
     def find(self, width: int) -> int:
         """Look for a cheaper schedule. Returns the width that was used."""
-        width = int(
-            min(width, beam.widest(self._best.problem), 0.9 * self._budget.work / self._work_per_state)
-        )
-        if width >= 1:
+        if width := self._allowed(width, 0.9):
             self._work_per_state = self._search(width, self._best.target(0), for_bound=False) / width
         return width
 
+    def hurry(self, width: int) -> None:
+        """While the gap is wide, look for schedules with prices that are marked up. This gives no bound.
+
+        Where many trips tie, as at equal times, the beam fills with states that put off serving at no visible
+        cost, until it is too late. Higher prices favour the states that have served more.
+        """
+        terms, profits = self._proof.terms, np.full_like(self._proof.profits, np.inf)
+        for markup in _MARKUPS:
+            if not self._best.within(markup / 2) and (allowed := self._allowed(width, 0.9)):
+                eager = self._proof._replace(
+                    terms=terms._replace(prices=terms.prices * (1 + markup)), profits=profits
+                )
+                found = beam.search(self._best.problem, eager, allowed, np.inf, False, self._budget)
+                self._best.offer(found.trips, 0.0)
+
     def prove(self, width: int) -> None:
         """Try to show that no schedule is cheap enough to leave the gap open."""
-        affordable = 2 * self._budget.work / self._work_per_state  # such a search ends early
-        width = int(min(width, beam.widest(self._best.problem), affordable))
-        if width >= 1:
+        if width := self._allowed(width, 2):  # such a search ends early, so it takes less work than its width
             self._search(width, self._best.target(self._gap), for_bound=True)
 
+    def _allowed(self, width: int, share: float) -> int:
+        affordable = max(share * self._budget.work / self._work_per_state, 0)
+        return 0 if self.finished else int(min(width, beam.widest(self._best.problem), affordable))
+
     def _search(self, width: int, cutoff: float, for_bound: bool) -> float:
-        if self.finished:
-            return 1.0
         found = beam.search(self._best.problem, self._proof, width, cutoff, for_bound, self._budget)
         self._best.offer(found.trips, found.lower)
         self._gain = max(self._gain, found.lower - self._proof.bound)
