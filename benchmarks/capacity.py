@@ -1,4 +1,4 @@
-"""The oracle with capacities beside the integer program in HiGHS, printed as the tables of docs/capacities.md.
+"""The oracle with capacities beside the integer program in HiGHS, as the tables of docs/capacities.md.
 
     python benchmarks/capacity.py
 
