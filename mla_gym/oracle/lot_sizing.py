@@ -2,20 +2,22 @@
 
 import numpy as np
 
+from mla_gym.oracle.compiling import kernel_in_place
 from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Floats, Ints
-from mla_gym.support.compiled import kernel
 
 
 def batch_everything(problem: Subproblem, weight: float) -> Ints:
     """The moment that serves each request, if each service takes all that is pending and costs `weight`."""
-    before = np.append(0, np.cumsum(np.bincount(problem.moment)))
-    return _best_batches(problem.times, before, weight)[problem.moment]
+    moments = len(problem.times)
+    before, served = np.bincount(problem.moment + 1).cumsum(), np.zeros(moments, np.int64)
+    _best_batches(problem.times, before, weight, np.zeros(moments, np.int64), np.zeros(moments), served)
+    return served[problem.moment]
 
 
-@kernel
-def _best_batches(times: Floats, before: Ints, weight: float) -> Ints:
-    """The moment that serves each moment's requests. `before[t]` requests arrive before moment t.
+@kernel_in_place
+def _best_batches(times: Floats, before: Ints, weight: float, queue: Ints, lag: Floats, served: Ints) -> None:
+    """Set `served` to the moment that serves each moment's requests. `before[t]` arrive before moment t.
 
     The requests of the next service are its *batch*, and a *candidate* is a moment at which that batch may
     have begun. A candidate's cost grows linearly in time, and an older one's grows faster, so each is the
@@ -23,8 +25,7 @@ def _best_batches(times: Floats, before: Ints, weight: float) -> Ints:
     candidate's `lag` is how long after its own moment it becomes cheaper than the one before it. Only
     differences of costs and of times are formed, which keeps the precision on long traces.
     """
-    moments = len(times)
-    queue, lag, began = np.zeros(moments, np.int64), np.zeros(moments), np.zeros(moments, np.int64)
+    moments, began = len(times), served  # until the end it holds where each moment's best last batch began
     front = back = 0
     spread = 0.0  # the cost of the last candidate minus that of the first
     for moment in range(1, moments):
@@ -54,9 +55,8 @@ def _best_batches(times: Floats, before: Ints, weight: float) -> Ints:
             )
         began[moment] = queue[front]
 
-    served, service = np.empty(moments, np.int64), moments - 1
+    service, first = moments - 1, began[moments - 1]
     for moment in range(moments - 1, -1, -1):
-        if moment < began[service]:
-            service = moment
+        if moment < first:
+            service, first = moment, began[moment]
         served[moment] = service
-    return served

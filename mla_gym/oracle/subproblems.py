@@ -1,4 +1,4 @@
-"""Splitting a trace into problems that are solved on their own, each on the smallest tree that it needs."""
+"""Splitting a trace into subproblems that are solved apart, each on the smallest tree that it needs."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,90 +6,116 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_gym.instance import Instance
+from mla_gym.oracle.compiling import kernel_in_place
+from mla_gym.structure import saturation
 from mla_gym.support.arrays import Floats, Ints
-from mla_gym.support.compiled import kernel
 from mla_gym.trace import Trace
 
-# Shorter stretches are not worth a problem of their own: each costs a round trip through Python.
+# A shorter stretch of time is not worth a subproblem of its own, which costs some calls from Python.
 _MIN_REQUESTS = 512
 
 
-class Subproblem(NamedTuple):
-    """Requests of one branch, on a tree whose every vertex has a request or several children.
+class _RatedTree(NamedTuple):
+    parent: Ints
+    weight: Floats
+    rate: Floats
 
-    The m vertices are in depth-first order, so 0 is the top. A *moment* is a time at which a request arrives.
+
+class Rhythm(NamedTuple):
+    """Estimates that guide the search for prices. No bound rests on them."""
+
+    times: Floats  # (moments,) from 0, with every pause shortened that no request would wait across
+    rate: Floats  # (m,) each vertex's requests per unit of that time
+    period: Floats  # (m,) its saturation period at those rates
+    services: float  # of the top
+
+
+class Subproblem(NamedTuple):
+    """Requests of one branch, on a tree in which every vertex has a request or several children.
+
+    The m vertices are in depth-first order, and vertex 0 is the *top*. A *moment* is a time at which a
+    request arrives. A schedule is written as the moment that serves each request.
     """
 
     parent: Ints  # (m,)
     weight: Floats  # (m,)
-    distance: Floats  # (m,)
+    distance: Floats  # (m,) from the root
     times: Floats  # (moments,) increasing
-    moment: Ints  # (requests,) not decreasing
+    moment: Ints  # (requests,) at which each arrives, not decreasing
     vertex: Ints  # (requests,)
-    request: Ints  # (requests,) their places in the whole trace
+    request: Ints  # (requests,) their places in the trace from which they were taken
 
-    def part(self, first: int, last: int) -> "Subproblem":
-        """The problem of the requests `first` to `last - 1`."""
-        chosen = slice(first, last)
-        times = self.times[self.moment[chosen]]
-        return Subproblem(
-            *_contract(self.parent, self.weight, times, self.vertex[chosen]), self.request[chosen]
-        )
+    @property
+    def cells(self) -> int:
+        """Its size: the vertices times the moments."""
+        return len(self.parent) * len(self.times)
 
-    def postponed(self, moments: Ints) -> tuple["Subproblem", Ints]:
-        """The problem in which services may happen only in `moments` or the last, and where its moments were.
-
-        Each request arrives at the next such moment, which changes every schedule's cost by one constant.
-        """
-        allowed = np.union1d(moments, [len(self.times) - 1])
-        moved = allowed[np.searchsorted(allowed, self.moment)]
-        problem = Subproblem(
-            *_contract(self.parent, self.weight, self.times[moved], self.vertex), self.request
-        )
-        return problem, np.unique(moved)
+    def part(self, first: int, end: int) -> "Subproblem":
+        """The subproblem of the requests `first` to `end - 1`."""
+        tree, times = (self.parent.tolist(), self.weight.tolist()), self.times[self.moment[first:end]]
+        return _contract(*tree, times, self.vertex[first:end], self.request[first:end])
 
     def price(self, served: Ints) -> float:
-        """The cost of serving each request in the moment given."""
-        delay = np.sum(self.times[served] - self.times[self.moment])
-        order = np.argsort(served, kind="stable")
-        return float(delay + _trips(self.parent, self.weight, served[order], self.vertex[order]))
+        """The cost of serving each request at the moment given."""
+        delay, order = (self.times[served] - self.times[self.moment]).sum(), served.argsort(kind="stable")
+        return float(delay + self._service_cost(served[order], self.vertex[order]))
+
+    def subtree_sums(self, values: np.ndarray) -> np.ndarray:
+        """For each vertex, the sum of `values` over its subtree."""
+        sums, parent = values.tolist(), self.parent.tolist()
+        for vertex in range(len(sums) - 1, 0, -1):
+            sums[parent[vertex]] += sums[vertex]
+        return np.array(sums)
+
+    def periods(self, rate: Floats) -> Floats:
+        """Each vertex's saturation period, if requests arrived at these rates."""
+        return saturation(_RatedTree(self.parent, self.weight, rate)).period
+
+    def rhythm(self) -> Rhythm:
+        """How often its vertices would be served, if its requests arrived evenly."""
+        times = np.append(0, np.cumsum(np.minimum(np.diff(self.times), 2 * self.distance.max())))
+        rate = np.bincount(self.vertex, minlength=len(self.parent)) / times[-1]
+        period = self.periods(rate)
+        return Rhythm(times, rate, period, min(times[-1] / period[0] + 1, len(times)))
 
     def halves(self) -> tuple["Subproblem", "Subproblem", float]:
         """The earlier and the later moments, and the most that solving them apart can add to the optimum.
 
-        That is one trip for the earlier requests that an optimal schedule may keep waiting past the cut.
+        That is one service for the earlier requests that an optimal schedule may keep waiting past the cut.
         """
         middle = len(self.times) // 2
         cut = int(np.searchsorted(self.moment, middle))
         earlier = self.vertex[:cut]
         waiting = earlier[self.times[middle] - self.times[self.moment[:cut]] <= self.distance[earlier]]
-        trip = _trips(self.parent, self.weight, np.zeros_like(waiting), waiting)
-        return self.part(0, cut), self.part(cut, len(self.moment)), trip
+        return self.part(0, cut), self.part(cut, len(self.moment)), self._service_cost(0 * waiting, waiting)
+
+    def _service_cost(self, served: Ints, vertex: Ints) -> float:
+        return _weigh_services(self.parent, self.weight, served, vertex, np.zeros(len(self.parent), np.int64))
 
 
 def independent_subproblems(instance: Instance, trace: Trace) -> Iterator[Subproblem]:
-    """Pieces whose optima sum to the trace's: branches, cut wherever no request would wait across."""
-    place = _depth_first_places(instance.order, instance.parent)
-    listed = np.argsort(place)
-    parent, weight = np.append(place, -1)[instance.parent[listed]], instance.weight[listed]
+    """Subproblems whose optima sum to the trace's: branches, cut wherever no request would wait across."""
+    place = _depth_first_places(instance.order.tolist(), instance.parent.tolist())
+    listed = place[:-1].argsort()
+    parent, weight = place[instance.parent[listed]], instance.weight[listed]
     for problem in branches(parent, weight, trace.times, place[trace.vertices]):
         yield from _stretches(problem)
 
 
 def branches(parent: Ints, weight: Floats, times: Floats, vertex: Ints) -> Iterator[Subproblem]:
-    """A problem for each branch of a depth-first forest that has a request. One at vertex -1 is left out."""
-    tops = np.append(np.flatnonzero(parent < 0), len(parent))
-    branch = np.searchsorted(tops, vertex, side="right") - 1
-    by_branch = np.argsort(branch, kind="stable")
-    bounds = np.searchsorted(branch[by_branch], np.arange(len(tops)))
-    for each in np.flatnonzero(np.diff(bounds)).tolist():
+    """A subproblem for each branch of a depth-first forest. Requests at the vertex -1 are left out."""
+    tops = np.concatenate([(parent < 0).nonzero()[0], [len(parent)]])
+    branch = tops.searchsorted(vertex, side="right") - 1
+    by_branch = branch.argsort(kind="stable")
+    bounds = branch[by_branch].searchsorted(np.arange(len(tops)))
+    for each in (bounds[1:] > bounds[:-1]).nonzero()[0].tolist():
         top, end, requests = tops[each], tops[each + 1], by_branch[bounds[each] : bounds[each + 1]]
-        tree = np.maximum(parent[top:end] - top, -1), weight[top:end]
-        yield Subproblem(*_contract(*tree, times[requests], vertex[requests] - top), requests)
+        tree = [-1, *(parent[top + 1 : end] - top).tolist()], weight[top:end].tolist()
+        yield _contract(*tree, times[requests], vertex[requests] - top, requests)
 
 
 def _stretches(problem: Subproblem) -> Iterator[Subproblem]:
-    """Cut where every earlier request has waited longer than a trip of its own would cost."""
+    """Cut wherever every earlier request has waited for longer than a service of its own would cost."""
     first, least = 0, max(_MIN_REQUESTS, len(problem.parent) // 16)
     if len(problem.parent) > 1 and len(problem.moment) >= 2 * least:
         times = problem.times[problem.moment]
@@ -101,58 +127,52 @@ def _stretches(problem: Subproblem) -> Iterator[Subproblem]:
     yield problem.part(first, len(problem.moment)) if first else problem
 
 
-@kernel
-def _depth_first_places(order: Ints, parent: Ints) -> Ints:
-    n = len(order)
-    size = np.ones(n + 1, np.int64)
-    for index in range(n - 1, -1, -1):
-        size[parent[order[index]]] += size[order[index]]
-    place, free = np.empty(n, np.int64), np.zeros(n + 1, np.int64)  # the next free place under each vertex
+def _depth_first_places(order: list[int], parent: list[int]) -> Ints:
+    """Each vertex's place in depth-first order, and a last entry of -1 for the root."""
+    size = [1] * (len(order) + 1)
+    for vertex in reversed(order):
+        size[parent[vertex]] += size[vertex]
+    place, free = [-1] * len(size), [0] * len(size)  # `free` is the next free place under each vertex
     for vertex in order:
         place[vertex] = free[parent[vertex]]
         free[parent[vertex]] += size[vertex]
         free[vertex] = place[vertex] + 1
-    return place
+    return np.array(place, np.int64)
 
 
-@kernel
 def _contract(
-    parent: Ints, weight: Floats, times: Floats, vertex: Ints
-) -> tuple[Ints, Floats, Floats, Floats, Ints, Ints]:
-    """Drop the vertices that lead to no request, and merge those that only pass requests on."""
-    n, requests = len(parent), len(vertex)
-    reasons = np.zeros(n + 1, np.int64)  # a vertex stays for two: a request counts 2 and a child in use 1
-    for each in vertex:
-        reasons[each] = 2
-    for old in range(n - 1, -1, -1):
-        reasons[parent[old]] += reasons[old] > 0
-    new_parent, new_weight, distance = np.empty(n, np.int64), np.empty(n), np.zeros(n + 1)
-    kept_as, carried, m = np.empty(n + 1, np.int64), np.zeros(n + 1), 0
-    kept_as[n] = -1
+    parent: list[int], weight: list[float], times: Floats, vertex: Ints, request: Ints
+) -> Subproblem:
+    """Drop the vertices that lead to no request, and merge each that only passes requests on."""
+    n = len(parent)
+    # A vertex stays if it has two reasons. A request counts as two, and each child in use as one.
+    reasons = [2 * count for count in np.bincount(vertex, minlength=n + 1).tolist()]
+    for old in range(n - 1, 0, -1):
+        if reasons[old]:
+            reasons[parent[old]] += 1
+    new_parent: list[int] = []
+    new_weight: list[float] = []
+    distance: list[float] = []
+    kept_as, carried = [-1] * (n + 1), [0.0] * (n + 1)  # the nearest vertex kept, and the weight since it
     for old in range(n):
         above, edge = kept_as[parent[old]], carried[parent[old]] + weight[old]
         if reasons[old] < 2:
             kept_as[old], carried[old] = above, edge
         else:
-            kept_as[old], new_parent[m], new_weight[m], distance[m] = m, above, edge, distance[above] + edge
-            m += 1
-    moment_times, moment, new_vertex = (
-        np.empty(requests),
-        np.empty(requests, np.int64),
-        np.empty(requests, np.int64),
-    )
-    moments = 0
-    for request in range(requests):
-        moments += request == 0 or times[request] > times[request - 1]
-        moment_times[moments - 1], moment[request] = times[request], moments - 1
-        new_vertex[request] = kept_as[vertex[request]]
-    return new_parent[:m], new_weight[:m], distance[:m], moment_times[:moments], moment, new_vertex
+            kept_as[old] = len(new_parent)
+            new_parent.append(above)
+            new_weight.append(edge)
+            distance.append(edge + distance[above] if above >= 0 else edge)
+    is_new = np.ones(len(times), np.bool_)
+    np.greater(times[1:], times[:-1], out=is_new[1:])
+    tree = np.array(new_parent, np.int64), np.array(new_weight), np.array(distance)
+    return Subproblem(*tree, times[is_new], is_new.cumsum() - 1, np.array(kept_as, np.int64)[vertex], request)
 
 
-@kernel
-def _trips(parent: Ints, weight: Floats, served: Ints, vertex: Ints) -> float:
-    """The weight of the subtrees that join the requests of each service. `served` is sorted."""
-    bought_in, total = np.zeros(len(parent), np.int64), 0.0
+@kernel_in_place
+def _weigh_services(parent: Ints, weight: Floats, served: Ints, vertex: Ints, bought_in: Ints) -> float:
+    """The weight of the subtrees that join each service's requests. `served` is sorted, `bought_in` zeros."""
+    total = 0.0
     for request in range(len(served)):
         edge, service = vertex[request], served[request] + 1
         while edge >= 0 and bought_in[edge] != service:

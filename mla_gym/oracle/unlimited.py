@@ -1,34 +1,122 @@
-"""The oracle's method for edges that carry any number of requests: split the trace, and solve each part."""
+"""The oracle for edges that carry any number of requests: split the trace, and solve each subproblem.
+
+Two methods narrow a subproblem's bracket. The one in `small/` can prove a schedule optimal. The one in
+`large/` comes within a fraction of a percent far sooner, and is compiled only if it gets a turn.
+"""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from mla_gym.instance import Instance
+from mla_gym.oracle.bracket import ROUNDING_ERROR, Bracket
 from mla_gym.oracle.budget import Budget
-from mla_gym.oracle.rounds import ROUNDING_ERROR, solve_subproblem
+from mla_gym.oracle.lot_sizing import batch_everything
+from mla_gym.oracle.small import rounds as small
 from mla_gym.oracle.solution import Services, Solution
-from mla_gym.oracle.subproblems import independent_subproblems
+from mla_gym.oracle.subproblems import Subproblem, independent_subproblems
 from mla_gym.scope import Scope
 from mla_gym.trace import Trace
 
 SUPPORTS = Scope()
 
+# A subproblem's *cells* are its vertices times its moments. It is small if it is within either of these.
+_SMALL_VERTICES = 24
+_SMALL_CELLS = 30_000
+# It is halved if it has more cells than this, or if its vertices times its top's services exceed the second.
+_MAX_CELLS = 2_000_000_000
+_MAX_SERVED_CELLS = 4_000_000
+
 
 def bracket(instance: Instance, trace: Trace, gap: float, budget: Budget) -> Solution:
     """A schedule and a lower bound, within `gap` of each other unless the budget runs out."""
-    problems = independent_subproblems(instance, trace)
-    # Small problems go first, and leave what they do not use to the large ones.
-    sized = sorted(
-        ((len(problem.times) * len(problem.parent), problem) for problem in problems),
-        key=lambda pair: pair[0],
-    )
-    left = sum(size for size, _ in sized)
+    # Small subproblems go first, and leave what they do not use of the budget to the large ones.
+    problems = sorted(independent_subproblems(instance, trace), key=lambda problem: problem.cells)
+    left = sum(problem.cells for problem in problems)
     served_at, costs, lowers = np.empty(len(trace)), [], []
-    for size, problem in sized:
-        best = solve_subproblem(problem, gap, budget.share(size / left))
-        left -= size
+    for problem in problems:
+        best = solve_subproblem(problem, gap, budget.share(problem.cells / left))
+        left -= problem.cells
         served_at[problem.request] = problem.times[best.served]
         costs.append(best.cost)
         lowers.append(best.cost if best.lower >= best.cost * (1 - 2 * ROUNDING_ERROR) else best.lower)
     return Solution(math.fsum(costs), math.fsum(lowers), Services(instance, served_at, trace.vertices))
+
+
+def solve_subproblem(problem: Subproblem, gap: float, budget: Budget) -> Bracket:
+    """Narrow the bracket until it is within `gap` or the budget is used up."""
+    best = Bracket(problem, gap)
+    if len(problem.parent) == 1 or len(problem.times) == 1:
+        best.prove(best.offer(batch_everything(problem, problem.weight[0])))
+        return best
+    if not budget.expired:
+        (_solve_halves if _is_too_large(problem) else _take_turns)(best, budget)
+    if not best.closed:
+        _estimate(best)
+    return best
+
+
+def _take_turns(best: Bracket, budget: Budget) -> None:
+    """Give each turn to the method that is behind on its share of the work. There is always one turn."""
+    problem = best.problem
+    meter = Budget(0.0, math.inf, parent=budget)  # counts the work even where there is no limit on it
+    budget = Budget(budget.work, budget.deadline, budget.stop, meter)
+    methods = {"small": small.narrow(best, budget), "large": _narrow_large(best, budget)}
+    # The method that is less likely to be needed starts with a handicap.
+    is_small = len(problem.parent) <= _SMALL_VERTICES or problem.cells <= _SMALL_CELLS
+    head_start = 3e8 + 2e4 * problem.cells if is_small else 0.0
+    spent = {"small": 0.0 if is_small else 2e3 * problem.cells, "large": 0.0}
+    while min(spent.values()) < math.inf:
+        share = _small_share(best)
+        turn = "small" if (spent["small"] - head_start) / share < spent["large"] / (1 - share) else "large"
+        before = meter.work
+        finished = next(methods[turn], True)
+        spent[turn] += math.inf if finished else before - meter.work
+        if best.closed or budget.expired or (budget.work <= 0 and best.cost < math.inf):
+            return
+
+
+def _small_share(best: Bracket) -> float:
+    """The part of the work that the exact method deserves.
+
+    Its search must keep every partial schedule that is within `missing` of the bound. That is feasible only
+    if `missing` is the cost of a few requests at most.
+    """
+    if best.cost == math.inf:
+        return 0.5
+    requests = best.missing / best.cost * len(best.problem.vertex)
+    return (0.8 if best.gap < 5e-4 else 0.2) / (1 + (requests / 4) ** 2)
+
+
+def _narrow_large(best: Bracket, budget: Budget) -> Iterator[None]:
+    from mla_gym.oracle.large import rounds
+
+    yield from rounds.narrow(best, budget)
+
+
+def _is_too_large(problem: Subproblem) -> bool:
+    """Whether one pass over it would take seconds, or the local search's table would not fit in memory."""
+    if problem.cells <= _MAX_SERVED_CELLS:
+        return False
+    return problem.cells > _MAX_CELLS or len(problem.parent) * problem.rhythm().services > _MAX_SERVED_CELLS
+
+
+def _solve_halves(best: Bracket, budget: Budget) -> None:
+    earlier, later, trip = best.problem.halves()
+    first = solve_subproblem(earlier, best.gap / 2, budget.share(0.5))
+    second = solve_subproblem(later, best.gap / 2, budget)
+    best.offer(np.concatenate([first.served, second.served + len(earlier.times)]))
+    best.prove(first.lower + second.lower - trip)
+
+
+def _estimate(best: Bracket) -> None:
+    """A rough bracket in linear time, from treating the tree as one edge."""
+    problem, top = best.problem, best.problem.weight[0]
+    whole = float(problem.weight.sum())
+    for weight in (whole, math.sqrt(whole * top), top):
+        served = batch_everything(problem, weight)
+        best.offer(served)
+    # Any schedule pays at least the optimum of the top edge alone, and for every other edge once.
+    delay = float(np.sum(problem.times[served] - problem.times[problem.moment]))
+    best.prove(delay + top * np.count_nonzero(np.diff(served)) + whole)

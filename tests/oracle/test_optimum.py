@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mla_gym import PRESETS, InputError, Instance, Trace, load_instance, price_schedule, sample_trace, solve
-from mla_gym.oracle import rounds
+from mla_gym.oracle.bracket import Bracket
 from mla_gym.oracle.textbook import solve_textbook, textbook_relaxation
 from oracle_cases import KINDS, brute_force, random_case
 from support import LOT_SIZING, REFERENCE_CASES, reference_case
@@ -56,14 +56,14 @@ def test_the_textbook_model_runs_between_a_users_runs_of_highs_on_two_threads():
 
 
 def test_bounds_rounded_up_to_whole_numbers_stay_under_the_optimum(monkeypatch):
-    prove, proofs = rounds.Bracket.prove, []
+    prove, proofs = Bracket.prove, []
 
     def recording(self, lower):
         before = self.lower
         prove(self, lower)
         proofs.append((max(before, lower), self.lower))
 
-    monkeypatch.setattr(rounds.Bracket, "prove", recording)
+    monkeypatch.setattr(Bracket, "prove", recording)
     rounded = 0
     for seed in range(15):
         rng, unit = np.random.default_rng(seed), (1, 0.25, 3)[seed % 3]

@@ -1,6 +1,7 @@
 """Wherever the oracle stops, its schedule is valid and the optimum lies in its bracket."""
 
 import itertools
+import math
 import signal
 import subprocess
 import sys
@@ -8,9 +9,10 @@ import sys
 import pytest
 
 from mla_gym import InexactWarning, evaluate, load_instance, price_schedule, sample_trace, solve
-from mla_gym.oracle import budget, rounds
+from mla_gym.oracle import budget, unlimited
+from mla_gym.oracle.bracket import Bracket
 from mla_gym.oracle.budget import Budget
-from mla_gym.oracle.small import chains, search
+from mla_gym.oracle.small import chains, rounds, search
 from mla_gym.oracle.subproblems import independent_subproblems
 from mla_gym.oracle.textbook import solve_textbook
 from oracle_cases import random_case
@@ -35,8 +37,10 @@ def test_gap(hard, gap):
     assert solution.cost - solution.lower_bound <= gap * solution.cost
 
 
-@pytest.mark.parametrize("looks", [0, 1, 2, 3, 5, 8, 13, 21, 34, 55])
-def test_time_running_out_at_any_look_at_the_clock(hard, monkeypatch, looks):
+@pytest.mark.parametrize("looks", [0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144])
+@pytest.mark.parametrize("small_cells", [0, 10**6], ids=["large first", "small first"])
+def test_time_running_out_at_any_look_at_the_clock(hard, monkeypatch, looks, small_cells):
+    monkeypatch.setattr(unlimited, "_SMALL_CELLS", small_cells)
     clock = itertools.count()
     monkeypatch.setattr(Budget, "expired", property(lambda self: next(clock) >= looks))
     assert_honest(solve(*hard[:2], time_limit=1), *hard)
@@ -57,12 +61,15 @@ def test_work_running_out_warns_and_repeats(hard, monkeypatch):
     assert first == second
 
 
-@pytest.mark.parametrize(("limit", "size"), [("MAX_CELLS", 60), ("MAX_VALUES", 150)])
-def test_memory_running_out(monkeypatch, limit, size):
-    cases = [random_case(seed, vertices=10, requests=60) for seed in range(80)]
+@pytest.mark.parametrize(
+    ("module", "limit", "size"),
+    [(chains, "MAX_CELLS", 60), (chains, "MAX_VALUES", 150), (unlimited, "_MAX_SERVED_CELLS", 30)],
+)
+def test_memory_running_out(monkeypatch, module, limit, size):
+    cases = [random_case(seed, vertices=10, requests=60) for seed in range(40)]
     optima = [solve(*case).cost for case in cases]
-    monkeypatch.setattr(chains, limit, size)
-    solutions = [solve(*case, time_limit=60) for case in cases]
+    monkeypatch.setattr(module, limit, size)
+    solutions = [unlimited.bracket(*case, 0, Budget(5e6, math.inf)) for case in cases]
     for solution, case, optimum in zip(solutions, cases, optima, strict=True):
         assert_honest(solution, *case, optimum)
     assert not all(solution.exact for solution in solutions)
@@ -70,21 +77,26 @@ def test_memory_running_out(monkeypatch, limit, size):
 
 def test_a_search_without_room_for_its_trails(hard, monkeypatch):
     monkeypatch.setattr(search, "_MAX_TRAIL_BYTES", 0)
-    monkeypatch.setattr(budget, "WORK", 1e8)
-    with pytest.warns(InexactWarning):
-        assert_honest(solve(*hard[:2]), *hard)
+    solution = unlimited.bracket(*hard[:2], 0, Budget(1e7, math.inf))
+    assert_honest(solution, *hard)
+    assert not solution.exact
 
 
-def test_poor_prices_and_a_narrow_beam_still_bound_the_optimum():
-    poor = [rounds._Round(passes=2, hottest=20, coldest=10, beams=(4,), patience=1, rounding=3)]
+def test_poor_prices_and_a_narrow_beam_still_bound_the_optimum(monkeypatch):
+    cases = [random_case(seed, vertices=25, requests=60) for seed in range(120)]
+    problems = [
+        problem for case in cases for problem in independent_subproblems(*case) if len(problem.times) > 1
+    ]
+    optima = [unlimited.solve_subproblem(problem, 0, Budget.of(None, None)).cost for problem in problems]
+    monkeypatch.setattr(
+        rounds, "_ROUNDS", [rounds._Round(passes=2, hottest=20, coldest=10, beams=(4,), patience=1)]
+    )
     loose = 0
-    for seed in range(120):
-        instance, trace = random_case(seed, vertices=25, requests=60)
-        for problem in independent_subproblems(instance, trace):
-            optimum = rounds.solve_subproblem(problem, 0, Budget.of(None, None)).cost
-            best = rounds.solve_subproblem(problem, 0, Budget.of(None, None), poor)
-            assert best.lower <= optimum * (1 + 1e-9) <= best.cost * (1 + 2e-9)
-            loose += best.cost > optimum * (1 + 1e-9)
+    for problem, optimum in zip(problems, optima, strict=True):
+        best = Bracket(problem, 0)
+        list(rounds.narrow(best, Budget.of(None, None)))
+        assert best.lower <= optimum * (1 + 1e-9) <= best.cost * (1 + 2e-9)
+        loose += best.cost > optimum * (1 + 1e-9)
     assert loose
 
 
@@ -101,6 +113,7 @@ def test_ctrl_c_ends_a_long_solve():
 import os, signal, threading, mla_gym
 signal.signal(signal.SIGINT, signal.default_int_handler)
 mla_gym.solve("mixed", mla_gym.sample_trace("mixed", 0))
+mla_gym.solve("tree256", mla_gym.sample_trace("tree256", 0), gap=0.05)
 threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
 mla_gym.solve("tree256", mla_gym.sample_trace("tree256", 0), time_limit=3600)
 """

@@ -1,242 +1,238 @@
-"""The search kernel: a dynamic program over the moments whose state is the state of every vertex.
+"""The search kernel: a dynamic program over the moments, whose state is the states of all the vertices.
 
-A *candidate* is such a joint state with the least cost known for it. Its *bound* adds the vertices' backward
-values, so no schedule through it costs less. Invariant: every optimal schedule passes through a candidate in
-the beam, or costs at least `dropped`.
+A *candidate* is such a joint state, with the least cost known for reaching it. Its *bound* adds the vertices'
+backward values, so no schedule through it costs less. The *beam* is the candidates that are kept. Invariant:
+every optimal schedule passes through a candidate in the beam, or costs at least `dropped`.
+
+`candidates` and their joint states, `joint`, have two halves: the beam before the present moment and the
+beam after it. The halves change roles at every moment.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.oracle.small.chains import Chains
-from mla_gym.oracle.subproblems import Subproblem
+from mla_gym.oracle.compiling import kernel_in_place, record
 from mla_gym.support.arrays import Floats, Ints, Records
-from mla_gym.support.compiled import inner, kernel
+from mla_gym.support.compiled import inner
 
-CANDIDATE = np.dtype([("cost", "f8"), ("bound", "f8"), ("code", "u8"), ("trail", "i4"), ("served", "i4")])
-PROGRESS = np.dtype(
-    [
-        ("moment", "i8"),  # the next one
-        ("size", "i8"),  # of the beam
-        ("trails", "i8"),  # in use
-        ("work", "i8"),  # vertices visited
-        ("cutoff", "f8"),  # within a moment: candidates with this bound or more are dropped
-        ("reach", "f8"),  # how far above the best the cutoff starts
-        ("dropped", "f8"),  # the least cutoff so far
-    ]
+CANDIDATE = record(
+    cost="f8",
+    bound="f8",
+    code="u8",  # a hash of its joint state
+    trail="i4",  # its last service, or -1
+    served="i4",  # whether it has a service at the present moment
+)
+PROGRESS = record(
+    moment="i8",  # the present one
+    start="i8",  # of the half that holds the beam after it
+    end="i8",  # of that beam
+    trails="i8",  # in use
+    work="i8",  # vertices visited
+    cutoff="f8",  # at the present moment, candidates with this bound or more are dropped
+    reach="f8",  # how far above the best bound the cutoff starts
+    dropped="f8",  # the least cutoff so far
 )
 # One vertex, seen from one candidate.
-CHOICE = np.dtype(
-    [
-        ("open", "f8"),  # the least bound of its subtree if it is served
-        ("shut", "f8"),  # and if it is not
-        ("waiting", "f8"),  # the delay that it adds before the next moment if it is not
-        ("extra", "f8"),  # the regret of the choices before it
-        ("free", "?"),  # whether the other choice is still to be tried
-        ("taken", "?"),
-        ("forced", "?"),
-        ("pending", "?"),  # at it or below
-    ]
+CHOICE = record(
+    parent="i8",
+    weight="f8",
+    open="f8",  # the least bound of its subtree if it is served
+    shut="f8",  # and if it is not
+    waiting="f8",  # the delay that it adds before the next moment if it is not served
+    extra="f8",  # what the choices at the vertices before it add to the least bound
+    empty="u4",  # its state if it is served
+    free="?",  # whether the other choice is still to be tried
+    taken="?",  # whether it is served
+    forced="?",  # whether it is served if its parent is
+    pending="?",  # whether a request is, at it or below
 )
-
-
-class Beam(NamedTuple):
-    """The candidates before and after a moment; the two halves swap with the moment's parity."""
-
-    progress: Records  # (1,)
-    candidates: Records  # (2, capacity)
-    states: Records  # (2, capacity, m) uint32
-    table: Ints  # a power of two long: candidates by their code, or -1
-    # A trail records one service: the trail before it, its moment, and a bit for each vertex left empty.
-    links: Records  # (room, 2) int32
-    emptied: Records  # (room, ceil(m / 8)) uint8
+_SCRAMBLE, _HIGH_BITS = np.uint64(0x9E3779B97F4A7C15), np.uint64(33)
 
 
 @inner
 def _weigh(
-    problem: Subproblem, chains: Chains, values: Floats, moment: int, state: Records, choices: Records
+    choices: Records,
+    states: Records,
+    windows: Records,
+    values: Floats,
+    joint: Records,
+    this: Records,
+    now: int,
+    source: int,
 ) -> None:
-    """The bound of serving, and of not serving, each subtree from one candidate."""
-    m, at = len(state), chains.offset[moment]
-    wait = problem.times[min(moment + 1, len(problem.times) - 1)] - problem.times[moment]
+    """The bounds of serving, and of not serving, each subtree from the candidate `source`."""
+    at, arrival = np.int64(this.offset), this.arrival
+    for index in range(len(choices)):
+        choice, own, window = choices[index], joint[source, index], windows[now, index]
+        at -= window.oldest  # so that a state's value is at `at + state`
+        choice.open, choice.empty = choice.weight + values[at + window.empty], window.empty
+        choice.shut = values[at + own] if own >= window.oldest else np.inf
+        choice.waiting = this.wait * (states[window.empty].before - states[own].before)
+        choice.pending, at = own < window.empty, at + window.empty + 2
+    for index in range(len(choices) - 1, 0, -1):
+        choice = choices[index]
+        above, choice.forced = choices[choice.parent], index == arrival
+        above.open += choice.open if choice.forced or choice.open < choice.shut else choice.shut
+        above.shut += choice.shut
+        above.pending |= choice.pending
+        arrival = choice.parent if choice.forced else arrival
+
+
+@inner
+def _add(
+    choices: Records,
+    candidates: Records,
+    joint: Records,
+    table: Ints,
+    progress: Records,
+    source: int,
+    bound: float,
+) -> None:
+    """Add the successor of `source` that the choices lead to, unless the beam has its state at less cost."""
+    m, end = len(choices), progress.end
+    new, cost, code = candidates[end], candidates[source].cost, np.uint64(0)
     for index in range(m):
-        choice, own = choices[index], np.int64(state[index])
-        oldest, empty = np.int64(chains.oldest[moment, index]), np.int64(chains.empty[moment, index])
-        choice["open"] = problem.weight[index] + values[at + empty - oldest]
-        choice["shut"] = values[at + own - oldest] if own >= oldest else np.inf
-        choice["waiting"] = wait * (chains.before[empty] - chains.before[own])
-        choice["pending"] = own < empty
-        at += empty - oldest + 2
-    for index in range(m - 1, 0, -1):
-        choice, above = choices[index], choices[problem.parent[index]]
-        above["open"] += choice["open"] if choice["forced"] else min(choice["open"], choice["shut"])
-        above["shut"] += choice["shut"]
-        above["pending"] |= choice["pending"]
-
-
-@inner
-def _find(table: Ints, candidates: Records, states: Records, new: int) -> int:
-    """The place in `table` of the candidate with the same state as `new`, or a free one."""
-    code, mask = candidates[new]["code"], len(table) - 1
-    place = np.int64(code >> np.uint64(33)) & mask
+        choice = choices[index]
+        cost += choice.weight if choice.taken else choice.waiting
+        joint[end, index] = state = choice.empty if choice.taken else joint[source, index]
+        code = (code + state) * _SCRAMBLE
+    new.code, place = code, np.int64(code >> _HIGH_BITS) & (len(table) - 1)
     while table[place] >= 0:
-        if candidates[table[place]]["code"] == code:
-            differences = 0
-            for index in range(states.shape[1]):
-                differences += states[table[place], index] != states[new, index]
-            if differences == 0:
-                break
-        place = (place + 1) & mask
-    return int(place)
+        twin, equal = table[place], 0
+        while equal < m and candidates[twin].code == code and joint[twin, equal] == joint[end, equal]:
+            equal += 1
+        if equal == m:
+            new = candidates[twin]
+            if cost >= new.cost:
+                return
+            break
+        place = (place + 1) & (len(table) - 1)
+    else:
+        table[place], progress.end = end, end + 1
+    new.cost, new.bound, new.trail, new.served = cost, bound, candidates[source].trail, choices[0].taken
 
 
 @inner
-def _thin(table: Ints, candidates: Records, states: Records, progress: Records) -> int:
-    """Keep the better half of a full beam, and lower the cutoff to match. Returns the new size."""
-    half, low, high = len(candidates) // 2, np.inf, -np.inf
-    for candidate in candidates:
-        low, high = min(low, candidate["bound"]), max(high, candidate["bound"])
-    for _ in range(16):
+def _thin(candidates: Records, joint: Records, table: Ints, progress: Records) -> None:
+    """Keep the better half of a full beam, and lower the cutoff to match."""
+    start, end = progress.start, progress.end
+    low, high, half = np.inf, -np.inf, (end - start) // 2
+    for old in range(start, end):
+        bound = candidates[old].bound
+        low, high = bound if bound < low else low, bound if bound > high else high
+    for _ in range(16):  # bisect for the median bound
         middle, better = (low + high) / 2, 0
-        for candidate in candidates:
-            better += candidate["bound"] <= middle
+        for old in range(start, end):
+            better += candidates[old].bound <= middle
         low, high = (middle, high) if better <= half else (low, middle)
-    table[:], size = -1, 0
-    for old in range(len(candidates)):
-        if candidates[old]["bound"] > low or size == half:
-            progress["cutoff"] = min(progress["cutoff"], candidates[old]["bound"])
+    for place in range(len(table)):
+        table[place] = -1
+    kept = start
+    for old in range(start, end):
+        candidate = candidates[old]
+        if candidate.bound > low or kept == start + half:
+            progress.cutoff = candidate.bound if candidate.bound < progress.cutoff else progress.cutoff
             continue
-        candidates[size] = candidates[old]
-        for index in range(states.shape[1]):
-            states[size, index] = states[old, index]
-        table[_find(table, candidates, states, size)] = size
-        size += 1
-    return size
+        place = np.int64(candidate.code >> _HIGH_BITS) & (len(table) - 1)
+        while table[place] >= 0:
+            place = (place + 1) & (len(table) - 1)
+        table[place], candidates[kept] = kept, candidate
+        for index in range(joint.shape[1]):
+            joint[kept, index] = joint[old, index]
+        kept += 1
+    progress.end = kept
 
 
 @inner
-def _branch(
-    problem: Subproblem, chains: Chains, beam: Beam, choices: Records, source: int, bound: float, size: int
+def _close(
+    choices: Records,
+    candidates: Records,
+    joint: Records,
+    table: Ints,
+    links: Records,
+    emptied: Records,
+    progress: Records,
 ) -> int:
-    """Add a candidate's successors with bounds under the cutoff, best first. Returns the new size."""
-    progress, m = beam.progress[0], len(choices)
-    moment = progress["moment"]
-    old, state = beam.candidates[moment % 2, source], beam.states[moment % 2, source]
-    candidates, states = beam.candidates[1 - moment % 2], beam.states[1 - moment % 2]
-    first, extra = 0, 0.0
-    while True:
-        for index in range(first, m):
-            choice = choices[index]
-            allowed = choice["pending"] and (index == 0 or choices[problem.parent[index]]["taken"])
-            choice["taken"] = allowed and (choice["forced"] or choice["open"] <= choice["shut"])
-            choice["free"], choice["extra"] = allowed and not choice["forced"], extra
-        cost, code = old["cost"], np.uint64(0)
-        for index in range(m):
-            taken = choices[index]["taken"]
-            cost += problem.weight[index] if taken else choices[index]["waiting"]
-            states[size, index] = chains.empty[moment, index] if taken else state[index]
-            code += np.uint64(states[size, index]) ** np.uint64(2) * np.uint64(0x9E3779B97F4A7C15)
-        new = candidates[size]
-        new["cost"], new["bound"], new["code"] = cost, bound + extra, code
-        new["trail"], new["served"] = old["trail"], choices[0]["taken"]
-        place = _find(beam.table, candidates, states, size)
-        if beam.table[place] < 0:
-            beam.table[place] = size
-            size += 1
-            if size == len(candidates):
-                size = _thin(beam.table, candidates, states, progress)
-        elif cost < candidates[beam.table[place]]["cost"]:
-            candidates[beam.table[place]] = new
-        progress["work"] += m
-
-        for first in range(m, -1, -1):  # reverse the last choice that can afford it
-            choice = choices[first - 1]
-            if first and choice["free"]:
-                extra = choice["extra"] + abs(choice["open"] - choice["shut"])
-                if bound + extra < progress["cutoff"]:
-                    choice["taken"], choice["free"] = not choice["taken"], False
-                    break
-        if first == 0:
-            return size
-
-
-@inner
-def _close_moment(chains: Chains, beam: Beam, size: int) -> int:
-    """Record the survivors' services and clear the table. Returns the best candidate."""
-    progress, best = beam.progress[0], 0
-    moment = progress["moment"]
-    candidates, states = beam.candidates[1 - moment % 2], beam.states[1 - moment % 2]
-    for each in range(size):
+    """Give each new service a trail, and clear the table. Returns the candidate with the least bound."""
+    best = progress.start
+    for each in range(progress.start, progress.end):
         candidate = candidates[each]
-        best = each if candidate["bound"] < candidates[best]["bound"] else best
-        place = np.int64(candidate["code"] >> np.uint64(33)) & (len(beam.table) - 1)
-        while beam.table[place] >= 0:
-            beam.table[place] = -1
-            place = (place + 1) & (len(beam.table) - 1)
-        if candidate["served"]:
-            trail = progress["trails"]
-            beam.links[trail, 0], beam.links[trail, 1] = candidate["trail"], moment
-            for index in range(states.shape[1]):
-                beam.emptied[trail, index >> 3] |= (states[each, index] == chains.empty[moment, index]) << (
-                    index & 7
-                )
-            candidate["trail"], progress["trails"] = trail, trail + 1
+        best = each if candidate.bound < candidates[best].bound else best
+        place = np.int64(candidate.code >> _HIGH_BITS) & (len(table) - 1)
+        while table[place] >= 0:
+            table[place] = -1
+            place = (place + 1) & (len(table) - 1)
+        if candidate.served:
+            trail = progress.trails
+            links[trail, 0], links[trail, 1] = candidate.trail, progress.moment
+            for index in range(len(choices)):
+                emptied[trail, index >> 3] |= (joint[each, index] == choices[index].empty) << (index & 7)
+            candidate.trail, progress.trails = trail, trail + 1
     return best
 
 
-@kernel
+@kernel_in_place
 def advance(
-    problem: Subproblem,
-    chains: Chains,
+    states: Records,
+    moments: Records,
+    windows: Records,
     values: Floats,
-    overcharge: Floats,
-    beam: Beam,
+    choices: Records,  # (m,) CHOICE
+    candidates: Records,  # (2 * capacity,) CANDIDATE
+    joint: Records,  # (2 * capacity, m) uint32
+    table: Ints,  # a hash table of the new candidates, a power of two long, with -1 where it is free
+    links: Records,  # (room, 2) int32: a *trail* records a service, by the trail before it and its moment,
+    emptied: Records,  # (room, m / 8) uint8: and by a bit for each vertex that it leaves with nothing pending
+    progresses: Records,  # (1,) PROGRESS
     limit: float,
     work: int,
 ) -> None:
-    """Go on to the last moment, dropping bounds of `limit` or more.
+    """Go on to the last moment, and drop every candidate whose bound is `limit` or more.
 
-    Returns early once the beam is empty, `progress` shows `work`, or the trails may lack room.
+    Returns early once the beam is empty, it has visited `work` vertices, or the trails may lack room.
     """
-    progress, m, capacity = beam.progress[0], len(problem.parent), beam.candidates.shape[1]
-    choices, best = np.zeros(m, CHOICE), 0
-    while progress["moment"] < len(problem.times) and progress["size"] and progress["work"] < work:
-        if progress["trails"] + capacity > len(beam.links):
+    progress, m, capacity = progresses[0], len(choices), len(candidates) // 2
+    best, progress.work = progress.start, 0
+    while progress.moment < len(moments) and progress.end > progress.start and progress.work < work:
+        if progress.trails + capacity > len(links):
             return
-        moment, size, lead = progress["moment"], int(np.int64(0)), np.inf  # a literal would compile twice
-        for index in range(m):
-            choices[index]["forced"] = False
-        index = chains.arrival[moment]
-        while index > 0:
-            choices[index]["forced"], index = True, problem.parent[index]
-        progress["cutoff"] = limit
-        for turn in range(progress["size"]):
-            source = (best + turn) % progress["size"]
-            _weigh(problem, chains, values, moment, beam.states[moment % 2, source], choices)
-            ahead = min(choices[0]["open"], choices[0]["shut"]) - overcharge[moment]
-            bound = beam.candidates[moment % 2, source]["cost"] + ahead
-            if bound < progress["cutoff"]:
-                lead = min(lead, bound)
-                progress["cutoff"] = min(progress["cutoff"], lead + progress["reach"])
-                size = _branch(problem, chains, beam, choices, source, bound, size)
-        best = _close_moment(chains, beam, size)
-        progress["work"] += m * progress["size"]
-        progress["dropped"] = min(progress["dropped"], progress["cutoff"])
-        if size and progress["cutoff"] < limit:  # spare the next moment most of the thinning
-            progress["reach"] = 1.2 * max(progress["cutoff"] - lead, 1e-3 * problem.weight[0])
-        progress["moment"], progress["size"] = moment + 1, size
-
-
-@kernel
-def follow(problem: Subproblem, beam: Beam, trail: int) -> Ints:
-    """The moment that serves each request in the schedule that ends with `trail`."""
-    served, upcoming = np.empty(len(problem.moment), np.int64), np.zeros(len(problem.parent), np.int64)
-    for request in range(len(served) - 1, -1, -1):
-        while trail >= 0 and beam.links[trail, 1] >= problem.moment[request]:
-            for index in range(len(upcoming)):
-                if beam.emptied[trail, index >> 3] >> (index & 7) & 1:
-                    upcoming[index] = beam.links[trail, 1]
-            trail = beam.links[trail, 0]
-        served[request] = upcoming[problem.vertex[request]]
-    return served
+        this, start, count = moments[progress.moment], progress.start, progress.end - progress.start
+        progress.start = progress.end = capacity - start
+        progress.cutoff, lead = limit, np.inf
+        for turn in range(count):
+            source = start + (best - start + turn) % count
+            _weigh(choices, states, windows, values, joint, this, progress.moment, source)
+            ahead = choices[0].open if choices[0].open < choices[0].shut else choices[0].shut
+            bound = candidates[source].cost + ahead - this.overcharge
+            if bound >= progress.cutoff:
+                continue
+            lead = bound if bound < lead else lead
+            if lead + progress.reach < progress.cutoff:
+                progress.cutoff = lead + progress.reach
+            # Enumerate its successors under the cutoff: make the best choices from `first` on, add the
+            # result, and reverse the last choice that can afford it.
+            first, extra = 0, 0.0
+            while True:
+                for index in range(first, m):
+                    choice = choices[index]
+                    allowed = choice.pending & ((index == 0) | choices[choice.parent].taken)
+                    choice.taken = allowed & (choice.forced | (choice.open <= choice.shut))
+                    choice.free, choice.extra = allowed & ~choice.forced, extra
+                _add(choices, candidates, joint, table, progress, source, bound + extra)
+                if progress.end - progress.start == capacity:
+                    _thin(candidates, joint, table, progress)
+                progress.work, first = progress.work + m, m
+                while first:
+                    choice = choices[first - 1]
+                    extra = choice.extra + abs(choice.open - choice.shut)
+                    if choice.free and bound + extra < progress.cutoff:
+                        choice.taken, choice.free = not choice.taken, False
+                        break
+                    first -= 1
+                if first == 0:
+                    break
+        best = _close(choices, candidates, joint, table, links, emptied, progress)
+        progress.moment, progress.work = progress.moment + 1, progress.work + m * count
+        progress.dropped = progress.cutoff if progress.cutoff < progress.dropped else progress.dropped
+        if progress.cutoff < limit:  # start the next moment's cutoff near this one, to spare it some thinning
+            reach, least = progress.cutoff - lead, 1e-3 * choices[0].weight
+            progress.reach = 1.2 * (reach if reach > least else least)

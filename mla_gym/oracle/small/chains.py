@@ -12,81 +12,101 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mla_gym.oracle.compiling import kernel_in_place, record
 from mla_gym.oracle.subproblems import Subproblem
-from mla_gym.support.arrays import Floats, Ints, Records
-from mla_gym.support.compiled import kernel
+from mla_gym.support.arrays import Ints, Records
 
-# Together these hold a problem to about 0.8 GB.
+# Together these hold the exact method to about 0.8 GB.
 MAX_CELLS = 12_000_000  # moments times vertices
 MAX_VALUES = 50_000_000
 _MARGIN = 1 + 1e-12  # rounding may widen a window, never narrow it
 
+STATE = record(
+    before="f8",  # the requests in the chain's earlier states, so that differences count what is pending
+    time="f8",  # at which its batch arrives
+    cost="f8",  # working space of a pass over the prices
+)
+WINDOW = record(
+    oldest="u4",  # the oldest state that may last until the next moment
+    empty="u4",  # the state in which nothing is pending
+)
+MOMENT = record(
+    time="f8",
+    wait="f8",  # until the next moment
+    overcharge="f8",  # see `prices.certify`
+    offset="u8",  # where its values begin: for each vertex, one for each state in the window and a spare
+    arrival="i8",  # the deepest vertex that a service at this moment must reach
+)
+_CHAIN = record(parent="i8", distance="f8", latest="i8", first="u4", oldest="u4", empty="u4")
+
 
 class Chains(NamedTuple):
-    """The states open to each of m vertices after each moment."""
+    """The states of m vertices."""
 
-    start: Ints  # (m + 1,) each vertex's first state
-    before: Floats  # (states,) the requests in earlier states, so that differences count what is pending
-    oldest: Records  # (moments, m) uint32: the oldest state that may last until the next moment
-    empty: Records  # (moments, m) uint32: the state in which nothing is pending
-    offset: Ints  # (moments + 1,) where each moment's values begin: per vertex, one per state and a spare
-    arrival: Ints  # (moments,) the deepest vertex that every service in the moment must reach
+    first: Ints  # (m,) each vertex's first state
+    states: Records  # STATE
+    moments: Records  # (moments,) MOMENT
+    windows: Records  # (moments, m) WINDOW, after each moment
+    values: int  # how many there are, over all the moments
 
 
 def chains_of(problem: Subproblem) -> Chains | None:
-    """The windows of a problem, or None if the solver's arrays for them would be too large."""
-    if len(problem.times) * len(problem.parent) > MAX_CELLS:
+    """The chains of a subproblem, or None if the exact method's arrays for them would be too large."""
+    if problem.cells > MAX_CELLS:
         return None
-    chains = Chains(
-        *_windows(problem.parent, problem.distance, problem.times, problem.moment, problem.vertex, MAX_VALUES)
-    )
-    return chains if chains.offset[-1] <= MAX_VALUES else None
+    m, times = len(problem.parent), problem.times
+    tree, moments = np.zeros(m, _CHAIN), np.zeros(len(times), MOMENT)
+    tree["parent"], tree["distance"], moments["time"] = problem.parent, problem.distance, times
+    states, windows = np.zeros(len(problem.vertex) + m, STATE), np.empty((len(times), m), WINDOW)
+    values = _fill(tree, problem.moment, problem.vertex, states, moments, windows, MAX_VALUES)
+    return Chains(tree["first"], states, moments, windows, values) if values <= MAX_VALUES else None
 
 
-@kernel
-def _windows(
-    parent: Ints, distance: Floats, times: Floats, moment: Ints, vertex: Ints, room: int
-) -> tuple[Ints, Floats, Records, Records, Ints, Ints]:
-    m, moments, requests = len(parent), len(times), len(moment)
-    start, latest = np.zeros(m + 1, np.int64), np.zeros(m, np.int64)
-    for request in range(requests):
-        start[vertex[request] + 1] += latest[vertex[request]] != moment[request] + 1
-        latest[vertex[request]] = moment[request] + 1
-    for each in range(m):
-        start[each + 1] += start[each] + 1
+@kernel_in_place
+def _fill(
+    tree: Records, moment: Ints, vertex: Ints, states: Records, moments: Records, windows: Records, room: int
+) -> int:
+    """Fill the last three arrays, and return the number of values. Stops once that exceeds `room`."""
+    for request in range(len(vertex)):  # count each chain's batches in `empty`
+        chain = tree[vertex[request]]
+        chain.empty += chain.latest <= moment[request]
+        chain.latest = moment[request] + 1
+    first = 0
+    for chain in tree:
+        chain.first, first = first, first + chain.empty + 1
+        chain.oldest = chain.empty = chain.first
 
-    before, arrived = np.zeros(start[m]), np.zeros(start[m])
-    offset = np.zeros(moments + 1, np.int64)
-    oldest, empty = np.empty((moments, m), np.uint32), np.empty((moments, m), np.uint32)
-    arrival, low, high = np.empty(moments, np.int64), start[:m].copy(), start[:m].copy()
-    request = 0
-    for now in range(moments):
-        arrival[now] = vertex[request]
-        while request < requests and moment[request] == now:
+    request = values = 0
+    for now in range(len(moments)):
+        this, last = moments[now], now + 1 == len(moments)
+        following = this.time if last else moments[now + 1].time
+        this.wait, this.offset, this.arrival = following - this.time, values, vertex[request]
+        while request < len(vertex) and moment[request] == now:
             here = vertex[request]
-            if high[here] == start[here] or arrived[high[here] - 1] < times[now]:
-                arrived[high[here]], before[high[here] + 1] = times[now], before[high[here]]
-                high[here] += 1
-            before[high[here]] += 1
-            request += 1
-            while here != arrival[now]:  # a service includes a new request, so their common ancestors
-                here, arrival[now] = parent[max(here, arrival[now])], min(here, arrival[now])
-        offset[now + 1] = offset[now]
-        for each in range(m):
-            batch = low[each]
-            while batch < high[each]:
-                pending = before[batch + 1] - before[low[each]]
-                if (
-                    now + 1 == moments
-                    or pending * (times[now + 1] - arrived[batch]) > distance[each] * _MARGIN
-                ):
-                    low[each] += 1
-                    batch = max(batch, low[each])
+            chain, request = tree[here], request + 1
+            if chain.empty == chain.first or states[chain.empty - 1].time < this.time:
+                batch = states[chain.empty]
+                chain.empty += 1
+                batch.time, states[chain.empty].before = this.time, batch.before
+            states[chain.empty].before += 1
+            while (
+                here != this.arrival
+            ):  # a service takes some new request, so it reaches their common ancestor
+                if here > this.arrival:
+                    here = tree[here].parent
                 else:
-                    batch += 1
-            oldest[now, each], empty[now, each] = low[each], high[each]
-            offset[now + 1] += high[each] - low[each] + 2
-        if offset[now + 1] > room:
-            offset[moments] = offset[now + 1]
+                    this.arrival = tree[this.arrival].parent
+        for index in range(len(tree)):
+            chain = tree[index]
+            for state in range(chain.oldest, chain.empty):
+                while chain.oldest <= state:
+                    pending = states[state + 1].before - states[chain.oldest].before
+                    if not last and pending * (following - states[state].time) <= chain.distance * _MARGIN:
+                        break
+                    chain.oldest += 1
+            window = windows[now, index]
+            window.oldest, window.empty = chain.oldest, chain.empty
+            values += np.int64(chain.empty - chain.oldest) + 2
+        if values > room:
             break
-    return start, before, oldest, empty, offset, arrival
+    return values

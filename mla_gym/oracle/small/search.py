@@ -1,4 +1,4 @@
-"""Running the search kernel in short stretches, so that time limits and Ctrl-C are heard."""
+"""Running the search kernel in short stretches, so that time limits and Ctrl-C take effect."""
 
 import math
 
@@ -7,7 +7,8 @@ import numpy as np
 from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.small import beam
 from mla_gym.oracle.small.relaxation import Relaxation
-from mla_gym.support.arrays import Ints
+from mla_gym.oracle.subproblems import Subproblem
+from mla_gym.support.arrays import Ints, Records
 
 WORK_PER_VISIT = 8
 MAX_BEAM_CELLS = 1 << 23  # candidates times vertices
@@ -16,37 +17,45 @@ _MAX_TRAIL_BYTES = 1 << 28
 
 
 def search(relaxation: Relaxation, capacity: int, limit: float, budget: Budget) -> tuple[Ints | None, float]:
-    """Look for a schedule under `limit`, with at most `capacity` candidates (a power of two) in a moment.
+    """Look for a schedule under `limit`, with at most `capacity` candidates (a power of two) at a moment.
 
     Returns:
         The moment that serves each request in the best schedule found, if any; and a proven lower bound.
     """
     problem, chains = relaxation.problem, relaxation.chains
-    moments, m = chains.oldest.shape
-    room = 2 * capacity + moments
-    state = beam.Beam(
-        np.zeros(1, beam.PROGRESS),
-        np.zeros((2, capacity), beam.CANDIDATE),
-        np.empty((2, capacity, m), np.uint32),
-        np.full(4 * capacity, -1, np.int64),
-        np.zeros((room, 2), np.int32),
-        np.zeros((room, (m + 7) // 8), np.uint8),
-    )
-    progress = state.progress[0]
-    progress["size"], progress["reach"], progress["dropped"] = 1, math.inf, limit
-    state.candidates["trail"][0, 0], state.states[0, 0] = -1, chains.start[:-1]
-    while progress["moment"] < moments and progress["size"]:
-        if budget.expired or state.links.nbytes + state.emptied.nbytes > _MAX_TRAIL_BYTES:
+    moments, m = chains.windows.shape
+    choices, progresses = np.zeros(m, beam.CHOICE), np.zeros(1, beam.PROGRESS)
+    choices["parent"], choices["weight"], progress = problem.parent, problem.weight, progresses[0]
+    progress["end"], progress["reach"], progress["dropped"] = 1, math.inf, limit
+    candidates, joint = np.zeros(2 * capacity, beam.CANDIDATE), np.empty((2 * capacity, m), np.uint32)
+    candidates["trail"][0], joint[0] = -1, chains.first
+    arrays = chains.states, chains.moments, chains.windows, relaxation.values, choices, candidates, joint
+    table, room = np.full(4 * capacity, -1, np.int64), 2 * capacity + moments
+    links, emptied = np.zeros((room, 2), np.int32), np.zeros((room, (m + 7) // 8), np.uint8)
+    while progress["moment"] < moments:
+        if budget.expired or links.nbytes + emptied.nbytes > _MAX_TRAIL_BYTES:
             return None, 0.0
-        if progress["trails"] + capacity > len(state.links):
-            state = state._replace(links=_doubled(state.links), emptied=_doubled(state.emptied))
-        progress["work"] = 0
-        beam.advance(problem, chains, relaxation.values, relaxation.overcharge, state, limit, _STRETCH)
+        if progress["trails"] + capacity > len(links):
+            links, emptied = _doubled(links), _doubled(emptied)
+        beam.advance(*arrays, table, links, emptied, progresses, limit, _STRETCH)
         budget.spend(WORK_PER_VISIT * int(progress["work"]))
-    if not progress["size"]:
-        return None, float(progress["dropped"])
-    last = state.candidates[moments % 2, 0]  # nothing is pending at the end, so there is one
-    return beam.follow(problem, state, int(last["trail"])), float(min(last["cost"], progress["dropped"]))
+        if progress["end"] == progress["start"]:
+            return None, float(progress["dropped"])
+    last = candidates[progress["start"]]  # nothing is pending at the end, so there is one candidate
+    return _follow(problem, links, emptied, int(last["trail"])), float(min(last["cost"], progress["dropped"]))
+
+
+def _follow(problem: Subproblem, links: Records, emptied: Records, trail: int) -> Ints:
+    """The moment that serves each request in the schedule whose last service is `trail`."""
+    trails = []
+    while trail >= 0:
+        trails.append(trail)
+        trail = links.item(trail, 0)
+    latest_first = np.array(trails)
+    moments = links[latest_first, 1]
+    is_emptied = np.unpackbits(emptied[latest_first], axis=1, bitorder="little")
+    upcoming = np.minimum.accumulate(np.where(is_emptied, moments[:, None], moments[0]))[::-1]
+    return upcoming[moments[::-1].searchsorted(problem.moment), problem.vertex].astype(np.int64)
 
 
 def _doubled(rows: np.ndarray) -> np.ndarray:

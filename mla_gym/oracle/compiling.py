@@ -1,0 +1,24 @@
+"""What keeps the oracle quick to compile.
+
+numba's time grows with the arrays that a kernel takes, makes and slices, and with the depth of its calls. So
+the oracle's kernels take a few arrays of records, leave all allocation to Python, and nest few calls.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mla_gym.support.compiled import kernel
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel_in_place(function: _Function) -> _Function:
+    """A kernel that neither makes nor returns an array, and so needs no reference counting."""
+    return kernel(function, _nrt=False)
+
+
+def record(**fields: Any) -> np.dtype:
+    """The dtype of a record whose fields are attributes, in kernels and in Python alike."""
+    return np.dtype((np.record, list(fields.items())))

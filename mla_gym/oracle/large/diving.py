@@ -1,0 +1,88 @@
+"""From a fractional solution to a schedule: fix the likeliest services, price again, and repeat.
+
+That settles when the top is served. Given those moments the subtrees beneath it are independent, and each
+large one is treated in the same way.
+"""
+
+import numpy as np
+
+from mla_gym.oracle.large.pricing import Point, Pricing, Stage
+from mla_gym.oracle.subproblems import Subproblem, branches
+from mla_gym.support.arrays import Floats, Ints
+
+_TEMPERATURE = 0.01
+_EVALUATIONS = 15  # each time that it prices again
+_LEAST_USAGE = 0.3  # it goes on while a moment that is not fixed has this much
+_SMALL = 20  # vertices: such a subtree is served whenever it can be, and left to the local search
+
+
+def dive(pricing: Pricing, point: Point, moments: Ints, rng: np.random.Generator, noise: float) -> Ints:
+    """The moment that serves each request, among `moments`. With `noise`, dives differ from one another."""
+    served = np.empty(len(pricing.arrival))
+    whole = pricing.problem
+    todo = [(pricing, point, moments, np.arange(len(served)))]
+    while todo:
+        pricing, point, moments, requests = todo.pop()
+        problem = pricing.problem
+        fixed, point = _fix_services(pricing, point, moments, rng, noise)
+        times = problem.times[fixed[np.searchsorted(fixed, problem.moment)]]
+        served[requests] = times
+        due = problem.times[problem.moment] + pricing.unit * point.prices[: len(requests)]
+        for subtree in _subtrees(pricing, times):
+            if pricing.budget.expired:
+                break
+            if len(subtree.times) > 1 and len(subtree.parent) > _SMALL:
+                waits = (due - times)[subtree.request]
+                todo.append((*_reprice(subtree, waits, pricing), requests[subtree.request]))
+    return np.searchsorted(whole.times, served)
+
+
+def _fix_services(
+    pricing: Pricing, point: Point, moments: Ints, rng: np.random.Generator, noise: float
+) -> tuple[Ints, Point]:
+    """The moments at which to serve the top, and the prices that go with them."""
+    stage, times = Stage(pricing, moments, _TEMPERATURE, 50 * _TEMPERATURE), pricing.times[moments]
+    stage.fixed[-1] = 1
+    near = np.searchsorted(times, [times - 1, times + 1]).T.tolist()
+    while not pricing.budget.expired:
+        usage = point.usage[moments] * (1 - stage.fixed)
+        if not usage.max() >= _LEAST_USAGE and not _is_service_missing(usage, stage.fixed):
+            break
+        stage.fixed[usage > 0.95] = 1
+        score = usage * (1 - stage.fixed) * (1 + noise * rng.random(len(usage)))
+        likely = np.flatnonzero(score > 0.6 * score.max())
+        blocked = np.zeros(len(moments), np.bool_)
+        for place in likely[np.argsort(-score[likely], kind="stable")].tolist():
+            if not blocked[
+                place
+            ]:  # services this close compete, so fix only one of them before pricing again
+                stage.fixed[place] = blocked[slice(*near[place])] = True
+        point = stage.climb(point, _EVALUATIONS)
+    return moments[(stage.fixed == 1) | (point.usage[moments] >= _LEAST_USAGE)], point
+
+
+def _is_service_missing(usage: Floats, fixed: Floats) -> bool:
+    """Whether the usage between two fixed moments, however thinly spread, adds up to most of a service."""
+    return bool(np.bincount(np.cumsum(fixed).astype(np.int64), usage).max() > 0.7)
+
+
+def _subtrees(pricing: Pricing, times: Floats) -> list[Subproblem]:
+    """The subproblems beneath the top, if the requests arrived at `times`."""
+    problem = pricing.problem
+    # Vertices that hold most of the tree and share the top's period count as part of the top. Otherwise a
+    # path would take one dive for each of its vertices.
+    size = problem.subtree_sums(np.ones(len(problem.parent)))
+    beneath = (size < 0.9 * size[0]) | (pricing.period > pricing.period[0])
+    number = np.append(np.where(beneath, np.cumsum(beneath) - 1, -1), -1)
+    return list(
+        branches(number[problem.parent[beneath]], problem.weight[beneath], times, number[problem.vertex])
+    )
+
+
+def _reprice(subtree: Subproblem, waits: Floats, above: Pricing) -> tuple[Pricing, Point, Ints]:
+    """A fractional solution for a subtree, from the prices that its requests had in the tree above."""
+    pricing, moments = Pricing(subtree, above.budget), np.arange(len(subtree.times))
+    point = Point(np.maximum(waits / pricing.unit, 0), np.zeros(len(moments)))
+    for temperature in (0.03, 0.012, 0.006):
+        point = Stage(pricing, moments, temperature, 50 * temperature).climb(point, _EVALUATIONS)
+    return pricing, point, moments
