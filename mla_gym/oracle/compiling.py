@@ -13,6 +13,11 @@ from mla_gym.support.compiled import kernel
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+Record = Any  # one entry of an array of `record`s
+# Conversions for use in kernels. An unsigned index is quicker, because numba need not test its sign.
+signed: Callable[[Any], Any] = np.int64
+unsigned: Callable[[Any], Any] = np.uint64
+
 
 def kernel_in_place(function: _Function) -> _Function:
     """A kernel that neither makes nor returns an array, and so needs no reference counting."""

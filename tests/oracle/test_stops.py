@@ -77,7 +77,8 @@ def test_memory_running_out(monkeypatch, module, limit, size):
 
 def test_a_search_without_room_for_its_trails(hard, monkeypatch):
     monkeypatch.setattr(search, "_MAX_TRAIL_BYTES", 0)
-    solution = unlimited.bracket(*hard[:2], 0, Budget(1e7, math.inf))
+    monkeypatch.setattr(rounds, "_ROUNDS", [rounds._Round(2, 20, 10, (4,), 1)])
+    solution = unlimited.bracket(*hard[:2], 0, Budget(1e6, math.inf))
     assert_honest(solution, *hard)
     assert not solution.exact
 

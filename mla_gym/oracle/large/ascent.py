@@ -7,11 +7,11 @@ product of the slopes from the top down is the vertex's *usage*: how much of its
 Nothing here is trusted, so it works in single precision, on blocks of `BLOCK` moments at a time.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place, record
+from mla_gym.oracle.compiling import Record, kernel_in_place, record, unsigned
 from mla_gym.oracle.large.lanes import Lanes, from_lane, larger, load, smaller, store, total
 from mla_gym.support.arrays import Floats, Ints, Records
 from mla_gym.support.compiled import inner
@@ -42,7 +42,8 @@ STATE = record(
     part=("f8", (MEMORY,)),  # working space: how much of each past fall was taken out of the direction
 )
 # The rows of `vectors`. The last 2 * MEMORY are past steps and the falls in the gradient over them.
-PRICES, _GRADIENT, _TRIAL, _TRIAL_GRADIENT, _DIRECTION, _STEPS = np.arange(6)
+_ROWS: Any = np.arange(6)  # numba would compile a copy of a function for each plain int that is passed to it
+PRICES, _GRADIENT, _TRIAL, _TRIAL_GRADIENT, _DIRECTION, _STEPS = _ROWS
 _FALLS = _STEPS + MEMORY
 VECTORS = _FALLS + MEMORY
 
@@ -70,14 +71,14 @@ def _slope(scaled: Lanes) -> Lanes:
 
 
 @inner
-def _within(lanes: Lanes, condition: Records, block: int) -> Lanes:
+def _within(lanes: Lanes, condition: Record, block: int) -> Lanes:
     """The lanes in a condition's interval, and zero in the others."""
     start = block * BLOCK
     return from_lane(lanes, condition.first - start) - from_lane(lanes, condition.end - start)
 
 
 @inner
-def _evaluate(model: Smoothed, state: Records, prices: Records, gradient: Records) -> float:
+def _evaluate(model: Smoothed, state: Record, prices: Records, gradient: Records) -> float:
     """The smoothed bound. Also sets `gradient` and `model.usage`."""
     tree, rows, waiting, conditions = model.tree, model.rows, model.waiting, model.conditions
     m, requests, width, stiffness = len(tree), len(model.vertex), state.width, state.stiffness
@@ -102,17 +103,17 @@ def _evaluate(model: Smoothed, state: Records, prices: Records, gradient: Record
             waiting[count].request = arrived
             count, arrived = count + 1, arrived + 1
         listed, count, origin, steepness = count, 0, model.times[start] - width / 2, 1 / width
-        for place in range(np.uint64(listed)):
-            request, entry = waiting[place].request, waiting[np.uint64(count)]
+        for place in range(unsigned(listed)):
+            request, entry = waiting[place].request, waiting[unsigned(count)]
             due = (model.arrival[request] - origin + prices[request]) * steepness
             entry.request, entry.vertex = request, model.vertex[request]
             entry.lane, entry.due = model.first[request] - start, due
             count += due > 0
 
         # From the requests up to the top: the surpluses, each replaced by its slope once it is passed on.
-        for vertex in range(np.uint64(m)):
+        for vertex in range(unsigned(m)):
             store(rows, vertex, zeros + tree[vertex].start)
-        for place in range(np.uint64(count)):
+        for place in range(unsigned(count)):
             entry = waiting[place]
             scaled = from_lane(entry.due - times, entry.lane)
             slope = _slope(scaled)
@@ -126,7 +127,7 @@ def _evaluate(model: Smoothed, state: Records, prices: Records, gradient: Record
             surplus = load(rows, condition.vertex, BLOCK) + _within(gain, condition, block)
             store(rows, condition.vertex, surplus)
         for vertex in range(m - 1, 0, -1):
-            here, surplus = tree[np.uint64(vertex)], load(rows, vertex, BLOCK)
+            here, surplus = tree[unsigned(vertex)], load(rows, vertex, BLOCK)
             slope = _slope(surplus * here.steepness)
             gain = slope * (surplus - slope * (here.width * np.float32(0.5)))
             store(rows, vertex, slope)
@@ -142,11 +143,11 @@ def _evaluate(model: Smoothed, state: Records, prices: Records, gradient: Record
 
         # From the top down to the requests: the usages, and from them the gradient.
         for vertex in range(1, m):
-            above = load(rows, tree[np.uint64(vertex)].parent, BLOCK)
+            above = load(rows, tree[unsigned(vertex)].parent, BLOCK)
             store(rows, vertex, load(rows, vertex, BLOCK) * above)
         for vertex in range(model.usage.shape[1]):
             store(model.usage, block * model.usage.shape[1] + vertex, load(rows, vertex, BLOCK))
-        for place in range(np.uint64(count)):
+        for place in range(unsigned(count)):
             entry = waiting[place]
             slope = _slope(from_lane(entry.due - times, entry.lane))
             gradient[entry.request] -= total(slope * load(rows, entry.vertex, BLOCK))
@@ -178,7 +179,7 @@ def _add(vectors: Records, result: int, a: int, factor: float, b: int) -> None:
 
 
 @inner
-def _aim(vectors: Records, state: Records) -> None:
+def _aim(vectors: Records, state: Record) -> None:
     """Set the direction by L-BFGS's two loops, and limit how far it moves any one price."""
     newest, blocks = state.remembered - 1, vectors.shape[1] // BLOCK
     known = newest + 1 if newest < MEMORY else MEMORY

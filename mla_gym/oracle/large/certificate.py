@@ -12,7 +12,7 @@ that it is. A required service is like one more request, which has a price and n
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place, record
+from mla_gym.oracle.compiling import kernel_in_place, record, unsigned
 from mla_gym.oracle.large.lanes import from_lane, larger, load, store
 from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Floats, Ints, Records
@@ -33,9 +33,9 @@ def certify(problem: Subproblem, prices: Floats, conditions: Records) -> tuple[f
     paid = float(prices[:requests].sum() + prices[requests:] @ conditions["required"])
     prices[requests:][conditions["required"] == 0] = -np.inf
     surplus = np.empty(-(-moments // _BLOCK) * _BLOCK)
-    scratch = np.empty((len(problem.parent) + 1, _BLOCK)), np.empty(requests, np.int64)
-    tree, trace = (problem.parent, problem.weight), (problem.times, problem.moment, problem.vertex)
-    _top_surplus(*tree, *trace, prices, conditions, *scratch, surplus)
+    rows, waiting = np.empty((len(problem.parent) + 1, _BLOCK)), np.empty(requests, np.int64)
+    arrays = problem.parent, problem.weight, problem.times, problem.moment, problem.vertex
+    _top_surplus(*arrays, prices, conditions, rows, waiting, surplus)
     return paid - float(np.maximum(surplus[:moments], 0.0).sum()), surplus[:moments]
 
 
@@ -64,7 +64,7 @@ def _top_surplus(
             count, arrived = count + 1, arrived + 1
         listed, count = count, 0
         for place in range(listed):
-            request = np.uint64(waiting[place])
+            request = unsigned(waiting[place])
             arrival = times[moment[request]]
             gain = from_lane(larger(prices[request] - (now - arrival), 0.0), moment[request] - start)
             store(rows, vertex[request], load(rows, vertex[request], _BLOCK) + gain)

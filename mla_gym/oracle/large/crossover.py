@@ -7,7 +7,7 @@ stretch of time, or a good subtree, is kept even if it comes from a schedule tha
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place, record
+from mla_gym.oracle.compiling import kernel_in_place, record, signed
 from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Floats, Ints, Records
 from mla_gym.support.compiled import inner
@@ -50,7 +50,7 @@ def _group(
             while edge >= 0 and purchases[moment, edge].schedules != _BOTH:
                 purchase = purchases[moment, edge]
                 if purchase.buyer:
-                    group[_leader(group, request)] = _leader(group, np.int64(purchase.buyer) - 1)
+                    group[_leader(group, request)] = _leader(group, signed(purchase.buyer) - 1)
                     break
                 purchase.buyer = request + 1
                 saving[request] += -weight[edge] if schedule else weight[edge]

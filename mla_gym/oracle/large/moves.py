@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place, record
+from mla_gym.oracle.compiling import kernel_in_place, record, signed, unsigned
 from mla_gym.oracle.large.lanes import larger, least_over_subsets, load, smaller, store
 from mla_gym.support.arrays import Floats, Ints, Records, Words
 from mla_gym.support.compiled import inner
@@ -80,8 +80,8 @@ def tabulate(parent: Ints, cells: Records, vertex: Ints, arrival: Ints, served: 
 @inner
 def _uniform(random: Words) -> float:
     """A random number strictly between 0 and 1."""
-    random[0] = random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return (np.int64(random[0] >> np.uint64(32)) + 0.5) / 2.0**32
+    random[0] = random[0] * unsigned(6364136223846793005) + unsigned(1442695040888963407)
+    return (signed(random[0] >> unsigned(32)) + 0.5) / 2.0**32
 
 
 @inner
@@ -99,24 +99,24 @@ def _toggle(cells: Records, vertex: int, moment: int) -> None:
 def _choose_spots(tree: Records, cells: Records, spots: Ints, random: Words, top: int) -> int:
     """Fill `spots` in order of time, leaving out no service of `top` between them. Returns their number."""
     last = len(cells) - 1
-    start = np.int64(cells[np.int64(_uniform(random) * last), top].previous)
-    end = np.int64(cells[start + 1, top].next)
-    count, services = 0, 2 + np.int64(3 * _uniform(random))
+    start = signed(cells[signed(_uniform(random) * last), top].previous)
+    end = signed(cells[start + 1, top].next)
+    count, services = 0, 2 + signed(3 * _uniform(random))
     while end < last and count < services:
         spots[count] = end
-        count, end = count + 1, np.int64(cells[end + 1, top].next)
+        count, end = count + 1, signed(cells[end + 1, top].next)
     while start > 0 and count < services:
         for place in range(count, 0, -1):
             spots[place] = spots[place - 1]
         spots[0] = start
-        count, start = count + 1, np.int64(cells[start - 1, top].previous)
+        count, start = count + 1, signed(cells[start - 1, top].previous)
     for _ in range(2 * SPOTS):
-        moment = start + 1 + np.int64(_uniform(random) * (end - start - 1))
+        moment = start + 1 + signed(_uniform(random) * (end - start - 1))
         # Mostly take a service of the parent or the grandparent, which opens few edges above `top`.
         luck, above = _uniform(random), tree[top].parent
         if above >= 0 and luck < 0.9:
             above = tree[above].parent if luck < 0.2 and above > 0 else above
-            moment = np.int64(cells[moment, above].next)
+            moment = signed(cells[moment, above].next)
         place = 0
         while place < count and spots[place] < moment:
             place += 1
@@ -139,7 +139,7 @@ def _charge_spots(table: Timetable, top: int, count: int, temperature: float) ->
     for place in range(SPOTS - 1, -1, -1):
         charge, above = NEVER, tree[top].parent
         if place < count:
-            charge = temperature * tree[top].noise * _LOGISTIC[np.int64(_uniform(table.random) * 256)]
+            charge = temperature * tree[top].noise * _LOGISTIC[signed(_uniform(table.random) * 256)]
         else:  # fill up with copies, which no set can afford
             spots[place] = spots[count - 1]
         while above >= 0 and cells[spots[place], above].next != spots[place]:
@@ -155,22 +155,22 @@ def _charge_spots(table: Timetable, top: int, count: int, temperature: float) ->
 def _weigh_sets(table: Timetable, top: int) -> None:
     """Set `costs` from the leaves up. Delay counts from the first spot, which shifts all sets alike."""
     tree, times, cells, spots, costs = table.tree, table.times, table.cells, table.spots, table.costs
-    before, after, origin = np.uint64(spots[0] - 1), np.uint64(spots[SPOTS - 1] + 1), times[spots[0]]
+    before, after, origin = unsigned(spots[0] - 1), unsigned(spots[SPOTS - 1] + 1), times[spots[0]]
     for below in range(top + 1, tree[top].end):
         store(costs, below, load(_SIZES, 0, SETS) * 0.0)
-    for signed in range(tree[top].end - 1, top - 1, -1):
-        vertex = np.uint64(signed)
+    for index in range(tree[top].end - 1, top - 1, -1):
+        vertex = unsigned(index)
         here, otherwise = tree[vertex], times[cells[after, vertex].next] - origin
         counted = cells[cells[before, vertex].previous, vertex].arrived
         cost, old = load(costs, vertex, SETS) + load(_SIZES, 0, SETS) * here.weight, 0
         for place in range(SPOTS):
-            cell = cells[np.uint64(spots[place]), vertex]
+            cell = cells[unsigned(spots[place]), vertex]
             wait = smaller(load(table.waits, place, SETS), otherwise)
-            cost = cost + wait * np.int64(cell.arrived - counted)
+            cost = cost + wait * signed(cell.arrived - counted)
             counted, old = cell.arrived, old | (cell.next == spots[place]) << place
         here.old, least = old, least_over_subsets(cost)
         store(costs, vertex, least)
-        if signed > top:
+        if index > top:
             store(costs, here.parent, load(costs, here.parent, SETS) + least)
 
 
@@ -185,9 +185,9 @@ def make_moves(table: Timetable, tops: Ints, temperatures: Floats) -> None:
         _weigh_sets(table, top)
         real = (1 << count) - 1
         for vertex in range(top, tree[top].end):
-            here = tree[np.uint64(vertex)]
-            allowed = real if vertex == top else tree[np.uint64(here.parent)].new
-            here.new = table.choices[np.uint64(vertex), np.uint64(allowed)] & (SETS - 1)
+            here = tree[unsigned(vertex)]
+            allowed = real if vertex == top else tree[unsigned(here.parent)].new
+            here.new = table.choices[unsigned(vertex), unsigned(allowed)] & (SETS - 1)
             changed = (here.new ^ here.old) & real
             for place in range(count if changed else 0):
                 edge, moment, due = vertex, spots[place], changed >> place & 1

@@ -103,12 +103,13 @@ class Stage:
     ) -> None:
         problem, m, blocks = pricing.problem, len(pricing.period), -(-len(moments) // BLOCK)
         self._pricing, self.moments = pricing, moments
-        self._temperature, self._stiffness = temperature, stiffness
+        # The more requests wait at once, the more a step of the prices moves the top's surplus.
+        self._temperature, self._stiffness = temperature, stiffness * max(pricing.softness[0] / 6, 1)
         tree, width = np.zeros(m, ascent.VERTEX), 2 * temperature * pricing.softness
         tree["parent"][1:], tree["width"], tree["steepness"] = problem.parent[1:], width, 1 / width
         tree["start"] = -np.minimum(problem.weight / pricing.unit, 1e30)
         tree["start"][1:] += width[1:] / 2
-        self.fixed = np.zeros(len(moments))
+        self.fixed = np.zeros(len(moments))  # set to 1 where the top must be served
         self._model = ascent.Smoothed(
             tree,
             pricing.arrival,

@@ -50,11 +50,17 @@ def narrow(best: Bracket, budget: Budget) -> Iterator[None]:
     for attempt in itertools.count():
         polish(best.served, min(300 + 100 * attempt, 1000), (0.06, 0.12)[attempt % 2])
         yield
-        for _ in range(min(2 * attempt, 30)):
-            if nodes and nodes.split():
+        if nodes is None:
+            point, surplus = _cool(best, pricing, point, surplus, 0.001)
+            start, moments = point, pricing.shortlist(point, surplus, 0.25, 0.5)
+            yield
+        else:
+            for _ in range(min(2 * attempt, 30)):
+                if not nodes.split():
+                    break
                 best.prove(nodes.lowest.bound)
                 yield
-        start, moments = (nodes.lowest.point, nodes.lowest.shortlist) if nodes else (point, promising)
+            start, moments = nodes.lowest.point, nodes.lowest.shortlist
         polish(dive(pricing, start, moments, rng, noise=0.7), 250, 0.05)
         yield
 

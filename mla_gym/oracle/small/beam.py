@@ -10,7 +10,7 @@ beam after it. The halves change roles at every moment.
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place, record
+from mla_gym.oracle.compiling import Record, kernel_in_place, record, signed, unsigned
 from mla_gym.support.arrays import Floats, Ints, Records
 from mla_gym.support.compiled import inner
 
@@ -45,7 +45,7 @@ CHOICE = record(
     forced="?",  # whether it is served if its parent is
     pending="?",  # whether a request is, at it or below
 )
-_SCRAMBLE, _HIGH_BITS = np.uint64(0x9E3779B97F4A7C15), np.uint64(33)
+_SCRAMBLE, _HIGH_BITS = unsigned(0x9E3779B97F4A7C15), unsigned(33)
 
 
 @inner
@@ -55,12 +55,12 @@ def _weigh(
     windows: Records,
     values: Floats,
     joint: Records,
-    this: Records,
+    this: Record,
     now: int,
     source: int,
 ) -> None:
     """The bounds of serving, and of not serving, each subtree from the candidate `source`."""
-    at, arrival = np.int64(this.offset), this.arrival
+    at, arrival = signed(this.offset), this.arrival
     for index in range(len(choices)):
         choice, own, window = choices[index], joint[source, index], windows[now, index]
         at -= window.oldest  # so that a state's value is at `at + state`
@@ -83,19 +83,19 @@ def _add(
     candidates: Records,
     joint: Records,
     table: Ints,
-    progress: Records,
+    progress: Record,
     source: int,
     bound: float,
 ) -> None:
     """Add the successor of `source` that the choices lead to, unless the beam has its state at less cost."""
     m, end = len(choices), progress.end
-    new, cost, code = candidates[end], candidates[source].cost, np.uint64(0)
+    new, cost, code = candidates[end], candidates[source].cost, unsigned(0)
     for index in range(m):
         choice = choices[index]
         cost += choice.weight if choice.taken else choice.waiting
         joint[end, index] = state = choice.empty if choice.taken else joint[source, index]
         code = (code + state) * _SCRAMBLE
-    new.code, place = code, np.int64(code >> _HIGH_BITS) & (len(table) - 1)
+    new.code, place = code, signed(code >> _HIGH_BITS) & (len(table) - 1)
     while table[place] >= 0:
         twin, equal = table[place], 0
         while equal < m and candidates[twin].code == code and joint[twin, equal] == joint[end, equal]:
@@ -112,7 +112,7 @@ def _add(
 
 
 @inner
-def _thin(candidates: Records, joint: Records, table: Ints, progress: Records) -> None:
+def _thin(candidates: Records, joint: Records, table: Ints, progress: Record) -> None:
     """Keep the better half of a full beam, and lower the cutoff to match."""
     start, end = progress.start, progress.end
     low, high, half = np.inf, -np.inf, (end - start) // 2
@@ -132,7 +132,7 @@ def _thin(candidates: Records, joint: Records, table: Ints, progress: Records) -
         if candidate.bound > low or kept == start + half:
             progress.cutoff = candidate.bound if candidate.bound < progress.cutoff else progress.cutoff
             continue
-        place = np.int64(candidate.code >> _HIGH_BITS) & (len(table) - 1)
+        place = signed(candidate.code >> _HIGH_BITS) & (len(table) - 1)
         while table[place] >= 0:
             place = (place + 1) & (len(table) - 1)
         table[place], candidates[kept] = kept, candidate
@@ -150,14 +150,14 @@ def _close(
     table: Ints,
     links: Records,
     emptied: Records,
-    progress: Records,
+    progress: Record,
 ) -> int:
     """Give each new service a trail, and clear the table. Returns the candidate with the least bound."""
     best = progress.start
     for each in range(progress.start, progress.end):
         candidate = candidates[each]
         best = each if candidate.bound < candidates[best].bound else best
-        place = np.int64(candidate.code >> _HIGH_BITS) & (len(table) - 1)
+        place = signed(candidate.code >> _HIGH_BITS) & (len(table) - 1)
         while table[place] >= 0:
             table[place] = -1
             place = (place + 1) & (len(table) - 1)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place, record
+from mla_gym.oracle.compiling import kernel_in_place, record, signed
 from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Ints, Records
 
@@ -106,7 +106,7 @@ def _fill(
                     chain.oldest += 1
             window = windows[now, index]
             window.oldest, window.empty = chain.oldest, chain.empty
-            values += np.int64(chain.empty - chain.oldest) + 2
+            values += signed(chain.empty - chain.oldest) + 2
         if values > room:
             break
     return values

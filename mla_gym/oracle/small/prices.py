@@ -8,9 +8,7 @@ After a backward pass they are the least costs from that state, after the moment
 replaces them by the least costs up to the moment, with the least of them all in the spare.
 """
 
-import numpy as np
-
-from mla_gym.oracle.compiling import kernel_in_place, record
+from mla_gym.oracle.compiling import Record, kernel_in_place, record, signed, unsigned
 from mla_gym.support.arrays import Floats, Records
 from mla_gym.support.compiled import inner
 
@@ -34,12 +32,12 @@ VERTEX = record(
     joined="i8",  # whether it belongs to its parent's block
 )
 _NEVER = 1e300
-_ONE = np.uint64(1)
-_NONE = np.int64(-1)  # a plain -1 would make numba compile a second copy of the function that it is passed to
+_ONE = unsigned(1)
+_NONE = signed(-1)  # a plain -1 would make numba compile a second copy of the function that it is passed to
 
 
 @inner
-def _soft_min(a: float, b: float, vertex: Records) -> float:
+def _soft_min(a: float, b: float, vertex: Record) -> float:
     """The minimum, with its corner rounded off by a parabola."""
     overlap = vertex.width - abs(a - b)
     overlap = overlap if overlap > 0 else 0.0
@@ -105,11 +103,11 @@ def run_pass(
     count, m = prices.shape
     for step in range(0 if improve else count, 2 * count):
         forward = step < count
-        now = np.uint64(step if forward else 2 * count - 1 - step)
+        now = unsigned(step if forward else 2 * count - 1 - step)
         if step == 0 or step == count:  # a chain starts in its first state, and must end in its last
-            first = np.uint64(0)
+            first = unsigned(0)
             for index in range(m):
-                vertex, last = tree[index], np.uint64(windows[count - 1, index].empty)
+                vertex, last = tree[index], unsigned(windows[count - 1, index].empty)
                 for state in range(first, last + _ONE):
                     states[state].cost = 0.0 if state == (first if forward else last) else _NEVER
                 vertex.entry, vertex.width, first = 0.0, temperature * vertex.scale, last + _ONE
@@ -119,7 +117,7 @@ def run_pass(
         at = moments[now].offset
         for index in range(m):
             vertex, window, unserved, other = tree[index], windows[now, index], _NEVER, 0.0
-            for state in range(np.uint64(window.oldest), window.empty + _ONE):
+            for state in range(unsigned(window.oldest), window.empty + _ONE):
                 own, other = states[state].cost, values[at]
                 unserved, values[at], at = _soft_min(unserved, own + other, vertex), own, at + _ONE
             if forward:
@@ -139,14 +137,14 @@ def run_pass(
             if forward:
                 window, wait = windows[now, index], moments[now].wait
                 empty.cost = entry = _soft_min(empty.cost, vertex.entry + prices[now, index], vertex)
-                for state in range(np.uint64(window.oldest), np.uint64(window.empty)):
+                for state in range(unsigned(window.oldest), unsigned(window.empty)):
                     states[state].cost += wait * (empty.before - states[state].before)
                     entry = _soft_min(entry, states[state].cost, vertex)
                 vertex.entry = entry
             elif now:
                 window, wait = windows[now - _ONE, index], moments[now - _ONE].wait
                 served, arrived = prices[now, index] + empty.cost, states[window.empty].before
-                for state in range(np.uint64(window.oldest), window.empty + _ONE):
+                for state in range(unsigned(window.oldest), window.empty + _ONE):
                     each = states[state]
                     each.cost = _soft_min(each.cost, served, vertex) + wait * (arrived - each.before)
 
@@ -174,7 +172,7 @@ def certify(tree: Records, moments: Records, windows: Records, prices: Floats, v
     bound, at, first = -overcharge, 0, 0
     for index in range(len(tree)):
         window = windows[0, index]
-        empty = at + np.int64(window.empty - window.oldest)
+        empty = at + signed(window.empty - window.oldest)
         served = prices[0, index] + values[empty]
         bound += values[at] if window.oldest == first and values[at] < served else served
         at, first = empty + 2, windows[len(moments) - 1, index].empty + 1
