@@ -1,31 +1,34 @@
 """Trained networks as policies, in NumPy alone."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from mla_agents.tracking import decisions, features, rates
 from mla_agents.tree import messages
 from mla_agents.tree.features import FEATURES
 from mla_agents.tree.readers import OneTree
 from mla_gym import InputError, Policy
-from mla_gym.plugin import Floats, Marks, Scope
+from mla_gym.plugin import Floats, Marks, Scope, config_of, observations
 
 Weights = Mapping[str, np.ndarray]
 """A torch policy's `state_dict`, as arrays."""
+
+_ACTOR = ("actor.0", "actor.2", "actor.4")
+_TIMED = "MLATimed-v0"
 
 
 class TreeAgent(Policy):
     """The tree network, acting deterministically. It plays any instance."""
 
-    supports = Scope()
+    supports = Scope(fields=("capacity",))
 
     def __init__(self, env: Any, weights: Weights) -> None:
         super().__init__(env)
         self._reader = OneTree(self.instance, self.horizon)
-        layers = _layers(weights, ("actor.0", "actor.2", "actor.4"), FEATURES, messages.ACTOR_OUTPUTS)
-        actor = _apply(layers, self._reader.features.astype(np.float64))
-        self._coefficients = np.pad(actor, ((0, 0), (0, messages.CRITIC_OUTPUTS)))[None]
+        actor = Layers(weights, _ACTOR, FEATURES, messages.ACTOR_OUTPUTS)(self._reader.features)
+        self._coefficients = np.pad(actor, ((0, 0), (0, messages.CRITIC_OUTPUTS)))
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Marks:
         batch = self._reader.batch(count, elapsed[:, 0])
@@ -36,38 +39,97 @@ class TreeAgent(Policy):
 class MlpAgent(Policy):
     """SB3's `MlpPolicy` on `log1p` of the counts and the elapsed fraction, acting deterministically."""
 
-    supports = Scope()
+    supports = Scope(fields=("capacity",))
 
     def __init__(self, env: Any, weights: Weights) -> None:
         super().__init__(env)
         names = ("mlp_extractor.policy_net.0", "mlp_extractor.policy_net.2", "action_net")
-        self._layers = _layers(weights, names, self.instance.n + 1, self.instance.n)
+        self._layers = Layers(weights, names, self.instance.n + 1, self.instance.n)
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Marks:
-        return (_apply(self._layers, np.log1p(np.hstack([count, elapsed]))) > 0).view(np.int8)
+        return (self._layers(np.log1p(np.hstack([count, elapsed]))) > 0).view(np.int8)
 
 
-AGENTS: dict[str, type[TreeAgent] | type[MlpAgent]] = {"tree": TreeAgent, "mlp": MlpAgent}
+class TrackerAgent(Policy):
+    """The tracker network, acting deterministically. It plays any instance, and estimates the current rates.
+
+    It is meant for MLATimed-v0, where it wakes itself in a silence, and `evaluate` runs it there.
+    Built on MLA-v0 it gives marks alone, and can then act only at arrivals and reviews.
+
+    Attributes:
+        rates: (B, n), its estimate of each vertex's rate in each slot, as of its last action.
+    """
+
+    supports = Scope(fields=("capacity",))
+
+    def __init__(self, env: Any, weights: Weights) -> None:
+        self.env_id = config_of(env).env_id
+        super().__init__(env)
+        self._sleeps, self.env_id = self.env_id == _TIMED, _TIMED
+        self._actor = tracker_actor(weights)
+        self._prior, self._edges = rates.Prior.of(self.instance), features.edges_of(self.instance)
+        self._places = np.argsort(self.instance.order)
+        self.rates = self.instance.rate[None]
+
+    def initial_memory(self) -> dict[str, Any]:
+        (state,), (tallies,) = self._prior.start()
+        history, last = (
+            np.zeros(self.instance.n, features.HISTORY),
+            observations.filled(self.instance.n, 0, 0, 0),
+        )
+        return {"filter": state, "tallies": tallies, "history": history, "last": last}
+
+    def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Any:
+        memory, order, now = self.memory, self.instance.order, observations.pack(delay, count, elapsed)
+        estimates = rates.Estimates.empty(*count.shape)
+        estimates.arrived[:] = observations.arrived(*map(observations.unpack, (memory["last"], now)))[
+            :, order
+        ]
+        memory["last"] = now
+        times = elapsed[:, 0] * self.horizon
+        rates.update_slots(self._prior, memory["filter"], memory["tallies"], times, estimates)
+        self.rates = estimates.rates.take(self._places, axis=1)
+        slots = np.arange(len(count))
+        terms, described = features.describe(self._edges, self.horizon, memory["history"], slots, estimates)
+        count, delay = count.take(order, axis=1), delay.take(order, axis=1)
+        waiting = decisions.waiting(self._edges, count)
+        outputs = np.zeros((*count.shape, decisions.ACTOR_OUTPUTS), np.float32)
+        outputs[waiting] = self._actor(described[waiting])
+        marks = decisions.decide(self._edges, terms, outputs, count, delay).take(self._places, axis=1)
+        if not self._sleeps:
+            return marks
+        return {"serve": marks, "sleep": np.minimum(memory["filter"]["sleep"][:, None] / self.horizon, 1.0)}
 
 
-def _layers(
-    weights: Weights, names: tuple[str, ...], inputs: int, outputs: int
-) -> list[tuple[Floats, Floats]]:
-    layers = []
-    for name in names:
-        matrix, bias = (np.asarray(weights.get(f"{name}.{part}", ())) for part in ("weight", "bias"))
-        rows = outputs if name == names[-1] else bias.size
-        if (matrix.shape, bias.shape) != ((rows, inputs), (rows,)):
-            raise InputError(
-                f"the agent's layer {name} has shape {matrix.shape}, not {(rows, inputs)}; "
-                "use the files that train wrote, together"
-            )
-        layers.append((matrix.T.astype(np.float64), bias.astype(np.float64)))
-        inputs = rows
-    return layers
+AGENTS: dict[str, Callable[..., Policy]] = {
+    "tree": TreeAgent,
+    "mlp": MlpAgent,
+    "tracker": TrackerAgent,
+}
 
 
-def _apply(layers: list[tuple[Floats, Floats]], values: Floats) -> Floats:
-    for matrix, bias in layers[:-1]:
-        values = np.tanh(values @ matrix + bias)
-    return values @ layers[-1][0] + layers[-1][1]
+def tracker_actor(weights: Weights) -> "Layers":
+    """The layers from a vertex's features to the outputs that the tracker's decisions use."""
+    return Layers(weights, _ACTOR, features.FEATURES, decisions.ACTOR_OUTPUTS)
+
+
+class Layers:
+    """The named linear layers of `weights`, with tanh between them."""
+
+    def __init__(self, weights: Weights, names: tuple[str, ...], inputs: int, outputs: int) -> None:
+        self._layers = []
+        for name in names:
+            matrix, bias = (np.asarray(weights.get(f"{name}.{part}", ())) for part in ("weight", "bias"))
+            rows = outputs if name == names[-1] else bias.size
+            if (matrix.shape, bias.shape) != ((rows, inputs), (rows,)):
+                raise InputError(
+                    f"the agent's layer {name} has shape {matrix.shape}, not {(rows, inputs)}; "
+                    "use the files that train wrote, together"
+                )
+            self._layers.append((matrix.T.astype(np.float64), bias.astype(np.float64)))
+            inputs = rows
+
+    def __call__(self, values: np.ndarray) -> Floats:
+        for matrix, bias in self._layers[:-1]:
+            values = np.tanh(values @ matrix + bias)
+        return values @ self._layers[-1][0] + self._layers[-1][1]

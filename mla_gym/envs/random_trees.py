@@ -17,18 +17,28 @@ from mla_gym.simulation import observations as layout
 from mla_gym.simulation.actions import bad_marks, parse_action
 from mla_gym.simulation.simulator import Simulator
 from mla_gym.support import limits
-from mla_gym.support.arrays import Floats, whole_number
+from mla_gym.support.arrays import Bools, Floats, whole_number
 from mla_gym.trace import Trace
 
 TreeSampler = Callable[[np.random.Generator, int], Instance]
 
 
 def varied_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
-    """A `random_instance` of any shape and load, with other weights and rates and a horizon of its own.
+    """A `random_instance` of any shape and load, with changed weights and rates and a horizon of its own.
 
     Most have a mixed load and one branch. Some get more even weights and rates, some heavier edges above
     larger subtrees, and some requests at their leaves alone. The rates are then scaled by 0.04 to 12, and an
     episode expects 200 to 1,500 requests.
+
+    Args:
+        rng: The source of all its random numbers.
+        max_vertices: The largest size. Small trees are likelier: the mean size is a third of it.
+
+    Example:
+        >>> import numpy as np
+        >>> from mla_gym.envs import varied_tree
+        >>> varied_tree(np.random.default_rng(0), 20).n
+        3
     """
 
     def between(low: float, high: float) -> float:
@@ -64,6 +74,12 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
         trees: Draws an instance of at most N vertices from a NumPy generator and N. `varied_tree` if None.
         reviews: As in MLA-v0, but off by default.
         render_mode: Accepted, since SB3 passes one unasked; nothing is drawn.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("mla_gym:MLARandomTree-v0", max_vertices=10)
+        >>> env.reset(seed=0)[0].shape, env.action_space
+        ((52,), MultiBinary(10))
     """
 
     def __init__(
@@ -100,6 +116,26 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
     def trace(self) -> Trace:
         """All the requests of the current episode."""
         return self._current().trace
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Gymnasium's generator. Setting it keeps the episode's past, and draws all that follows anew."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        if not isinstance(generator, np.random.Generator):
+            raise InputError(f"np_random is {generator!r}; give a generator from np.random.default_rng")
+        if self._env is not None:
+            self._env.np_random = generator
+        self._np_random, self._np_random_seed = generator, -1
+
+    def action_masks(self) -> Bools:
+        """MLA-v0's masks for MaskablePPO, in the shape (2N,). A padding vertex may only stay unmarked."""
+        env = self._current()
+        return np.append(
+            env.action_masks(), np.tile(np.array([True, False]), self.max_vertices - env.instance.n)
+        )
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

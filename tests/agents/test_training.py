@@ -8,15 +8,21 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from stable_baselines3.common.vec_env import DummyVecEnv
 
 import mla_agents
 from mla_agents.storage import read_arrays
 from mla_agents.training import validation
-from mla_agents.training.centring import CentredBuffer
+from mla_agents.training.buffers import CentredBuffer, StandingBuffer
 from mla_agents.training.learner import Learner
+from mla_agents.training.random_slots import RandomTreeSlots
 from mla_agents.training.settings import TRAINING, VALIDATION, Settings
+from mla_agents.tree.readers import read_random_trees
+from mla_baselines import INSTANT
 from mla_gym import InputError, evaluate
 from mla_gym.cli import main
+from mla_gym.plugin import policy_costs
+from support import episodes_of
 
 QUICK = {"instance": "jrp", "horizon": 10, "steps": 3 * 4096}
 
@@ -96,12 +102,37 @@ def test_the_best_checkpoint_is_kept_not_the_last(tmp_path, monkeypatch):
     assert np.array_equal(weights(tmp_path), np.concatenate([each.ravel() for each in seen[1].values()]))
 
 
-def test_random_trees_train_an_agent_for_a_larger_tree(tmp_path, monkeypatch):
+def test_training_on_random_trees_lowers_the_cost_on_a_larger_tree(tmp_path, monkeypatch):
     monkeypatch.setattr(validation, "_TREES", 2)
-    mla_agents.train(tmp_path, instance="random", max_vertices=6, steps=8192)
-    assert read_arrays(tmp_path / "checkpoint.npz")["state/actor.4.weight"].any()
-    agent = mla_agents.load(tmp_path, gym.make("MLA-v0", instance="mixed"))
-    assert agent.predict(np.append(np.full(2 * agent.instance.n, 100.0), 0.5))[0].all()
+    mla_agents.train(tmp_path, instance="random", max_vertices=6, steps=60_000)
+    episodes = episodes_of("mixed", 16, 0)
+    trained = policy_costs(lambda env: mla_agents.load(tmp_path, env), episodes).sum()
+    assert trained < 0.8 * policy_costs(INSTANT, episodes).sum()  # which is the untrained network
+
+
+def test_the_trainers_slots_are_those_of_the_random_tree_environment():
+    fast = RandomTreeSlots(3, 6, memory=1)
+    plain = DummyVecEnv([lambda: gym.make("MLARandomTree-v0", max_vertices=6)] * 3)
+    for env in (fast, plain):
+        env.seed(0)
+        env.reset()
+    rng, ended = np.random.default_rng(0), 0
+    while ended < 2:
+        marks = rng.integers(2, size=(3, 6), dtype=np.int8)
+        (observed, rewards, dones, _), expected = fast.step(marks), plain.step(marks)
+        one, two = fast.read(observed), read_random_trees(expected[0])
+        assert (one.counts.tolist(), one.left.tolist()) == (two.counts.tolist(), two.left.tolist())
+        assert one.digests[one.tree].tolist() == two.digests[two.tree].tolist()
+        assert (rewards, dones.tolist()) == (pytest.approx(expected[1]), expected[2].tolist())
+        assert fast.service_costs().tolist() == [info["service_cost"] for info in expected[3]]
+        ended += dones.sum()
+
+
+def test_a_step_in_which_the_clock_stands_still_is_not_discounted():
+    box = gym.spaces.Box(0, 1)
+    buffer = StandingBuffer(1, box, box, n_envs=2, gamma=0.5, standing=[np.array([False, True])])
+    buffer.compute_returns_and_advantage(torch.full((2, 1), 8.0), np.zeros(2, bool))
+    assert buffer.returns.tolist() == [[4, 8]]
 
 
 def test_training_and_validation_streams_are_far_apart():

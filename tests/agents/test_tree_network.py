@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from mla_agents import MLAVecEnv, PaddedAgent, TreePolicy, load
 from mla_agents.agents import TreeAgent
+from mla_agents.layers import layers
 from mla_agents.loading import SHIPPED
 from mla_agents.storage import read_agent
 from mla_agents.training.shaping import VecShapedReward
@@ -44,7 +45,7 @@ def random_observations(n, rows=50):
 def test_the_gradient_equals_finite_differences(seed):
     rng = np.random.default_rng(seed)
     batch = OneTree(random_instance(9, seed=seed, branches=2), 10.0)(random_observations(9))
-    coefficients = rng.normal(0, 0.3, (1, 9, messages.OUTPUTS))
+    coefficients = rng.normal(0, 0.3, (9, messages.OUTPUTS))
     slopes = rng.normal(size=(50, 9)), rng.normal(size=50)
 
     def loss(at):
@@ -135,9 +136,10 @@ def test_it_must_be_told_the_right_tree(arguments):
         PPO(TreePolicy, gym.make("MLA-v0"), policy_kwargs=arguments)
 
 
+@pytest.mark.parametrize("capacity", [None, [3, 2, 2, 1, 1, None, None]])
 @pytest.mark.parametrize("arrivals", ["poisson", "bursty:size=5"])
-def test_the_shaped_reward_ranks_policies_by_their_cost(arrivals):
-    instance, returns = load_instance("default"), []
+def test_the_shaped_reward_ranks_policies_by_their_cost(arrivals, capacity):
+    instance, returns = dataclasses.replace(load_instance("default"), capacity=capacity), []
     for policy_class in (INSTANT, Threshold):
         inner = MLAVecEnv(200, instance, reviews=False, arrivals=arrivals)
         env = VecShapedReward(inner, OneTree(instance, 100.0), arrivals == "poisson", centring=0)
@@ -153,7 +155,30 @@ def test_the_shaped_reward_ranks_policies_by_their_cost(arrivals):
         returns.append((shaped, cost))
     unit = 100.0 / OneTree(instance, 100.0)(observations).horizons[0]
     gain, saving = np.subtract(*returns) * [-unit, 1]
-    assert gain == pytest.approx(saving, rel=0.01)
+    assert gain == pytest.approx(saving, rel=0.02 if capacity else 0.01)
+
+
+def test_remembered_coefficients_follow_the_weights_and_the_trees():
+    env = gym.make("MLARandomTree-v0", max_vertices=12)
+    policy = random_policy(env)
+    shown = torch.tensor(np.array([env.reset(seed=seed)[0] for seed in range(6)]))
+    for rows in ([0, 1, 2], [3, 1, 1, 4], [5, 4]):
+        for change in (0.0, 0.1):
+            policy.critic[-1].weight.data += change
+            with torch.no_grad():
+                remembered = policy.predict_values(shown[rows]).numpy()
+            assert remembered == pytest.approx(policy.predict_values(shown[rows]).detach().numpy(), rel=1e-4)
+
+
+def test_large_batches_have_torchs_own_outputs_and_gradient():
+    torch.manual_seed(0)
+    network, rows = layers(4, 64, 1), torch.randn(1000, 4)
+    torch.nn.init.normal_(network[-1].weight)
+    plain = torch.nn.Sequential(network[0], torch.nn.Tanh(), network[2], torch.nn.Tanh(), network[4])
+    one, two = (
+        torch.autograd.grad(each(rows).square().mean(), network[0].weight)[0] for each in (network, plain)
+    )
+    assert torch.allclose(one, two, atol=1e-5)
 
 
 def test_changed_observations_and_other_layers_are_refused():
@@ -173,7 +198,7 @@ def test_trees_that_differ_only_in_tiny_rates_are_told_apart():
 
 def test_an_edge_that_is_never_used_does_not_move_the_value():
     batch = OneTree(Instance([-1, 0], [5, 1e6], [1, 0]), 300.0).batch(np.array([[1.0, 0]]), np.array([0.5]))
-    assert 0 < messages.forward(batch, np.ones((1, 2, messages.OUTPUTS)))[1][0] < 100
+    assert 0 < messages.forward(batch, np.ones((2, messages.OUTPUTS)))[1][0] < 100
 
 
 def test_a_padded_agent_acts_as_its_network_does_in_one_tree():

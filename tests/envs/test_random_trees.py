@@ -1,5 +1,6 @@
 """MLARandomTree-v0."""
 
+import copy
 import warnings
 
 import gymnasium as gym
@@ -44,3 +45,24 @@ def test_ones_own_trees_must_fit():
     assert unpack_tree(split_padded(observation)[1]) == trees(None, 6)
     with pytest.raises(InputError, match="raise max_vertices"):
         gym.make("MLARandomTree-v0", max_vertices=4, trees=trees).reset()
+
+
+def test_setting_the_generator_keeps_the_past_and_draws_a_new_future():
+    env = gym.make("MLARandomTree-v0", max_vertices=10).unwrapped
+    env.reset(seed=0)
+    for _ in range(20):
+        env.step(np.zeros(10))
+    plan = copy.deepcopy(env)
+    plan.np_random = np.random.default_rng(1)
+    assert plan.instance == env.instance
+    assert np.array_equal(plan.trace.times[:20], env.trace.times[:20])
+    assert plan.trace.times[20] != env.trace.times[20]
+
+
+def test_only_the_paths_to_pending_requests_may_be_marked():
+    env = gym.make("MLARandomTree-v0", max_vertices=7, trees=lambda *_: load_instance("jrp")).unwrapped
+    env.reset(seed=0)
+    env.step(np.zeros(7))
+    stay, mark = env.action_masks().reshape(7, 2).T
+    assert stay.all()
+    assert np.flatnonzero(mark).tolist() == [0, env.trace.vertices[0]]

@@ -1,14 +1,17 @@
-"""A reward with the same best policy as the environment's, and far less noise."""
+"""A shaped reward. It leaves the optimal policy unchanged, and has far less noise."""
 
+from collections import deque
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from mla_agents.tree.messages import FORESIGHT, Batch, reachable
-from mla_gym.plugin import Floats, Marks, Records, SimulatorMixin, inner, kernel
+from mla_gym.plugin import Bools, Floats, Records, inner, kernel
+
+ROLLOUT = 16
+"""The steps in a rollout. They are few, in many slots, since the critic learns by bootstrapping."""
 
 
 class VecShapedReward(VecEnvWrapper):
@@ -16,11 +19,22 @@ class VecShapedReward(VecEnvWrapper):
 
     - Delay is charged for the expected time to the next arrival, not the time drawn. That holds
       for Poisson arrivals; for others, pass `poisson=False`.
-    - Each request earns a bounty when it is served. All are served in the end, so the total is fixed, but a
-      service no longer looks like a loss that only later steps repay.
-    - The recent mean over all slots is taken off. The number of steps does not depend on the agent, and a
-      critic that must chase a moving offset misjudges everything else meanwhile.
+    - Each request earns a fixed bounty when it is served. All are served in the end, so the total is fixed,
+      but a service no longer looks like a loss that only later steps repay.
+    - The recent mean reward over all slots is subtracted, so that the critic need not follow a moving offset.
+      It is subtracted only in steps that move the clock, whose number does not depend on the agent.
     - The unit is about the cost of one request.
+
+    With capacities, a service that leaves a request behind stops the clock. Such a step has no delay, and
+    only the requests that were loaded earn their bounty. If the clock moves, every marked request was served.
+
+    Args:
+        venv: It has a method `service_costs`, or a `simulator` that has.
+        read: Turns its observations into a batch.
+        centring: The weight of the latest step in the recent mean.
+
+    Attributes:
+        standing: For each step of the last rollout, the slots whose clock stood still.
     """
 
     def __init__(
@@ -28,33 +42,33 @@ class VecShapedReward(VecEnvWrapper):
     ) -> None:
         super().__init__(venv)
         self._read, self._poisson, self._centring, self._mean = read, poisson, centring, 0.0
+        self._service_costs = getattr(venv, "simulator", venv).service_costs  # type: ignore[union-attr]
+        self.standing: deque[Bools] = deque(maxlen=ROLLOUT)
 
     def reset(self) -> np.ndarray:
-        self._observations = np.asarray(self.venv.reset())
-        return self._observations
+        observations = np.asarray(self.venv.reset())
+        self._batch = self._read(observations)
+        return observations
 
     def step_async(self, actions: np.ndarray) -> None:
         self._marks = actions.astype(np.int8)
         self.venv.step_async(self._marks)
 
     def step_wait(self) -> VecEnvStepReturn:
-        batch = self._read(self._observations)
         observations, _, dones, infos = self.venv.step_wait()
-        self._observations = np.asarray(observations)
+        before, after = self._batch, self._read(np.asarray(observations))
+        self._batch, standing = after, (after.left == before.left) & ~dones
         if self._poisson:
-            waits = _expected_waits(batch)
+            waits = _expected_waits(before) * ~standing
         else:
-            left = np.where(dones, 0.0, self._read(self._observations).left)
-            waits = batch.horizons[batch.tree] * (batch.left - left)
-        rewards = _bounties_less_delay(batch, self._marks & reachable(batch, self._marks), waits, dones)
-        rewards -= self._service_costs(infos) / batch.units[batch.tree]
-        self._mean += self._centring * (rewards.mean() - self._mean)
-        return observations, rewards - self._mean, dones, infos
-
-    def _service_costs(self, infos: list[dict[str, Any]]) -> Floats:
-        if isinstance(self.venv, SimulatorMixin):  # its infos are empty, for speed
-            return self.venv.simulator.service_costs()
-        return np.array([info["service_cost"] for info in infos])
+            waits = before.horizons[before.tree] * (before.left - np.where(dones, 0.0, after.left))
+        stayed = before.counts * (1 - (self._marks & reachable(before, self._marks)))
+        stayed[standing] = after.counts[standing]
+        rewards = _bounties_less_delay(before, stayed, waits, dones)
+        rewards -= self._service_costs() / before.units[before.tree]
+        self._mean += self._centring * (rewards.mean() - self._mean * (1 - standing.mean()))
+        self.standing.append(standing)
+        return observations, rewards - self._mean * ~standing, dones, infos
 
 
 @kernel
@@ -75,11 +89,14 @@ def _bounty(vertex: Records, requests: float) -> float:
 
 
 @kernel
-def _bounties_less_delay(batch: Batch, served: Marks, waits: Floats, dones: np.ndarray) -> Floats:
-    rewards = np.zeros(len(served))
+def _bounties_less_delay(batch: Batch, stayed: Floats, waits: Floats, dones: Bools) -> Floats:
+    rewards = np.zeros(len(stayed))
     for row, tree in enumerate(batch.tree):
-        for vertex in batch.vertices[tree, : batch.sizes[tree]]:
-            count, now = batch.counts[row, vertex["vertex"]], served[row, vertex["vertex"]]
-            rewards[row] += count * _bounty(vertex, batch.requests[tree]) if now or dones[row] else 0.0
-            rewards[row] -= 0.0 if now else count * waits[row]
+        for vertex in batch.vertices[batch.starts[tree] : batch.starts[tree + 1]]:
+            count, left = batch.counts[row, vertex["vertex"]], stayed[row, vertex["vertex"]]
+            if count > 0:
+                rewards[row] += (count if dones[row] else count - left) * _bounty(
+                    vertex, batch.requests[tree]
+                )
+                rewards[row] -= left * waits[row]
     return rewards

@@ -3,6 +3,7 @@
 Shipped and stored weights depend on these definitions. Changing one needs a new agent format.
 """
 
+import hashlib
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ class Description(NamedTuple):
     horizon: float  # in units of cost
     requests: float  # expected in an episode
     unit: float  # of cost: about what one request costs
+    digest: int  # of the features, to recognise the tree by
 
 
 def describe(instance: Instance, horizon: float) -> Description:
@@ -106,7 +108,8 @@ def describe(instance: Instance, horizon: float) -> Description:
         "features": np.concatenate([logarithms, 2 * np.array(fractions) - 1]).T,
     }.items():
         vertices[name] = values[order]
-    return Description(vertices, horizon / unit, float(rate.sum()) * horizon, unit)
+    digest = int.from_bytes(hashlib.sha256(vertices["features"].tobytes()).digest()[:7])
+    return Description(vertices, horizon / unit, float(rate.sum()) * horizon, unit, digest)
 
 
 def _sum_in_cluster(instance: Instance, link: Floats, values: Floats) -> Floats:

@@ -38,10 +38,11 @@ _MESSAGE = np.dtype(
 
 
 class Batch(NamedTuple):
-    """B states on T trees of at most N vertices."""
+    """B states on T trees of at most N vertices each, and V in all."""
 
-    vertices: Records  # (T, N) features.VERTEX
-    sizes: Ints  # (T,)
+    vertices: Records  # (V,) features.VERTEX, one tree after another
+    starts: Ints  # (T + 1,) where each tree begins, and then V
+    digests: Ints  # (T,)
     requests: Floats  # (T,) expected in an episode
     horizons: Floats  # (T,) in units of cost
     units: Floats  # (T,) the unit of cost
@@ -65,13 +66,15 @@ def _credit(slopes: Floats, start: int, signals: int, message: Records, slope: f
 
 
 @inner
-def _pass_messages(batch: Batch, row: int, coefficients: Floats, messages: Records) -> None:
-    vertices, n = batch.vertices[batch.tree[row]], batch.sizes[batch.tree[row]]
+def _pass_messages(
+    batch: Batch, row: int, vertices: Records, coefficients: Floats, messages: Records
+) -> None:
+    n = len(vertices)
     for place in range(n):
         message, count = messages[place], batch.counts[row, vertices[place]["vertex"]]
         message["own"] = message["filled"] = count * vertices[place]["worth"]
         message["pending"], message["surplus"] = count > 0, 0.0
-        message["signals"][0], message["signals"][7] = 1.0, 1 / max(count, 1.0)
+        message["signals"][0], message["signals"][7] = 1.0, 1 / count if count > 1 else 1.0
     for place in range(n - 1, -1, -1):
         parent = vertices[place]["parent"]
         if parent >= 0:
@@ -80,7 +83,10 @@ def _pass_messages(batch: Batch, row: int, coefficients: Floats, messages: Recor
     for place in range(n):
         vertex, signals, filled = vertices[place], messages[place]["signals"], messages[place]["filled"]
         left, weight = batch.left[row] / vertex["period"], vertex["cluster_weight"]
-        signals[1], signals[2] = 1 / (1 + left**2), 1 / (1 + 9 * left**2)
+        signals[1] = 1 / (1 + left**2)
+        if not messages[place]["pending"]:
+            continue
+        signals[2] = 1 / (1 + 9 * left**2)
         span = left + min(filled / (2 * weight), 1.5)  # periods from about the last service to the horizon
         signals[3] = max(span / max(np.rint(math.sqrt(span**2 + 0.25)), 1.0) - 1, -0.3)
         signals[4] = signals[5] = signals[6] = (filled - weight) / (filled + weight)
@@ -103,26 +109,32 @@ def _pass_messages(batch: Batch, row: int, coefficients: Floats, messages: Recor
 
 
 @inner
-def _value_terms(batch: Batch, row: int, vertex: Records, message: Records) -> tuple[float, float, float]:
+def _future(batch: Batch, row: int) -> float:
+    """The discounted steps that are left, as a share of an endless run's."""
+    return -math.expm1(-batch.requests[batch.tree[row]] * batch.left[row] / FORESIGHT)
+
+
+@inner
+def _value_terms(future: float, vertex: Records, message: Records) -> tuple[float, float, float]:
     """What multiplies the coefficients PER_EDGE, CLOSING and DRIFT."""
-    steps = batch.requests[batch.tree[row]] * batch.left[row]
-    drift = 20 * vertex["share"] * -math.expm1(-steps / FORESIGHT)
+    drift = 20 * vertex["share"] * future
     return vertex["weight"] * message["pending"], vertex["closing"] * message["signals"][1], drift
 
 
 @kernel
 def forward(batch: Batch, coefficients: Floats) -> tuple[Floats, Floats]:
-    """The logits (B, N) and the values (B,), from coefficients (T, N, actor's and critic's outputs).
+    """The logits (B, N) and the values (B,), from coefficients (V, OUTPUTS).
 
     A vertex with no request at or below it has the logit -inf.
     """
     logits, values = np.full(batch.counts.shape, -np.inf), np.zeros(len(batch.tree))
     messages = np.zeros(batch.counts.shape[1], _MESSAGE)
     for row, tree in enumerate(batch.tree):
-        _pass_messages(batch, row, coefficients[tree], messages)
-        for place in range(batch.sizes[tree]):
-            vertex, message, own = batch.vertices[tree, place], messages[place], coefficients[tree, place]
-            edge, closing, drift = _value_terms(batch, row, vertex, message)
+        start, stop, future = batch.starts[tree], batch.starts[tree + 1], _future(batch, row)
+        _pass_messages(batch, row, batch.vertices[start:stop], coefficients[start:stop], messages)
+        for place in range(stop - start):
+            vertex, message, own = batch.vertices[start + place], messages[place], coefficients[start + place]
+            edge, closing, drift = _value_terms(future, vertex, message)
             values[row] += closing * own[CLOSING] + drift * own[DRIFT]
             if message["pending"]:
                 of_requests = message["own"] * _apply(own, PER_REQUEST, SIGNALS, message)
@@ -134,14 +146,15 @@ def forward(batch: Batch, coefficients: Floats) -> tuple[Floats, Floats]:
 @kernel
 def backward(batch: Batch, coefficients: Floats, logit_slopes: Floats, value_slopes: Floats) -> Floats:
     """The slopes of a loss along the coefficients, given its slopes along `forward`'s results."""
-    all_slopes = np.zeros_like(coefficients)
+    all_slopes = np.zeros(coefficients.shape)
     messages = np.zeros(batch.counts.shape[1], _MESSAGE)
     for row, tree in enumerate(batch.tree):
-        _pass_messages(batch, row, coefficients[tree], messages)
-        for place in range(batch.sizes[tree]):
-            vertex, message = batch.vertices[tree, place], messages[place]
-            slopes = all_slopes[tree, place]
-            edge, closing, drift = _value_terms(batch, row, vertex, message)
+        start, stop, future = batch.starts[tree], batch.starts[tree + 1], _future(batch, row)
+        _pass_messages(batch, row, batch.vertices[start:stop], coefficients[start:stop], messages)
+        for place in range(stop - start):
+            vertex, message = batch.vertices[start + place], messages[place]
+            slopes = all_slopes[start + place]
+            edge, closing, drift = _value_terms(future, vertex, message)
             slopes[CLOSING] += value_slopes[row] * closing
             slopes[DRIFT] += value_slopes[row] * drift
             if not message["pending"]:
@@ -162,8 +175,9 @@ def reachable(batch: Batch, marks: Marks) -> Marks:
     """The vertices (B, N) whose ancestors are all marked: those whose own mark matters."""
     reached = np.zeros(marks.shape, np.int8)
     for row, tree in enumerate(batch.tree):
-        for place in range(batch.sizes[tree]):
-            vertex, parent = batch.vertices[tree, place]["vertex"], batch.vertices[tree, place]["parent"]
-            above = batch.vertices[tree, max(parent, 0)]["vertex"]
+        start = batch.starts[tree]
+        for place in range(start, batch.starts[tree + 1]):
+            vertex, parent = batch.vertices[place]["vertex"], batch.vertices[place]["parent"]
+            above = batch.vertices[start + max(parent, 0)]["vertex"]
             reached[row, vertex] = parent < 0 or (reached[row, above] & marks[row, above]) > 0
     return reached

@@ -12,6 +12,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
+from mla_agents.layers import layers
 from mla_agents.tree import messages
 from mla_agents.tree.algorithms import calling_algorithm, refuse_second_order, require_same_tree
 from mla_agents.tree.features import FEATURES
@@ -78,6 +79,8 @@ class TreePolicy(ActorCriticPolicy):
             instance = instance_document(config.instance)  # the file may move or change
         given = {"instance": instance, "horizon": horizon}
         self._arguments: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+        self._known: dict[int, Tensor] = {}
+        self._known_weights = torch.empty(0)
         self.sharpness = sharpness
         if algorithm := calling_algorithm(self):
             refuse_second_order(algorithm)
@@ -139,7 +142,9 @@ class TreePolicy(ActorCriticPolicy):
         return self._evaluate(obs)[1]
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.actor, self.critic = _layers(messages.ACTOR_OUTPUTS), _layers(messages.CRITIC_OUTPUTS)
+        self.actor, self.critic = (
+            layers(FEATURES, HIDDEN, outputs) for outputs in (messages.ACTOR_OUTPUTS, messages.CRITIC_OUTPUTS)
+        )
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
@@ -154,41 +159,42 @@ class TreePolicy(ActorCriticPolicy):
             )
         batch = self.read(np.asarray(obs.cpu(), dtype=np.float64))
         observations.check_counts(batch.counts, "TreePolicy")
-        real = np.arange(batch.counts.shape[1]) < batch.sizes[:, None]
-        features = torch.as_tensor(batch.vertices["features"][real], device=self.device)
-        outputs = torch.cat([self.actor(features), self.critic(features)], dim=-1)
-        logits, values = _Messages.apply(outputs.cpu(), batch, real)
+        outputs = (
+            self._coefficients(batch, slice(None)) if torch.is_grad_enabled() else self._remembered(batch)
+        )
+        logits, values = _Messages.apply(outputs, batch)
         return _Subtrees(batch, logits * self.sharpness, self.device), values[:, None].to(self.device)
 
+    def _coefficients(self, batch: Batch, vertices: slice | np.ndarray) -> Tensor:
+        features = torch.as_tensor(
+            np.ascontiguousarray(batch.vertices["features"][vertices]), device=self.device
+        )
+        return torch.cat([self.actor(features), self.critic(features)], dim=-1).cpu()
 
-def _layers(outputs: int) -> nn.Sequential:
-    last = nn.Linear(HIDDEN, outputs)
-    nn.init.zeros_(last.weight)
-    nn.init.zeros_(last.bias)
-    return nn.Sequential(nn.Linear(FEATURES, HIDDEN), nn.Tanh(), nn.Linear(HIDDEN, HIDDEN), nn.Tanh(), last)
+    def _remembered(self, batch: Batch) -> Tensor:
+        """The coefficients. A tree's are reused from the last call, if the weights have not changed."""
+        weights, digests = nn.utils.parameters_to_vector(self.parameters()).cpu(), batch.digests.tolist()
+        known = self._known if torch.equal(weights, self._known_weights) else {}
+        new, sizes = np.array([each not in known for each in digests]), np.diff(batch.starts)
+        if new.any():
+            found = self._coefficients(batch, np.repeat(new, sizes)).split(sizes[new].tolist())
+            known = known | dict(zip(batch.digests[new].tolist(), found, strict=True))
+        self._known, self._known_weights = {each: known[each] for each in digests}, weights
+        return torch.cat([known[each] for each in digests])
 
 
 class _Messages(torch.autograd.Function):
     """The compiled message passing, as a step that torch can differentiate."""
 
     @staticmethod
-    def forward(ctx: Any, outputs: Tensor, batch: Batch, real: np.ndarray) -> tuple[Tensor, ...]:
-        coefficients = np.zeros((*real.shape, outputs.shape[1]))
-        coefficients[real] = outputs.detach().numpy()
-        ctx.saved = batch, coefficients, real
-        return tuple(
-            torch.from_numpy(each).to(outputs.dtype) for each in messages.forward(batch, coefficients)
-        )
+    def forward(ctx: Any, outputs: Tensor, batch: Batch) -> tuple[Tensor, ...]:
+        ctx.saved = batch, outputs.detach().numpy()
+        return tuple(torch.from_numpy(each).to(outputs.dtype) for each in messages.forward(*ctx.saved))
 
     @staticmethod
-    def backward(ctx: Any, *slopes: Tensor) -> tuple[Tensor, None, None]:
-        batch, coefficients, real = ctx.saved
+    def backward(ctx: Any, *slopes: Tensor) -> tuple[Tensor, None]:
         given = (each.double().contiguous().numpy() for each in slopes)
-        return (
-            torch.from_numpy(messages.backward(batch, coefficients, *given)[real]).to(slopes[0].dtype),
-            None,
-            None,
-        )
+        return torch.from_numpy(messages.backward(*ctx.saved, *given)).to(slopes[0].dtype), None
 
 
 class _Subtrees:

@@ -1,6 +1,7 @@
 """Observations as batches for the tree network, from one tree or from MLARandomTree-v0."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,13 +10,16 @@ from mla_agents.tree.messages import Batch
 from mla_gym import Instance
 from mla_gym.plugin import Floats, Ints, Records, observations
 
+Trees = tuple[Records, Ints, Ints, Floats, Floats, Floats]
+"""The fields of a `Batch` that describe its trees."""
+
 
 class OneTree:
     """Reads MLA-v0's observations."""
 
     def __init__(self, instance: Instance, horizon: float) -> None:
         description = describe(instance, horizon)
-        self._trees = _stacked([description], description.vertices[None])
+        self._trees = stacked([description])
         self.features = np.ascontiguousarray(description.vertices["features"])
 
     def __call__(self, observed: Floats) -> Batch:
@@ -32,25 +36,18 @@ def read_random_trees(observed: Floats) -> Batch:
     (_, count, elapsed), trees = observations.split_padded(observed)
     shown: dict[bytes, int] = {}
     tree = np.array([shown.setdefault(row.tobytes(), len(shown)) for row in trees])
-    descriptions, padded = zip(*map(_describe_shown, shown), strict=True)
-    vertices = np.frombuffer(bytearray().join(padded), VERTEX).reshape(len(shown), -1)
-    return Batch(*_stacked(list(descriptions), vertices), tree, count.copy(), 1 - elapsed[:, 0])
+    return Batch(*stacked(list(map(_describe_shown, shown))), tree, count.copy(), 1 - elapsed[:, 0])
 
 
 @functools.lru_cache(maxsize=2048)
-def _describe_shown(shown: bytes) -> tuple[Description, bytes]:
+def _describe_shown(shown: bytes) -> Description:
     numbers = np.frombuffer(shown)
-    size = len(numbers) // 3
-    instance = observations.unpack_tree(numbers)
-    description = describe(instance, float(numbers[-1]))
-    return description, description.vertices.tobytes().ljust(size * VERTEX.itemsize, b"\0")
+    return describe(observations.unpack_tree(numbers), float(numbers[-1]))
 
 
-def _stacked(
-    descriptions: list[Description], vertices: Records
-) -> tuple[Records, Ints, Floats, Floats, Floats]:
-    sizes = np.array([len(each.vertices) for each in descriptions])
-    requests, horizons, units = np.array(
-        [(each.requests, each.horizon, each.unit) for each in descriptions]
-    ).T.copy()
-    return vertices, sizes, requests, horizons, units
+def stacked(descriptions: Sequence[Description]) -> Trees:
+    """Some trees, end to end."""
+    vertices, horizons, requests, units, digests = zip(*descriptions, strict=True)
+    joined = np.concatenate([each.view(np.uint8) for each in vertices]).view(VERTEX)  # faster as bytes
+    starts = np.cumsum([0, *map(len, vertices)])
+    return joined, starts, np.array(digests), np.array(requests), np.array(horizons), np.array(units)

@@ -1,0 +1,216 @@
+"""From pending requests and the network's outputs to a service; and, for training, the gradient of that.
+
+A vertex's *surplus* is the worth of its pending requests, less a toll on its edge and a patience. It hands a
+share of a positive surplus to its parent, and its logit is its total. The actor sets the toll, the patience
+and the share, anew at every step. If all its outputs are zero, every request is served on arrival.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mla_gym.plugin import Bools, Floats, Marks, Records, inner, kernel
+
+TOLL, PATIENCE, HANDOVER, ACTOR_OUTPUTS = range(4)
+CRITIC_OUTPUTS = 11
+# A request is worth its period, plus this much of its wait so far, so that a wrong estimate cannot strand it.
+# It is not learned: training would raise it only to make the sampled actions less random.
+_URGENCY = 0.15
+
+# One per vertex and copy of an episode.
+QUEUE = np.dtype(
+    [
+        ("count", "f8"),
+        ("delay", "f8"),
+        # The rest is worked out anew in each step.
+        ("surplus", "f8"),
+        ("handed", "f8"),  # what its parent gets of each unit of its surplus
+        ("slope", "f8"),  # of the action's log-probability, along the surplus
+        ("filled", "f8"),  # count times period, summed over its cluster from here down
+        ("whole_fill", "f8"),  # how full its whole cluster is, from 0 to 1
+        ("waiting", "?"),  # whether a request is pending at or below it
+        ("served", "?"),
+    ],
+    align=True,
+)
+
+
+class Rollout(NamedTuple):
+    """What K copies of one episode did in R steps, on a tree of n vertices and b branches."""
+
+    costs: Floats  # (R, K, b) the delay since the step before, and the service
+    values: Floats  # (R, K, b) the critic's cost of what stays pending after the service
+    scores: np.ndarray  # (R, K, n, ACTOR_OUTPUTS) the slopes of the action's log-probability
+    signals: np.ndarray  # (R, K, n, CRITIC_OUTPUTS) the slopes of the value
+
+    @classmethod
+    def empty(cls, rows: int, copies: int, edges: Records) -> "Rollout":
+        """Room for a rollout."""
+        sums = (np.zeros((rows, copies, edges["branch"].max() + 1)) for _ in range(2))
+        slopes = (
+            np.zeros((rows, copies, len(edges), k), np.float32) for k in (ACTOR_OUTPUTS, CRITIC_OUTPUTS)
+        )
+        return cls(*sums, *slopes)
+
+
+@inner
+def _surpluses(edges: Records, terms: Records, actor: np.ndarray, queues: Records) -> None:
+    for place in range(len(edges)):
+        queues[place]["surplus"], queues[place]["waiting"] = 0.0, queues[place]["count"] > 0
+    for place in range(len(edges) - 1, -1, -1):
+        queue, own, parent = queues[place], terms[place], edges[place]["parent"]
+        if queue["waiting"]:
+            apart = 1 - own["link"]
+            toll = own["counted"] * actor[place, TOLL] + apart * own["scale"] * actor[place, PATIENCE]
+            queue["surplus"] += queue["count"] * own["period"] + _URGENCY * queue["delay"] - 2 * toll
+            queue["handed"] = 0.0
+            if parent >= 0:
+                queues[parent]["waiting"] = True
+                if queue["surplus"] > 0:
+                    queue["handed"] = own["handover"] * math.exp(apart * actor[place, HANDOVER])
+                    queues[parent]["surplus"] += queue["handed"] * queue["surplus"]
+
+
+@kernel
+def waiting(edges: Records, count: Floats) -> Bools:
+    """The vertices (B, n) with a request pending at or below them. Only their outputs are used."""
+    found = count > 0
+    for slot in range(len(found)):
+        for place in range(len(edges) - 1, -1, -1):
+            if edges[place]["parent"] >= 0:
+                found[slot, edges[place]["parent"]] |= found[slot, place]
+    return found
+
+
+@kernel
+def decide(edges: Records, terms: Records, actor: np.ndarray, count: Floats, delay: Floats) -> Marks:
+    """The deterministic action (B, n) in each slot."""
+    marks, queues = np.zeros(count.shape, np.int8), np.zeros(len(edges), QUEUE)
+    for slot in range(len(marks)):
+        for place in range(len(edges)):
+            queues[place]["count"], queues[place]["delay"] = count[slot, place], delay[slot, place]
+        _surpluses(edges, terms[slot], actor[slot], queues)
+        for place in range(len(edges)):
+            parent = edges[place]["parent"]
+            marks[slot, place] = queues[place]["surplus"] > 0 and (parent < 0 or marks[slot, parent])
+    return marks
+
+
+@inner
+def _sample(
+    edges: Records, terms: Records, queues: Records, sharpness: float, noise: Floats, scores: np.ndarray
+) -> None:
+    """Toss a coin at each vertex whose parent is served, and write the slopes of the log-probability."""
+    for place in range(len(edges)):
+        queue, own, parent = queues[place], terms[place], edges[place]["parent"]
+        queue["served"] = False
+        if queue["waiting"]:
+            slope = inherited = queue["handed"] * queues[parent]["slope"] if parent >= 0 else 0.0
+            if parent < 0 or queues[parent]["served"]:
+                chance = 1 / (1 + math.exp(-sharpness * queue["surplus"] / own["scale"]))
+                queue["served"] = chance > noise[place]
+                slope += (queue["served"] - chance) * sharpness / own["scale"]
+            queue["slope"], apart = slope, 1 - own["link"]
+            scores[place, TOLL] = -2 * slope * own["counted"]
+            scores[place, PATIENCE] = -2 * slope * apart * own["scale"]
+            scores[place, HANDOVER] = inherited * queue["surplus"] * apart
+
+
+@inner
+def _serve(edges: Records, terms: Records, queues: Records, everything: bool, costs: Floats) -> None:
+    """Pay for the edges that lead to a served request, and sum up what stays."""
+    for place in range(len(edges)):
+        queue = queues[place]
+        queue["served"] = (queue["served"] or everything) and queue["count"] > 0
+        if queue["served"]:
+            queue["count"] = queue["delay"] = 0.0
+        queue["waiting"], queue["filled"] = queue["count"] > 0, queue["count"] * terms[place]["period"]
+    for place in range(len(edges) - 1, -1, -1):
+        queue, parent = queues[place], edges[place]["parent"]
+        if queue["served"]:
+            costs[edges[place]["branch"]] += edges[place]["weight"]
+        if parent >= 0:
+            queues[parent]["served"] |= queue["served"]
+            queues[parent]["waiting"] |= queue["waiting"]
+            queues[parent]["filled"] += terms[place]["link"] * queue["filled"]
+
+
+@inner
+def _value(
+    edges: Records, terms: Records, critic: np.ndarray, queues: Records, values: Floats, signals: np.ndarray
+) -> None:
+    """The critic's value, which is linear in its outputs. An edge's uncounted weight is sure to be paid."""
+    for place in range(len(edges)):
+        queue, own, edge = queues[place], terms[place], edges[place]
+        if queue["waiting"]:
+            fill = whole = (queue["filled"] - own["cluster_weight"]) / (
+                queue["filled"] + own["cluster_weight"]
+            )
+            if edge["parent"] >= 0:
+                whole += own["link"] * (queues[edge["parent"]]["whole_fill"] - fill)
+            queue["whole_fill"], top = whole, queues[edge["branch"]]["whole_fill"]
+            worth, counted = queue["count"] * own["period"], own["counted"]
+            value = edge["weight"] - counted
+            for output, signal in enumerate(
+                (
+                    worth,
+                    worth * fill,
+                    worth * whole,
+                    worth * whole**2,
+                    worth * top,
+                    own["period"] * (worth > 0),
+                    counted,
+                    counted * fill,
+                    counted * whole,
+                    counted * top,
+                    value * min(own["batches"], 1.0),
+                )
+            ):
+                signals[place, output] = signal
+                value += signal * critic[place, output]
+            values[edge["branch"]] += value
+
+
+@kernel
+def roll_out(
+    edges: Records,
+    steps: Records,  # (R,) rates.STEP
+    arrived: Floats,  # (R, n)
+    horizon: float,
+    terms: Records,  # (R, n)
+    actor: np.ndarray,  # (R, n, ACTOR_OUTPUTS)
+    critic: np.ndarray,  # (R, n, CRITIC_OUTPUTS)
+    sharpness: float,
+    noise: Floats,  # (R, K, n) uniform on (0, 1); or 0.5, for the deterministic action
+    queues: Records,  # (K, n), updated
+    out: Rollout,
+) -> None:
+    """Play R steps in each copy. All copies meet the same requests, and differ only by their coins."""
+    for row in range(len(terms)):
+        dt, last = steps[row]["dt"], steps[row]["time"] >= horizon
+        for copy in range(len(queues)):
+            own, costs = queues[copy], out.costs[row, copy]
+            for place in range(len(edges)):
+                costs[edges[place]["branch"]] += own[place]["count"] * dt
+                own[place]["delay"] += own[place]["count"] * dt
+                own[place]["count"] += arrived[row, place]
+            if not last:
+                _surpluses(edges, terms[row], actor[row], own)
+                _sample(edges, terms[row], own, sharpness, noise[row, copy], out.scores[row, copy])
+            _serve(edges, terms[row], own, last, costs)
+            _value(edges, terms[row], critic[row], own, out.values[row, copy], out.signals[row, copy])
+
+
+@kernel
+def weighted_sum(edges: Records, weights: Floats, slopes: np.ndarray) -> np.ndarray:
+    """The sum over the copies of `slopes` (R, K, n, outputs), each times its branch's weight (R, K, b)."""
+    rows, copies, n, outputs = slopes.shape
+    total = np.zeros((rows, n, outputs), np.float32)
+    for row in range(rows):
+        for copy in range(copies):
+            for place in range(n):
+                weight = np.float32(weights[row, copy, edges[place]["branch"]])
+                for output in range(outputs):
+                    total[row, place, output] += weight * slopes[row, copy, place, output]
+    return total

@@ -1,0 +1,86 @@
+"""MLARandomTree-v0 in the form in which it trains fastest."""
+
+import functools
+from collections import deque
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from mla_agents.tree.features import Description, describe
+from mla_agents.tree.messages import Batch
+from mla_agents.tree.readers import Trees, stacked
+from mla_gym.envs import RandomTreeEnv
+from mla_gym.plugin import INFO_KEYS, Floats
+
+_SERVICE_COST = 1 + INFO_KEYS.index("service_cost")
+
+
+class RandomTreeSlots(DummyVecEnv):
+    """Slots of MLARandomTree-v0 whose observations name their tree by a number, in place of listing it.
+
+    An observation is N counts, the elapsed fraction and that number. `read` turns observations into a batch,
+    until `memory` steps after their episode has ended.
+    """
+
+    def __init__(self, slots: int, max_vertices: int, memory: int) -> None:
+        super().__init__([functools.partial(RandomTreeEnv, max_vertices)] * slots)
+        self.observation_space = spaces.Box(0, np.inf, (max_vertices + 2,), np.float64)
+        self._observations = np.zeros((slots, max_vertices + 2))
+        self._running: list[Any] = [None] * slots
+        self._descriptions: dict[int, Description] = {}
+        self._ended: deque[list[int]] = deque([[] for _ in range(memory)])
+        self._drawn = 0
+        self._last_read: tuple[list[int], Trees] | None = None
+
+    def reset(self) -> Floats:
+        for slot, seed in enumerate(self._seeds):
+            self._begin(slot, seed)
+        self._reset_seeds()
+        return self._observations.copy()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        elapsed, reports, over, ended = [], [], [], []
+        for (step, n, counts), marks in zip(self._running, self.actions, strict=True):
+            observation, report, done = step(marks[:n])
+            counts[:] = observation[n:-1]
+            elapsed.append(observation[-1])
+            reports += report
+            over.append(done)
+        self._observations[:, -2], self._reports = elapsed, np.reshape(reports, (self.num_envs, -1))
+        dones = np.array(over)
+        for slot in np.flatnonzero(dones).tolist():
+            ended.append(int(self._observations[slot, -1]))
+            self._begin(slot, None)
+        self._ended.append(ended)
+        for number in self._ended.popleft():
+            del self._descriptions[number]
+        return self._observations.copy(), self._reports[:, 0], dones, [{} for _ in dones]
+
+    def service_costs(self) -> Floats:
+        """What each slot paid for services in the last step."""
+        return self._reports[:, _SERVICE_COST]
+
+    def read(self, observed: Floats) -> Batch:
+        """The batch for some of this environment's observations."""
+        numbers, tree = np.unique(observed[:, -1].astype(np.int64), return_inverse=True)
+        if self._last_read is None or self._last_read[0] != numbers.tolist():
+            self._last_read = (
+                numbers.tolist(),
+                stacked([self._descriptions[each] for each in numbers.tolist()]),
+            )
+        return Batch(*self._last_read[1], tree, observed[:, :-2].copy(), 1 - observed[:, -2])
+
+    def _begin(self, slot: int, seed: int | None) -> None:
+        env: Any = self.envs[slot]
+        env.reset(seed=seed)
+        self._drawn += 1
+        self._descriptions[self._drawn] = describe(env.instance, env.horizon)
+        self._observations[slot], self._observations[slot, -1] = (
+            0.0,
+            self._drawn,
+        )  # no request comes at time 0
+        n = env.instance.n
+        self._running[slot] = env.simulator.step_one, n, self._observations[slot, :n]
