@@ -15,7 +15,7 @@ can also take the shared click options in `mla_gym.cli.options` and `mla_gym.cli
 | Check input and report | `number`, `whole_number`, `choices`, `import_extra`, `progress_bar`, `canvas` |
 """
 
-from mla_gym.arrivals import ArrivalsLike
+from mla_gym.arrivals import ArrivalsLike, Sampled
 from mla_gym.bounds import solve_online
 from mla_gym.envs.base import SimulatorMixin
 from mla_gym.envs.callers import refuse_recurrent_ppo
@@ -27,7 +27,7 @@ from mla_gym.evaluation.statistics import ratio_of_means
 from mla_gym.files.archives import read_arrays, write_arrays
 from mla_gym.files.atomic import PathLike, write_atomically
 from mla_gym.files.documents import check_document, naming, parse_json, read_json, write_json
-from mla_gym.files.instances import InstanceLike, instance_document
+from mla_gym.files.instances import InstanceLike, instance_document, load_tree
 from mla_gym.instance import check_horizon, same_problem
 from mla_gym.oracle.solver import Effort
 from mla_gym.pictures import canvas
@@ -55,6 +55,7 @@ __all__ = [
     "Marks",
     "PathLike",
     "Records",
+    "Sampled",
     "Scope",
     "Shape",
     "Simulator",
@@ -73,6 +74,7 @@ __all__ = [
     "instance_document",
     "kernel",
     "layers",
+    "load_tree",
     "naming",
     "number",
     "observations",

@@ -1,20 +1,22 @@
-"""A run's folder. `checkpoint.npz` holds all of the run, and the other files are written from it."""
+"""A run's folder. `checkpoint.npz` holds the whole run, and the other files are written from it."""
 
-import dataclasses
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mla_agents.agents import Weights
 from mla_agents.storage import write_agent
 from mla_agents.training.settings import Settings
-from mla_gym import InputError, __version__
+from mla_gym import InputError, Trace, Windows, __version__
 from mla_gym.plugin import (
+    ArrivalsLike,
+    EnvConfig,
+    Sampled,
     canvas,
     check_document,
     naming,
@@ -24,7 +26,8 @@ from mla_gym.plugin import (
     write_atomically,
 )
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds the tracker, logs and functions. A run that needs none of them is written in format 1."""
 CHECKPOINT, PICTURE, LOCK = "checkpoint.npz", "curve.png", ".lock"
 
 
@@ -33,7 +36,7 @@ class Point(NamedTuple):
 
     step: int
     seconds: float  # of training so far
-    vs_gen: float
+    vs_gen: float  # the agent's cost over GEN's
 
 
 @dataclass
@@ -75,8 +78,15 @@ def locked(folder: Path) -> Iterator[None]:
 def save_run(folder: Path, run: Run) -> None:
     """Write the checkpoint, then the best agent and the learning curve."""
     settings, last = run.settings, run.curve[-1]
-    header = {"format": FORMAT, "settings": dataclasses.asdict(settings), "curve": run.curve}
-    arrays = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    version = 2 if settings.sampled or settings.network == "tracker" else 1
+    header = {"format": version, "settings": settings.document(), "curve": run.curve}
+    arrays: dict[str, np.ndarray] = {}
+    if isinstance(windows := settings.sampled, Windows):
+        header["windows"] = {"duration": windows.duration, "consecutive": bool(windows.consecutive)}
+        arrays |= {"windows/times": windows.trace.times, "windows/vertices": windows.trace.vertices}
+    elif settings.sampled:
+        header["needs_arrivals"] = True
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
     for group, members in (("best", run.best_weights), ("state", run.state)):
         arrays |= {f"{group}/{name}": values for name, values in members.items()}
     write_arrays(folder / CHECKPOINT, arrays)
@@ -97,8 +107,8 @@ def save_run(folder: Path, run: Run) -> None:
     write_atomically(folder / "curve.csv", "step,seconds,vs_gen\n" + "".join(rows), overwrite=True)
 
 
-def load_run(folder: Path) -> Run:
-    """The run in a folder."""
+def load_run(folder: Path, arrivals: ArrivalsLike = None) -> Run:
+    """The run in a folder. A function cannot be stored, so a run on one needs those `arrivals` again."""
     path = folder / CHECKPOINT
     if not path.is_file():
         raise InputError(f"{folder} has no {CHECKPOINT}, so there is no run to resume; leave out --resume")
@@ -107,14 +117,30 @@ def load_run(folder: Path) -> Run:
         header = parse_json(arrays.get("header", np.empty(0)).tobytes())
         check_document(header, "a checkpoint", FORMAT, ("settings", "curve"))
         try:
-            settings, curve = Settings(**header["settings"]), [Point(*point) for point in header["curve"]]
-        except TypeError as error:
+            settings = Settings(**header["settings"], sampled=_sampled(header, arrays, arrivals))
+            curve = [Point(*point) for point in header["curve"]]
+        except (TypeError, KeyError) as error:
             raise InputError(f"is damaged ({error}); train anew") from None
     best, state = (
         {name.removeprefix(group): values for name, values in arrays.items() if name.startswith(group)}
         for group in ("best/", "state/")
     )
     return Run(settings, curve, best, state)
+
+
+def _sampled(header: dict[str, Any], arrays: Weights, given: ArrivalsLike) -> Sampled | None:
+    if "windows" in header:
+        return Windows(Trace(arrays["windows/times"], arrays["windows/vertices"]), **header["windows"])
+    if not header.get("needs_arrivals"):
+        return None
+    stored = header["settings"]
+    arrivals = EnvConfig.of(stored["instance"], stored["horizon"], given).arrivals
+    if not (isinstance(arrivals, Sampled) and str(arrivals) == stored["arrivals"]):
+        raise InputError(
+            f"the run's arrivals are {stored['arrivals']}, which a file cannot hold; "
+            "resume it in Python, with mla_agents.train(folder, resume=True, arrivals=the same function)"
+        )
+    return arrivals
 
 
 def draw_curve(folder: Path, run: Run) -> None:
@@ -126,5 +152,5 @@ def draw_curve(folder: Path, run: Run) -> None:
     axes.plot(steps, ratios, color=canvas.BLUE, marker=".")
     axes.plot(run.best.step, run.best.vs_gen, color=canvas.RED, marker="o")
     axes.set_ylim(min(ratios.min(), 1) - 0.02, max(np.median(ratios), 1) + 0.1)
-    canvas.style_axes(axes, "Validation cost; the red checkpoint is kept", "steps", "cost over GEN's")
+    canvas.style_axes(axes, "Validation cost; the red checkpoint is kept", "Steps", "Cost / GEN's cost")
     canvas.save_figure(figure, folder / PICTURE, overwrite=True)

@@ -1,4 +1,4 @@
-"""`train`."""
+"""A training run: its checkpoints, their validation, and resuming."""
 
 import dataclasses
 import math
@@ -21,20 +21,29 @@ _MAX_INTERVAL = 500_000  # steps between two checkpoints
 def train(
     out: PathLike, *, resume: bool = False, overwrite: bool = False, progress: bool = False, **settings: Any
 ) -> list[Point]:
-    """Train an agent with PPO, and keep the checkpoint that does best on validation episodes in `out`.
+    """Train an agent, and keep in `out` the checkpoint that costs least on validation episodes.
 
     On one machine, the same arguments give the same agent. It needs the `train` extra.
 
     Args:
         out: The run's folder, which `mla_agents.load` and `mla-gym bench --policy` accept.
-        resume: Go on from the last checkpoint in `out`, with its settings. Only `steps` may change.
+        resume: Go on from the last checkpoint in `out`, with its settings. Only `steps` may change. If the
+            run's arrivals are a function, pass it again.
         overwrite: Replace a run that is in `out`.
         progress: Show a progress bar on standard error.
-        **settings: `instance` ("random" for a fresh tree in every episode), `horizon`, `arrivals`, `network`
-            ("tree" or "mlp"), `steps`, `seed` and `max_vertices`, as for `mla-gym train`.
+        **settings: As for `mla-gym train`. `instance` is "default", any other instance, or "random" for a
+            fresh tree of at most `max_vertices` in every episode. `horizon` and `arrivals` are as for the
+            environment; for a log, pass the `instance` and `train` of `mla_gym.split_log`. `network` is
+            "tree", "mlp" or "tracker". `steps` is the total of environment steps, and `seed` is a number.
 
     Returns:
         The learning curve: the step, the seconds and the validation cost over GEN's at each checkpoint.
+
+    Example:
+        >>> import mla_agents
+        >>> curve = mla_agents.train("runs/first", instance="jrp", horizon=10, steps=8192)
+        >>> [point.step for point in curve]
+        [0, 4096, 8192]
     """
     folder = Path(out)
 
@@ -49,12 +58,14 @@ def train(
 
 def _train(folder: Path, run: Run, progress: bool) -> list[Point]:
     from mla_agents.training.learner import Learner
+    from mla_agents.training.tracker_learner import TrackerLearner
 
+    kind = TrackerLearner if run.settings.network == "tracker" else Learner
     total, last = run.settings.steps, run.curve[-1] if run.curve else Point(0, 0.0, 0.0)
     interval = min(math.ceil(total / _CHECKPOINTS), _MAX_INTERVAL)
     began = time.monotonic() - last.seconds
     with _one_thread(), progress_bar(total, "step", progress) as bar:
-        learner, validation = Learner(run.settings, last.step, run.state), Validation(run.settings)
+        learner, validation = kind(run.settings, last.step, run.state), Validation(run.settings)
         bar.update(min(last.step, total))
         while not run.curve or learner.step < total:
             due = min((learner.step // interval + 1) * interval, total) if run.curve else 0
@@ -84,10 +95,10 @@ def _fresh(folder: Path, settings: dict[str, Any], overwrite: bool) -> Run:
 
 
 def _resumed(folder: Path, settings: dict[str, Any]) -> Run:
-    run = load_run(folder)
-    asked = Settings.of(**run.settings.arguments() | settings)
-    for name in settings.keys() - {"steps"}:
-        if getattr(asked, name) != getattr(run.settings, name):
+    run = load_run(folder, settings.get("arrivals"))
+    asked = Settings.of(**(stored := run.settings.arguments()) | settings)
+    for name in sorted(settings.keys() - {"steps", "log_flags"}):
+        if asked.arguments()[name] != stored[name]:
             raise InputError(
                 f"{folder} was begun with another {name} ({run.settings.command}); "
                 "leave that option out, or choose another folder"

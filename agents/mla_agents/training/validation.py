@@ -1,43 +1,69 @@
-"""Scoring a checkpoint as it will be used: without torch, deterministically, in MLA-v0 with reviews."""
+"""Scoring a checkpoint as it will be used: without torch, and deterministically."""
 
+import dataclasses
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
-from mla_agents.agents import AGENTS, Weights
+from mla_agents.agents import AGENTS, Weights, tracker_actor
+from mla_agents.tracking.playback import deterministic_cost
+from mla_agents.training.scenarios import random_scenario
 from mla_agents.training.settings import VALIDATION, Settings
 from mla_baselines import GEN
 from mla_gym.envs import varied_tree
-from mla_gym.plugin import EnvConfig, Episodes, policy_costs
+from mla_gym.plugin import EnvConfig, Episodes, Floats, policy_costs
 
 _TREES, _EPISODES_PER_TREE = 128, 8
-_MAX_REQUESTS = 5_000  # in an episode; a longer one is shortened
+_SCENARIOS = 48
+_MAX_REQUESTS = 5_000  # in an episode; a longer one is shortened, unless its trace is made in Python
 _CELLS = 10_000_000  # requests times vertices, over all the episodes of one instance
 
 
 class Validation:
-    """Fixed episodes that training never sees, and what GEN costs on them."""
+    """Fixed episodes, with seeds that training never uses, and what GEN costs on them."""
 
     def __init__(self, settings: Settings) -> None:
-        self._agent = AGENTS[settings.network]
-        seed, config = settings.seed_for(VALIDATION), settings.config
-        if config is None:
-            rng = np.random.default_rng(seed)
-            trees = [EnvConfig.of(varied_tree(rng, settings.max_vertices)) for _ in range(_TREES)]
-            self._sets = [
-                Episodes(tree, seed + each, range(_EPISODES_PER_TREE)) for each, tree in enumerate(trees)
-            ]
-        else:
-            rate = float(config.instance.rate.sum())
-            horizon = min(config.horizon, _MAX_REQUESTS / rate)
-            episodes = int(np.clip(_CELLS / (rate * horizon * config.instance.n), 4, 256))
-            self._sets = [
-                Episodes(EnvConfig.of(config.instance, horizon, config.arrivals), seed, range(episodes))
-            ]
-        self._gen = np.array([policy_costs(GEN, episodes).sum() for episodes in self._sets])
+        self._network, seed = settings.network, settings.seed_for(VALIDATION)
+        self._sets, self._gen = [], []
+        for episodes, for_gen in _episode_sets(settings, seed):
+            self._sets.append(episodes)
+            self._gen.append(policy_costs(GEN, for_gen).sum())
 
     def vs_gen(self, weights: Weights) -> float:
         """The agent's total cost over GEN's; on random trees, the mean of that over the trees."""
-        factory = functools.partial(self._agent, weights=weights)
-        costs = np.array([policy_costs(factory, episodes).sum() for episodes in self._sets])
-        return float(np.mean(np.divide(costs, self._gen, out=np.ones_like(costs), where=self._gen > 0)))
+        costs, gen = np.array([self._costs(weights, each).sum() for each in self._sets]), np.array(self._gen)
+        return float(np.mean(np.divide(costs, gen, out=np.ones_like(costs), where=gen > 0)))
+
+    def _costs(self, weights: Weights, episodes: Episodes) -> Floats:
+        if self._network != "tracker":
+            return policy_costs(functools.partial(AGENTS[self._network], weights=weights), episodes)
+        play = functools.partial(
+            deterministic_cost, tracker_actor(weights), episodes.config.instance, episodes.config.horizon
+        )
+        return np.array([play(episodes.trace(number)) for number in episodes.numbers])
+
+
+def _episode_sets(settings: Settings, seed: int) -> Iterator[tuple[Episodes, Episodes]]:
+    """The episodes of each tree, for the agent and for GEN. GEN is always told the true long-run rates."""
+    rng, config = np.random.default_rng(seed), settings.config
+    if config is not None:
+        rate = float(config.instance.rate.sum()) or _MAX_REQUESTS / config.horizon
+        horizon = config.horizon if settings.sampled else min(config.horizon, _MAX_REQUESTS / rate)
+        # The tracker's steps cost more, and in part the same on any tree.
+        cells = 10 * (config.instance.n + 10) if settings.network == "tracker" else config.instance.n
+        count = int(np.clip(_CELLS / (rate * horizon * cells), 4, 256))
+        episodes = Episodes(dataclasses.replace(config, horizon=horizon), seed, range(count))
+        yield episodes, episodes
+    elif settings.network == "tracker":
+        for _ in range(_SCENARIOS):
+            (told, horizon, trace), true = random_scenario(rng, settings.max_vertices)
+            own, gen = (
+                Episodes(EnvConfig.of(tree, horizon), seed, range(1), (trace,)) for tree in (told, true)
+            )
+            yield own, gen
+    else:
+        for each in range(_TREES):
+            tree = EnvConfig.of(varied_tree(rng, settings.max_vertices))
+            episodes = Episodes(tree, seed + each, range(_EPISODES_PER_TREE))
+            yield episodes, episodes

@@ -1,0 +1,138 @@
+"""Random trees with random kinds of traffic, on which the tracker is trained."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mla_gym import Instance, Trace
+from mla_gym.envs import varied_tree
+from mla_gym.plugin import Floats, Ints
+
+_REQUESTS = (1000, 8000)  # expected in an episode
+_CELLS = 4000  # of time, in each of which the total rate is constant
+
+
+class Scenario(NamedTuple):
+    """One episode."""
+
+    instance: Instance  # as the agent is told it
+    horizon: float
+    trace: Trace
+
+
+def random_scenario(rng: np.random.Generator, max_vertices: int) -> tuple[Scenario, Instance]:
+    """An episode on a fresh tree, and that tree with its true long-run rates. The agent's may be wrong."""
+    limit = max_vertices if rng.random() < 0.4 else math.ceil(max_vertices / 4)
+    tree = hub_tree(rng, limit) if rng.random() < 0.3 else varied_tree(rng, limit)
+    if rng.random() < 0.2:  # services of up to hundreds of requests
+        tree = dataclasses.replace(tree, rate=tree.rate * _between(rng, 3, 100))
+    requests = _between(rng, *_REQUESTS)
+    horizon = requests / float(tree.rate.sum())
+    moments, vertices = _requests(rng, tree, requests)
+    order = np.argsort(moments, kind="stable")
+    trace = Trace(np.minimum(moments[order] / requests, 1.0) * horizon, vertices[order])
+    return Scenario(dataclasses.replace(tree, rate=_told_rates(rng, tree.rate)), horizon, trace), tree
+
+
+def hub_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
+    """A hierarchy of two or three levels whose requests come at its leaves, most of which are quiet."""
+    n = math.ceil(_between(rng, max_vertices / 6, max_vertices))
+    hubs = 1 if rng.random() < 0.55 else math.ceil(n * rng.uniform(0.02, 0.3))
+    parent = np.where(np.arange(n) < hubs, -1, (hubs * rng.random(n) ** 2).astype(np.int64))
+    weight = np.where(parent < 0, _between(rng, 1.5, 100 if hubs == 1 else 15), 1.0)
+    if hubs > 1 and rng.random() < 0.5:
+        parent[1:hubs], weight[0] = 0, weight[0] * _between(rng, 0.3, 10)
+    weight *= rng.lognormal(0, rng.choice([0, 0.3, 0.8]), n)
+    rate = rng.lognormal(0, rng.uniform(0.2, 2), n) * ~np.isin(np.arange(n), parent)
+    crowd = _between(rng, 1.5, 80)  # about the requests of one service
+    return Instance(parent, weight, rate * crowd**2 / (2 * weight[parent < 0].mean() * rate.sum()))
+
+
+def _between(rng: np.random.Generator, low: float, high: float) -> float:
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def _requests(rng: np.random.Generator, tree: Instance, requests: float) -> tuple[Floats, Ints]:
+    """Times and vertices. In this module's unit of time, one request is expected."""
+    clock = (np.arange(_CELLS) + 0.5) * requests / _CELLS
+    steady, switching = rng.random() < 0.25, rng.random() < 0.5
+    level, regime, shares = np.ones(_CELLS), np.zeros(_CELLS, np.int64), tree.rate[None]
+    if not steady:
+        if switching or rng.random() < 0.3:
+            regime = np.cumsum(rng.random(_CELLS) < requests / _CELLS / _between(rng, 30, 1500))
+            shares = _changed_rates(rng, tree, int(regime[-1]) + 1)
+            level = shares.sum(axis=1)[regime]
+        if not switching or rng.random() < 0.2:
+            level = level * _SHAPES[rng.integers(len(_SHAPES))](rng, clock)
+    size = _between(rng, 1.5, 10) if rng.random() < 0.15 else 1.0
+    cells = np.repeat(np.arange(_CELLS), rng.poisson(level * requests / (size * level.sum())))
+    moments = (cells + rng.random(len(cells))) * requests / _CELLS
+    burst = np.repeat(np.arange(len(cells)), rng.geometric(1 / size, len(cells)))
+    if rng.random() < 0.4:  # each burst stays at one vertex
+        vertices = _pick(rng, shares, regime[cells])[burst]
+    else:
+        vertices = _pick(rng, shares, regime[cells[burst]])
+    moments = moments[burst]
+    if size > 1 and rng.random() < 0.4:  # a burst takes some time
+        moments += rng.exponential(size * _between(rng, 0.01, 0.5), len(moments))
+    if rng.random() < 0.1:  # times are recorded coarsely
+        tick = _between(rng, 0.3, 10)
+        moments = np.floor(moments / tick) * tick
+    return moments[moments <= requests], vertices[moments <= requests]
+
+
+def _changed_rates(rng: np.random.Generator, tree: Instance, regimes: int) -> Floats:
+    """The rates (regimes, n): the whole tree, single vertices and whole subtrees each get a factor."""
+    common, own = rng.uniform(0.2, 1.4, 2) * (rng.random(2) < (0.9, 0.8))
+    logs = rng.normal(0, common, (regimes, 1)) + rng.normal(0, own, (regimes, tree.n))
+    if rng.random() < 0.25:
+        for top in rng.choice(tree.n, min(tree.n, 4), replace=False, p=_by_size(tree)):
+            logs += rng.normal(0, 0.7, (regimes, 1)) * tree.sum_above(1.0 * (np.arange(tree.n) == top))
+    return tree.rate * np.exp(logs)
+
+
+def _by_size(tree: Instance) -> Floats:
+    sizes = tree.sum_below(np.ones(tree.n))
+    return sizes / sizes.sum()
+
+
+def _pick(rng: np.random.Generator, shares: Floats, regimes: Ints) -> Ints:
+    """A vertex for each request, by the rates (regimes, n) of its regime."""
+    bounds = np.cumsum(shares / shares.sum(axis=1, keepdims=True))
+    return np.searchsorted(bounds, regimes + rng.random(len(regimes))) % shares.shape[1]
+
+
+def _daily(rng: np.random.Generator, clock: Floats) -> Floats:
+    wave = np.sin(2 * np.pi * (clock / _between(rng, 20, 2000) + rng.random()))
+    return (1 + rng.uniform(0.4, 1) * wave) ** rng.choice([1, 1, 2])
+
+
+def _silences(rng: np.random.Generator, clock: Floats) -> Floats:
+    length, share = _between(rng, 20, 1000), rng.uniform(0.2, 0.85)
+    if rng.random() < 0.5:
+        busy = clock / length % 1 < share
+    else:
+        ends = np.cumsum(rng.exponential(length * np.tile([share, 1 - share], 500)))
+        busy = np.searchsorted(ends, clock) % 2 == 0
+    return np.where(busy, 1.0, rng.choice([1e-6, 0.02, 0.15]))
+
+
+def _wandering(rng: np.random.Generator, clock: Floats) -> Floats:
+    knots = np.arange(0, 2 * _REQUESTS[1], _between(rng, 30, 4000))
+    return np.exp(np.interp(clock, knots, rng.normal(0, rng.uniform(0.3, 1.5), len(knots))))
+
+
+_SHAPES = (_daily, _silences, _wandering)
+
+
+def _told_rates(rng: np.random.Generator, rate: Floats) -> Floats:
+    """Usually the true rates. Otherwise rates fitted on a short sample, wrong ones, or zeros."""
+    case = rng.random()
+    if case < 0.1:
+        sample = _between(rng, 100, 5000) / rate.sum()
+        return rng.poisson(rate * sample) / sample * _between(rng, 0.5, 2)
+    if case < 0.15:
+        return rate * rng.lognormal(0, 1, len(rate)) * _between(rng, 0.03, 30)
+    return rate * (case >= 0.18)
