@@ -65,7 +65,7 @@ def deliver(
 
 
 def _warn_of_short_episodes(instance: Instance) -> None:
-    """If an episode ends before it pays to serve, every patient policy looks optimal."""
+    """Warn if an episode ends before a service is worth its price: any policy that waits looks optimal."""
     if not (rate := float(instance.rate.sum())):
         return
     horizon = instance.horizon or DEFAULT_REQUESTS / rate

@@ -111,7 +111,7 @@ def _warn_of_other_rates(expected: float, log: Log) -> None:
 
 
 def _stored_horizon(instance: Instance, trace: Trace) -> float:
-    """The instance's own horizon, in which the trace was presumably drawn, or else its last time."""
+    """The length of a stored trace: the instance's horizon, or the last request's time if that is later."""
     last = float(trace.times[-1]) if len(trace) else 0.0
     own = EnvConfig.of(instance).horizon if instance.horizon or instance.rate.any() else 0.0
     return max(own, last) or 1.0

@@ -74,7 +74,7 @@ def _read_within(file: IO[bytes], limit: int, what: str, size: int = 0) -> bytes
 def peek(path: PathLike) -> bytes:
     """The ASCII characters at the start of a file, whatever its encoding and compression.
 
-    Empty for a pipe, and for a file that cannot be read: reading it in earnest will say why.
+    Empty for a pipe, and for a file that cannot be read: `read_unpacked` reports the reason.
     """
     with suppress(Exception):
         if Path(path).is_file():

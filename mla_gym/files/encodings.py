@@ -1,4 +1,4 @@
-"""From the bytes that people's programs save to UTF-8. Whatever is a guess comes with a warning."""
+"""Converting text in any common encoding to UTF-8. A guessed encoding comes with a warning."""
 
 import codecs
 import functools
@@ -93,7 +93,10 @@ def _recode_by_guess(data: bytes, source: object, first_bad: int) -> bytes:
 
 
 def _is_western(words: list[bytes]) -> bool:
-    """Western accents come in ones and twos among plain letters; other scripts come in longer runs."""
+    """Western accents come in ones and twos among plain letters; other scripts come in longer runs.
+
+    charset-normalizer cannot decide this: given a few Western names, it often picks cp1250.
+    """
     unknown = [word for word in words if not _is_utf8(word)]
     runs = sum(bool(re.search(rb"[\x80-\xff]{3}|^[\x80-\xff]{2}$", word)) for word in unknown)
     unassigned = any(re.search(rb"[\x81\x8d\x8f\x90\x9d]", word) for word in unknown)

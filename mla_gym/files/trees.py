@@ -72,7 +72,7 @@ def read_tree(
         vertex_of = {names[row]: vertex for vertex, row in enumerate(rows.tolist())}
         parent = np.array([vertex_of.get(parents[row], -1) for row in rows.tolist()], dtype=np.int64)
         if "capacity" in table:
-            capacities = _capacities(table["capacity"], root_row, decimal)
+            capacities = _capacities(table["capacity"], columns[0], root_row, decimal)
         else:
             capacities = [uniform_capacity(capacity)] * len(rows)
         name = plain_name(path).stem if is_path(source) else None
@@ -93,10 +93,12 @@ def uniform_capacity(capacity: Any) -> int | None:
     return int(capacity)
 
 
-def _capacities(column: Column, root_row: int | None, decimal: str | None) -> list[int | None]:
-    """The capacity in each row but the root's."""
+def _capacities(
+    column: Column, weight: Column, root_row: int | None, decimal: str | None
+) -> list[int | None]:
+    """The capacity in each row but the root's. The weights may show which mark is the decimal one."""
     column = column.only([row != root_row for row in range(len(column.cells))])
-    [found] = read_optional([column], decimal)
+    found, _ = read_optional([column, weight], decimal)
     wrong = (row for row, each in enumerate(found) if each is not None and not is_capacity(each))
     column.refuse(wrong, f"{CAPACITY_CURE}; if the column means something else, rename it")
     return [None if each is None else int(each) for each in found]

@@ -47,7 +47,7 @@ class BadRows:
         causes = ", ".join(f"{count:,} with {cause}" for cause, count in self._counts.items())
         share = f"{self._counts.total():,} of {self.total:,} rows ({causes})"
         if not self.skip:
-            raise InputError(f"{first}. To leave out such rows, {share}, pass --skip-bad-rows")
+            raise InputError(f"{first}. In all, {share} cannot be used; --skip-bad-rows leaves them out")
         warnings.warn(f"{source}: left out {share}. The first is {first.partition('; ')[0]}", stacklevel=3)
 
     def _remove(self, cause: str, rows: Sequence[int], message: str) -> None:

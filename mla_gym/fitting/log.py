@@ -76,7 +76,7 @@ class Log:
             weights: The weight of the edges at each level, from the top down.
             trunk: The weight of one more edge above the top level, which every service then shares.
         """
-        places = [self.places[code] for code in np.unique(self.codes).tolist()]
+        places = [self.places[code] for code in np.flatnonzero(np.bincount(self.codes)).tolist()]
         warn_of_false_places(places)
         paths = [place.path for place in places]
         return self.fit(hierarchy(paths, weights, trunk, plain_name(self.source).stem))

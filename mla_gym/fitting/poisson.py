@@ -1,7 +1,7 @@
 """Whether a log looks like a Poisson process of constant rate.
 
-A departure is reported only if it is both large and beyond chance: in a long log every small one is beyond
-chance, and in a short one chance makes large ones.
+A departure is reported only if it is both large and statistically significant. In a long log even tiny
+departures are significant, and in a short log large ones occur by chance.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from mla_gym.support.arrays import Floats, Ints
 
 MIN_ROWS = 30
-"""Fewer rows say nothing either way."""
+"""A log with fewer rows is not tested."""
 
 _SIGMAS = 3.7  # about one chance in 10,000, on each side
 _DISPERSION = 1.5
@@ -24,7 +24,7 @@ def departures(times: Floats, counts: Ints, duration: float, day: float = 0.0) -
     """Phrases that say how the arrivals depart from Poisson; none if they do not.
 
     Args:
-        times: Of the rows, sorted, from 0.
+        times: The rows' times, sorted and counted from the log's start.
         counts: The requests in each row.
         duration: The time for which the record was kept.
         day: The length of a day if the times are whole days, else 0.

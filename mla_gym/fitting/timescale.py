@@ -96,16 +96,13 @@ def _question_numbers(column: Column, named: bool, strict: bool) -> None:
 
 
 def _question_strays(column: Column, numbers: Floats, strict: bool) -> None:
-    """Speak up if most numbers are Unix timestamps and all others are far off, such as a 0 for "unknown"."""
+    """Warn of numbers far from the Unix timestamps around them, such as 0. If `strict`, refuse them."""
     for step in _UNIX_STEPS:
         seconds = numbers * step
         stamps = (seconds >= _UNIX_SECONDS[0]) & (seconds <= _UNIX_SECONDS[1])
-        strays = np.flatnonzero((seconds < 1e7) | (seconds > 1e11)).tolist()
-        if (
-            strays
-            and stamps.sum() + len(strays) == len(numbers)
-            and 2 * stamps.sum() >= max(1, np.sum(numbers > 0))
-        ):
+        far = (seconds < 1e7) | (seconds > 1e11)
+        if far.any() and (stamps | far).all() and 2 * stamps.sum() >= max(1, np.sum(numbers > 0)):
+            strays = np.flatnonzero(far).tolist()
             cure = "that lies far outside the other times, which are Unix timestamps: mend it"
             if strict:
                 column.refuse(strays, f"{cure}, or pass --log-unit or --unit 1 if they are not")

@@ -1,7 +1,7 @@
 """The one place where tables are read: delimited text, workbooks, JSON, JSON Lines and data frames.
 
-Every format gives the same thing, columns of text that know their lines. `numbers` and `dates` turn those
-into values, so a spelling that one format accepts, all do.
+Every format gives columns of text, with the line of each cell. `numbers` and `dates` turn those into values,
+so all formats accept the same spellings.
 """
 
 from mla_gym.files.tables.columns import Column, Wanted

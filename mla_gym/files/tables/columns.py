@@ -97,7 +97,7 @@ Request = Mapping[str, Wanted]
 
 
 def tidy(name: str) -> str:
-    """A name without the differences that nobody sees: spacing, and how its accents are stored."""
+    """A name with its invisible differences removed: extra spaces, and how its accents are encoded."""
     return " ".join(unicodedata.normalize("NFC", name).translate(_INVISIBLE).split())
 
 

@@ -1,5 +1,6 @@
 """Dates with a time of day and a time zone, as people and programs write them."""
 
+import contextlib
 import functools
 import re
 import unicodedata
@@ -40,6 +41,7 @@ _RESPELLINGS: dict[str, Any] = {
         lambda found: "{} {:0>2}:{}:{}".format(*found.groups("00"))
     ),
 }
+_PLAIN_ISO = re.compile(r"(?:19[89]|20[0-9])[0-9]-..-..[ T]..:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]{1,6})?)?")
 _DAY_IN_THE_WEST = re.compile(r"\d{4}-\d\d-\d\d-(0[3-9]|10):00")
 # Hours east of Greenwich. Names with several meanings (CST, IST) are left out on purpose.
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
@@ -83,6 +85,11 @@ def read_dates(
         timezone: The zone of cells that state none, such as "Europe/Berlin". None takes them as written.
     """
     zone = _zone_named(timezone)
+    if all(map(_PLAIN_ISO.fullmatch, column.cells)):  # the most common case, which numpy reads quickly
+        with contextlib.suppress(ValueError):
+            wall = np.array(column.cells, dtype="M8[us]").astype(np.int64)
+            shifts = _offsets(wall, np.full(len(wall), _NO_ZONE), zone, column)
+            return Moments(wall - shifts, not (wall[: len(column.lines)] % DAY).any())
     # A cell is a day, the time since its midnight, and a zone. Few days are distinct, so they are read last.
     days: dict[date | str, int] = {}
     parts = np.empty((3, len(column.cells)), dtype=np.int64)

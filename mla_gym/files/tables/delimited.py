@@ -8,6 +8,7 @@ import warnings
 from array import array
 from collections.abc import Iterator
 from itertools import islice
+from operator import itemgetter
 
 from mla_gym.errors import InputError
 from mla_gym.files.tables.columns import HEADER_ROWS, Column, Request, Table, is_header, locate, no_header
@@ -37,6 +38,7 @@ def _read_rows(
     """The rows below the header. With `may_retry`, trouble with quotes is raised as a `csv.Error`."""
     positions = locate(header, request)
     picks = list(positions.values())
+    picked = itemgetter(*picks)  # every table has two columns or more, so this gives a tuple
     width = max(index for index, name in enumerate(header) if name.strip()) + 1
     reader = csv.reader(
         islice(_lines(text), header_line, None), delimiter=separator, skipinitialspace=True, strict=True
@@ -49,8 +51,7 @@ def _read_rows(
                 row = _resized(row, width, len(header), line, separator)
             if row[picks[0]].strip() or "".join(row).strip(" \t\0\x1a\xa0"):
                 lines.append(line)
-                for pick in picks:
-                    cells.append(row[pick].strip())
+                cells += picked(row)
             if (last := header_line + reader.line_num) > line and _joins_rows(row, width, separator):
                 if may_retry:
                     raise csv.Error
@@ -63,6 +64,7 @@ def _read_rows(
         raise InputError(
             f"line {line} cannot be split into cells ({error}); close its quotes, and double any within them"
         ) from None
+    cells = list(map(str.strip, cells))
     return {
         role: Column(header[pick].strip(), cells[offset :: len(picks)], lines, "line", separator)
         for offset, (role, pick) in enumerate(positions.items())
@@ -110,7 +112,7 @@ def _has_row_names(
 
 
 def _resized(row: list[str], named: int, columns: int, line: int, separator: str) -> list[str]:
-    """A row that reaches the last named column. Cells too many mean that some have slipped out of theirs."""
+    """The row padded to the last named column. Extra cells are refused, as a value may have been split."""
     halved = separator == "," and len(row) > named and row[named - 1].isdigit() and row[named].isdigit()
     if halved or (len(row) > columns and "".join(row[named:]).strip()):
         raise InputError(

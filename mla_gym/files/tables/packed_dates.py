@@ -9,18 +9,20 @@ _WHOLE = r"(?:\.0)?"  # as a data frame writes a whole number
 _TIME = r"(?:[01]\d|2[0-3])(?:[0-5]\d){0,2}"
 _REST = r"(?:(?<=\d{14})\.?(\d{3}|(?<=\.)\d+))?"  # the fraction of a second
 _YEAR_FIRST = re.compile(rf"({_YEAR}{_MONTH}{_DAY})({_TIME})?{_REST}{_WHOLE}(Z|[+-]\d{{4}})?")
-_YEAR_LAST = re.compile(rf"({_DAY}|[1-9])({_DAY})({_YEAR}){_WHOLE}")
+_YEAR_LAST = re.compile(
+    rf"({_DAY}|[1-9](?=\d{{6}}\b))({_DAY})({_YEAR})(?:([0-2]\d)([0-5]\d)(\d\d)?)?{_WHOLE}"
+)
 _UNCLEAR = re.compile(
     rf"(?:\d\d{_MONTH}{_DAY}|{_DAY}{_MONTH}\d\d|{_YEAR}{_MONTH}){_WHOLE}|{_MONTH}\.{_YEAR}|{_YEAR}\.{_MONTH}"
 )
 
 
 def unpack_dates(column: Column) -> bool:
-    """Whether most cells are packed dates with a whole year. If so, those get separators, in place."""
+    """Whether most cells are packed dates with a four-digit year. If so, those get separators, in place."""
     sample = [cell for cell in column.sample() if cell != "0"]  # databases write 0 for a missing date
     for pattern, spell in (
         (_YEAR_FIRST, lambda found: "{}T{:0<6}.{:0<6}{}".format(*found.groups(""))),
-        (_YEAR_LAST, lambda found: ".".join(found.groups())),
+        (_YEAR_LAST, lambda found: "{}.{}.{} {}:{}:{}".format(*found.groups("00"))),
     ):
         if 2 * sum(map(bool, map(pattern.fullmatch, sample))) > len(sample):
             matches = map(pattern.fullmatch, column.cells)
