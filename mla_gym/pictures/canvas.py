@@ -19,7 +19,7 @@ INK, GREY, FAINT = "#222222", "#8c8c8c", "#e6e6e6"
 # Okabe and Ito's colours, which stay apart under colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-"""Text properties under which "$" and "_" are only characters."""
+"""Text properties that stop matplotlib from reading "$" and "_" as mathematics."""
 
 _DPI = 150
 # Without a date in it, the same figure gives the same file.
@@ -27,7 +27,7 @@ _METADATA: dict[str, dict[str, Any]] = {".png": {}, ".pdf": {"CreationDate": Non
 
 
 def new_figure(width: float, height: float, layout: str = "constrained", dpi: int = _DPI) -> Figure:
-    """A white figure of that size in inches, which shows itself in a notebook."""
+    """A white figure of that size in inches. A notebook displays it without pyplot."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
@@ -38,7 +38,7 @@ def new_figure(width: float, height: float, layout: str = "constrained", dpi: in
 
 
 def style_axes(axes: Axes, heading: str = "", x: str = "", y: str = "") -> None:
-    """Two thin spines, small dark type, a heading on the left and the axes' labels."""
+    """Give axes the project's look, a heading on the left, and the labels `x` and `y`."""
     axes.set_facecolor("white")
     axes.set_axisbelow(True)
     axes.grid(False)
@@ -51,7 +51,7 @@ def style_axes(axes: Axes, heading: str = "", x: str = "", y: str = "") -> None:
 
 
 def add_legend(owner: Axes | Figure, handles: list[Any], **placement: Any) -> None:
-    """A frameless legend that shows each handle's label as it is."""
+    """Add a legend without a frame. Labels are shown as plain text, never as mathematics."""
     labels = [handle.get_label() for handle in handles]
     # matplotlib would drop a label that begins with "_".
     legend = owner.legend(handles, ["label"] * len(handles), frameon=False, fontsize=8, **placement)
@@ -60,7 +60,7 @@ def add_legend(owner: Axes | Figure, handles: list[Any], **placement: Any) -> No
 
 
 def key(label: str, color: Any, marker: str = "", **style: Any) -> Any:
-    """A legend's handle: a marker if one is named, and otherwise a line."""
+    """An entry for a legend: a marker if one is named, and otherwise a line."""
     from matplotlib.lines import Line2D
 
     style = {"linestyle": "none" if marker else "-", "markersize": 6} | style
@@ -68,7 +68,7 @@ def key(label: str, color: Any, marker: str = "", **style: Any) -> Any:
 
 
 def drawable(text: str, limit: int) -> str:
-    """A user's name for a figure. A character that none of the user's fonts has is spelled as an escape."""
+    """`text`, cut to `limit` characters for a figure. A character that no font has becomes an escape."""
     from matplotlib import font_manager, rcParams
 
     def shows(character: str) -> bool:
@@ -85,12 +85,27 @@ def check_figure_path(path: PathLike, overwrite: bool) -> None:
     """Raise if `save_figure` would refuse `path`. Call it before long work."""
     suffix = Path(path).suffix.lower()
     if suffix not in _METADATA:
-        raise InputError(f"{path} has the ending {suffix!r}, which is no picture's; {choices('', _METADATA)}")
+        raise InputError(
+            f"{path} has the ending {suffix!r}, which is not a picture format; {choices('', _METADATA)}"
+        )
     refuse_overwrite(path, overwrite)
 
 
 def save_figure(figure: Figure, path: PathLike, overwrite: bool = False) -> None:
-    """Write a figure as PNG, PDF or SVG, by the ending of `path`. A reader never finds part of a file."""
+    """Write a figure to a file. The write is atomic: a failure leaves no partial file.
+
+    Args:
+        figure: A matplotlib figure, such as one from `plot_timeline`.
+        path: The file. Its ending chooses the type: .png, .pdf or .svg. Missing folders are created.
+        overwrite: Whether an existing file may be replaced.
+
+    Raises:
+        InputError: The ending is another one, or the file exists and `overwrite` is false.
+
+    Example:
+        >>> from mla_gym.pictures import plot_structure, save_figure
+        >>> save_figure(plot_structure("jrp"), "jrp.svg")
+    """
     if not hasattr(figure, "savefig"):
         raise InputError(f"the figure is a {type(figure).__name__}; give a matplotlib Figure, then the path")
     check_figure_path(path, overwrite)

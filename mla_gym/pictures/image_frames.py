@@ -1,13 +1,9 @@
-"""The render mode `rgb_array`. What never changes is drawn once, and each frame is painted over a copy."""
+"""The render mode `rgb_array`. The background is drawn once, and each frame is painted over a copy of it."""
 
-import functools
 from typing import cast
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.path import Path
-from matplotlib.textpath import TextPath
-from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
 from mla_gym.instance import Instance
@@ -16,7 +12,7 @@ from mla_gym.pictures.canvas import BLUE, FAINT, GREY, INK, ORANGE, PLAIN
 from mla_gym.pictures.labels import title
 from mla_gym.pictures.layout import lay_out
 from mla_gym.pictures.text_frames import status
-from mla_gym.pictures.tree import MAX_DRAWN, TreeDrawing
+from mla_gym.pictures.tree import MAX_DRAWN, TreeDrawing, capacity_keys, numeral
 from mla_gym.simulation.simulator import Snapshot
 
 # In inches. Video encoders want the sides in pixels to be multiples of 16.
@@ -37,7 +33,7 @@ class ImageFrames:
         tree.discs(tree.centres, tree.radius, "white", GREY, zorder=6)
         tree.draw_names()
         keys = [canvas.key("requests pending", ORANGE, "o"), canvas.key("just served", BLUE, linewidth=3)]
-        canvas.add_legend(figure, keys, loc="lower center", ncols=2)
+        canvas.add_legend(figure, keys + capacity_keys(instance), loc="lower center", ncols=3)
 
         left, right, line = _MARGIN / width, 1 - _MARGIN / width, 1 - 18 / height
         name = canvas.drawable(title(instance), 18 if layout.columns <= 12 else 50)
@@ -55,6 +51,7 @@ class ImageFrames:
         self._trip = tree.lines(tree.edges[:0], 1.0, BLUE)
         self._visited = tree.discs(nowhere, tree.radius, "#cfe5f3", BLUE, linewidths=tree.radius / 6)
         self._root = tree.draw_root()
+        self._capacities = tree.draw_capacities()
         self._pending = tree.discs(nowhere, 0.93 * tree.radius, ORANGE, "none")
         self._counts = tree.discs(nowhere, min(tree.radius, 9.0), INK, "none")
 
@@ -67,21 +64,13 @@ class ImageFrames:
         self._trip.set_linewidth(tree.widths[served] + max(0.5, tree.radius / 8))
         self._visited.set_offsets(tree.centres[served])
         self._pending.set_offsets(tree.centres[count > 0])
-        artists = [self._status, self._elapsed, self._trip, self._root, self._visited, self._pending]
+        artists = [self._status, self._elapsed, self._trip, self._root, *self._capacities]
+        artists += [self._visited, self._pending]
         if tree.legible and count.any():
             self._counts.set_offsets(tree.centres[count > 0])
-            self._counts.set_paths([_numeral(each) for each in count[count > 0].tolist()])
+            self._counts.set_paths([numeral(each) for each in count[count > 0].tolist()])
             artists.append(self._counts)
         self._canvas.restore_region(self._background)
         for artist in artists:
             self._canvas.figure.draw_artist(artist)
         return np.asarray(self._canvas.buffer_rgba()).take([0, 1, 2], axis=2)
-
-
-@functools.lru_cache(maxsize=1024)
-def _numeral(count: int) -> Path:
-    """A number as a marker that fits a unit disc. Markers draw many times faster than text."""
-    path = TextPath((0, 0), str(count), size=0.66)
-    box = path.get_extents()
-    centred = Affine2D().translate(-(box.x0 + box.x1) / 2, -(box.y0 + box.y1) / 2)
-    return path.transformed(centred.scale(min(1.0, 0.7 / box.width)))

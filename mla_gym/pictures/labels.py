@@ -1,4 +1,4 @@
-"""Words for a terminal or a figure. Users' names stay plain text."""
+"""Short texts for a terminal or a figure. Users' names stay plain text."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ from mla_gym.instance import Instance
 
 
 def printable(text: str, limit: int | None = None, shows: Callable[[str], bool] = str.isprintable) -> str:
-    """`text` on one line and within `limit`, with each character that it cannot show spelled as an escape."""
+    """`text` on one line, cut to `limit` characters. A character that `shows` rejects becomes an escape."""
     head = text if limit is None else text[: limit + 1]
     spelled = "".join(each if shows(each) else each.encode("unicode_escape").decode() for each in head)
     return spelled if limit is None or len(spelled) <= limit else spelled[: limit - 3] + "..."
@@ -18,11 +18,11 @@ def counted(amount: int, one: str, many: str | None = None) -> str:
 
 
 def title(instance: Instance) -> str:
-    """What a picture calls an instance."""
+    """The instance's name or, if it has none, its number of vertices."""
     return instance.name or counted(instance.n, "vertex", "vertices")
 
 
 def load_class(instance: Instance) -> str:
-    """Which of Definitions 9 and 13 hold. At a heaviness of exactly 1, both can."""
+    """Whether the instance is light (Definition 9), heavy (Definition 13), both or neither."""
     holding = [word for word, holds in (("light", instance.is_light), ("heavy", instance.is_heavy)) if holds]
     return " and ".join(holding) or "neither light nor heavy"

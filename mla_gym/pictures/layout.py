@@ -1,4 +1,4 @@
-"""Where each vertex goes. A tree above a limit is cut down to the vertices nearest the root."""
+"""The position of each vertex in a picture. Of a large tree, only the vertices nearest the root are shown."""
 
 from typing import NamedTuple
 
@@ -44,6 +44,6 @@ def lay_out(instance: Instance, limit: int) -> Layout:
 
 
 def omission(layout: Layout) -> str:
-    """The note that goes under a tree which was cut down; otherwise empty."""
+    """The note that says how many vertices are shown, or an empty text if all are."""
     shown = len(layout.vertices)
     return f"the {shown:,} vertices nearest the root, of {shown + layout.omitted:,}" if layout.omitted else ""

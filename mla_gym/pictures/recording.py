@@ -1,4 +1,4 @@
-"""When a policy or a schedule serves each request of one trace."""
+"""Recording when a policy or a schedule serves each request of one trace, for the timeline."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -16,10 +16,10 @@ from mla_gym.trace import Trace
 
 
 class Record(NamedTuple):
-    """One way of serving a trace."""
+    """How one policy or schedule served a trace."""
 
-    served: Floats  # (requests,) when each is served
-    trips: list[tuple[float, Ints]]  # each time with a service, and the vertices whose edges it buys
+    served: Floats  # (requests,) the time at which each request is served
+    trips: list[tuple[float, Ints]]  # each service's time, and the vertices whose edges it buys
     cost: float
     delay_cost: float
 
@@ -29,40 +29,37 @@ class Record(NamedTuple):
         return max(self.cost - self.delay_cost, 0.0)
 
 
-def record_schedule(instance: Instance, trace: Trace, schedule: Iterable[Service]) -> Record:
-    """The record of a valid schedule."""
-    services, served = list(schedule), np.empty(len(trace))
-    for time, requests in deliveries(instance, trace, services):
+def record_schedule(
+    instance: Instance, trace: Trace, schedule: Iterable[Service], horizon: float | None = None
+) -> Record:
+    """The record of a valid schedule. Given a horizon, whatever is left is served at that time."""
+    services, served, trips = list(schedule), np.empty(len(trace)), []
+    for time, requests in deliveries(instance, trace, services, horizon):
         served[requests] = time
-    return _record(instance, trace, served, price_schedule(instance, trace, services))
+        if requests:
+            trips.append((time, np.flatnonzero(instance.subtree(trace.vertices[requests]))))
+    cost = price_schedule(instance, trace, services, horizon)
+    return Record(served, trips, cost, float(np.sum(served - trace.times)))
 
 
 def record_policy(factory: PolicyFactory, episode: Episodes) -> Record:
     """The record of a policy on a single episode, run as `evaluate` runs it."""
-    trace, horizon = episode.trace(episode.numbers[0]), episode.config.horizon
-    n = episode.config.instance.n
-    served, now = np.full(len(trace), np.inf), 0.0
+    tree, trace = episode.config.instance, episode.trace(episode.numbers[0])
+    services: list[Service] = []
+    now, admitted, pending = 0.0, 0, np.zeros(tree.n, np.int64)
 
     def watch(simulator: Simulator) -> None:
-        nonlocal now
-        waiting = np.flatnonzero(np.isinf(served[: np.searchsorted(trace.times, now, side="right")]))
-        places, after = trace.vertices[waiting], simulator.snapshot(0)
-        if after.time > now:
-            served[waiting[simulator.reached(0)[places]]] = now
-        else:  # a full truck has left, and each vertex keeps its newest requests
-            taken = np.bincount(places, minlength=n) - after.count
-            for vertex in np.flatnonzero(taken).tolist():
-                served[waiting[places == vertex][: taken[vertex]]] = now
-        now = after.time
+        nonlocal now, admitted, pending
+        arrived = int(np.searchsorted(trace.times, now, side="right"))
+        pending += np.bincount(trace.vertices[admitted:arrived], minlength=tree.n)
+        after = simulator.snapshot(0)
+        # The clock stands still if a service has left requests behind on an instance with capacities.
+        taken = pending * simulator.reached(0) if after.time > now else pending - after.count
+        if taken.any():
+            bought = np.flatnonzero(tree.subtree(np.flatnonzero(taken)))
+            services.append(Service(now, tuple(bought.tolist()), tuple(taken[bought].tolist())))
+        now, admitted, pending = after.time, arrived, pending - taken
 
     player = Player(factory, episode.config, episode.seed, episode.deterministic)
-    cost = float(player.run(episode.numbers[:1], episode.replays, watch=watch)[0])
-    return _record(episode.config.instance, trace, np.minimum(served, horizon), cost)
-
-
-def _record(instance: Instance, trace: Trace, served: Floats, cost: float) -> Record:
-    order = np.argsort(served, kind="stable")
-    times, starts = np.unique(served[order], return_index=True)
-    groups = zip(times.tolist(), np.split(trace.vertices[order], starts[1:]), strict=False)
-    trips = [(time, np.flatnonzero(instance.subtree(vertices))) for time, vertices in groups]
-    return Record(served, trips, cost, float(np.sum(served - trace.times)))
+    player.run(episode.numbers[:1], episode.replays, watch=watch)
+    return record_schedule(tree, trace, services, episode.config.horizon)

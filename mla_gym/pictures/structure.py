@@ -1,4 +1,4 @@
-"""The paper's structure of an instance, as a picture."""
+"""A picture of an instance's parts, clusters and periods, as the paper defines them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from mla_gym.pictures import canvas
 from mla_gym.pictures.canvas import GREY, INK, PLAIN
 from mla_gym.pictures.labels import counted, load_class, title
 from mla_gym.pictures.layout import Layout, lay_out
-from mla_gym.pictures.tree import MAX_DRAWN, TreeDrawing
+from mla_gym.pictures.tree import MAX_DRAWN, TreeDrawing, capacity_keys
 from mla_gym.structure import balanced_partition, gen_periods, plan_periods, saturation
 from mla_gym.support.arrays import Floats, Ints
 
@@ -31,10 +31,20 @@ _HEADING, _LEGENDS = 24.0, 38.0  # in points, as are all lengths here
 
 
 def plot_structure(instance: InstanceLike = "default") -> Figure:
-    """The balanced partition with GEN's periods, and the saturation clusters with PLAN's.
+    """Draw the tree twice: with GEN's balanced partition, and with PLAN's saturation clusters.
+
+    A vertex's colour shows the period at which that policy serves it. A wider edge is heavier, and a box on
+    an edge gives its capacity. The parts, clusters and periods do not depend on capacities.
 
     Args:
         instance: A preset's name, a path, a dict or an `Instance`.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        >>> from mla_gym.pictures import plot_structure, save_figure
+        >>> save_figure(plot_structure("trucks"), "trucks.png")
     """
     tree = load_instance(instance)
     layout = lay_out(tree, MAX_DRAWN)
@@ -63,8 +73,9 @@ def plot_structure(instance: InstanceLike = "default") -> Figure:
         drawing.write((12, height - _LEGENDS - _HEADING / 2), heading, 9.5, ha="left")
         group_keys = _draw_groups(drawing, layout, tops[layout.vertices], kinds[layout.vertices])
         drawing.draw_skeleton()
+        drawing.draw_capacities()
         period_keys = _draw_periods(drawing, own[layout.vertices], np.concatenate(periods))
-        for keys, drop in ((group_keys, -4.0), (period_keys, 11.0)):
+        for keys, drop in ((group_keys + capacity_keys(tree), -4.0), (period_keys, 11.0)):
             anchor: dict[str, Any] = {
                 "bbox_to_anchor": (width / 2, -drop),
                 "bbox_transform": drawing.axes.transData,
@@ -74,6 +85,7 @@ def plot_structure(instance: InstanceLike = "default") -> Figure:
                 canvas.add_legend(figure, keys, loc="upper center", ncols=len(keys), **anchor, **spacing)
     across, up = 72 * figure.get_size_inches()
     summary = f"{canvas.drawable(title(tree), 40)}: heaviness {tree.heaviness:.4g}, {load_class(tree)}"
+    summary += "; periods ignore capacities" if tree.capacity else ""
     figure.text(12 / across, 1 - 17 / up, summary, fontsize=10.5, fontweight="bold", color=INK, **PLAIN)
     return figure
 
@@ -93,7 +105,7 @@ def _arrange(instance: Instance, layout: Layout) -> tuple[Figure, list[tuple[flo
 
 
 def _draw_groups(drawing: TreeDrawing, layout: Layout, tops: Ints, kinds: np.ndarray) -> list[Any]:
-    """A tinted blob behind each group of vertices, and a key for each kind of group."""
+    """Tint the area behind each part or cluster. Returns a legend key for each kind of group."""
     inside = np.where(layout.above >= 0, tops[layout.above], -1) == tops
     halo, neck, keys = 1.3 * drawing.radius, 0.9 * drawing.radius + drawing.widths, []
     for kind, (fill, outline) in _GROUPS.items():
@@ -109,7 +121,7 @@ def _draw_groups(drawing: TreeDrawing, layout: Layout, tops: Ints, kinds: np.nda
 
 
 def _draw_periods(drawing: TreeDrawing, periods: Floats, all_periods: Floats) -> list[Any]:
-    """The vertices, filled by period on a logarithmic scale that both panels share. Returns the keys."""
+    """Colour the vertices by period, on a logarithmic scale that both panels share. Returns legend keys."""
     from matplotlib import colormaps
     from matplotlib.colors import to_rgba_array
 

@@ -1,8 +1,9 @@
-"""Policies' services beside OPT's, on one trace."""
+"""The timeline: each policy's services above the offline optimum's, on one trace."""
 
 from __future__ import annotations
 
 import reprlib
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -41,17 +42,29 @@ def plot_timeline(
     window: tuple[float, float] | None = None,
     gap: float = 0.0,
 ) -> Figure:
-    """A panel for each policy and one for OPT: when each request arrives, how long it waits, what is bought.
+    """Draw when each request arrives, how long it waits and which edges each service buys.
+
+    Each policy has a panel, and the last panel is the offline optimum's (OPT). A panel has a row for each
+    vertex. With capacities, an edge that several services buy at one instant shows their number.
 
     Args:
-        policies: As for `evaluate`, or one name.
+        policies: One policy's name, a list of names, or a dict of names and factories, as for `evaluate`.
         instance: A preset's name, a path, a dict or an `Instance`.
         seed: The trace is that of the first episode after `reset(seed=seed)`.
-        trace: Or these requests.
-        horizon: The length of the episode, as for the environment.
-        window: The times shown, as (start, end). By default as many from 0 as stay legible. The costs in
-            the headings are those of the whole episode.
-        gap: Passed to `solve`.
+        trace: Requests to play in place of the seed's.
+        horizon: The length of the episode; by default the instance's.
+        window: The times shown, as (start, end). By default it starts at 0 and ends before the marks
+            crowd. The costs in the headings are those of the whole episode.
+        gap: The relative gap at which `solve` may stop. Give one, such as 0.01, for a large tree.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        >>> from mla_gym.pictures import plot_timeline
+        >>> figure = plot_timeline(["gen", "greedy"], "jrp", seed=0, horizon=20)
+        >>> [axes.get_title("left") for axes in figure.axes]
+        ['gen', 'greedy', 'OPT']
     """
     factories = named_factories(policies)
     episode = plan_episodes(EnvConfig.of(instance, horizon), 1, seed, trace)
@@ -62,7 +75,8 @@ def plot_timeline(
     for name, factory in factories.items():
         record = record_policy(factory, episode)
         ratio = record.cost / solution.lower_bound if len(requests) else 1.0
-        panels.append((canvas.drawable(str(name), 32), f", {ratio:.2f} times OPT", record, BLUE))
+        remark = f", {'' if solution.exact else 'at most '}{ratio:.2f} times OPT"
+        panels.append((canvas.drawable(str(name), 32), remark, record, BLUE))
     proof = "" if solution.exact else f", within {100 * solution.gap:.2g}% of the optimum"
     panels.append(("OPT", proof, record_schedule(tree, requests, solution.schedule), GREEN))
 
@@ -72,7 +86,7 @@ def plot_timeline(
     figure = canvas.new_figure(8.0, 0.7 + len(panels) * (height + 0.35))
     grid = figure.subplots(len(panels), sharex=True)
     for axes, (name, remark, record, color), shown in zip(grid, panels, visible, strict=True):
-        canvas.style_axes(axes, y="vertex")
+        canvas.style_axes(axes, y="vertex [capacity]" if tree.capacity else "vertex")
         axes.set_title(name, loc="left", fontsize=10, fontweight="bold", color=color, **PLAIN)
         axes.set_title(_costs(record) + remark, loc="right", fontsize=8.5, color=INK, **PLAIN)
         axes.set(xlim=(start, end + (end - start) / 200), ylim=(len(rows) - 0.4, -0.6))
@@ -82,10 +96,12 @@ def plot_timeline(
     grid[-1].set_xlabel(f"time ({note})", **PLAIN)
     keys = [
         canvas.key("a request arrives", INK, "o", markersize=3),
-        canvas.key("it waits", ORANGE, linewidth=3, alpha=0.6),
+        canvas.key("the request waits", ORANGE, linewidth=3, alpha=0.6),
         canvas.key("a service buys the edge above the vertex", GREY, "s", markersize=4),
     ]
-    canvas.add_legend(figure, keys, loc="outside lower center", ncols=3)
+    if any(axes.texts for axes in grid):
+        keys.append(canvas.key(f"{_times(2)}: two services at that instant", "none"))
+    canvas.add_legend(figure, keys, loc="outside lower center", ncols=len(keys), columnspacing=1.0)
     return figure
 
 
@@ -95,6 +111,10 @@ def _costs(record: Record) -> str:
         format(each, spelling) for each in (record.service_cost, record.delay_cost, record.cost)
     )
     return f"cost {cost} (service {service}, delay {delay})"
+
+
+def _times(services: int) -> str:
+    return f"\N{MULTIPLICATION SIGN}{services}"
 
 
 def _window(window: Any, trace: Trace, n: int, horizon: float) -> tuple[float, float]:
@@ -126,9 +146,14 @@ def _places(rows: Ints, n: int) -> Ints:
     return places
 
 
+def _row_name(instance: Instance, vertex: int) -> str:
+    capacity = instance.capacity and instance.capacity[vertex]
+    return canvas.drawable(instance.label(vertex), 20) + (f" [{capacity}]" if capacity else "")
+
+
 def _draw_rows(axes: Axes, instance: Instance, rows: Ints, spacing: float) -> None:
     step = -(-len(rows) // _MAX_NAMED_ROWS)
-    names = [canvas.drawable(instance.label(vertex), 20) for vertex in rows[::step].tolist()]
+    names = [_row_name(instance, vertex) for vertex in rows[::step].tolist()]
     axes.set_yticks(range(0, len(rows), step), names, **PLAIN)
     axes.tick_params(axis="y", length=0, labelsize=min(8.0, 0.95 * spacing * step))
     axes.grid(True, axis="y", color=FAINT, linewidth=0.4, linestyle="-")
@@ -140,15 +165,19 @@ def _draw_record(
     size = float(np.clip(0.42 * spacing, 1.6, 4.5))
     start, end = axes.get_xlim()
     trips = [(time, places[bought]) for time, bought in record.trips if start <= time <= end]
-    trips = [(time, rows[rows >= 0]) for time, rows in trips if rows.max() >= 0]
-    if trips:
-        times = [time for time, _ in trips]
+    purchases = Counter((time, row) for time, rows in trips for row in rows[rows >= 0].tolist())
+    if purchases:
+        lowest_row = dict(sorted(purchases))
         axes.vlines(
-            times, -0.6, [rows.max() for _, rows in trips], color=color, linewidth=size / 6, alpha=0.6
+            list(lowest_row), -0.6, list(lowest_row.values()), color=color, linewidth=size / 6, alpha=0.6
         )
-        x = np.repeat(times, [len(rows) for _, rows in trips])
-        y = np.concatenate([rows for _, rows in trips])
-        axes.plot(x, y, "s", color=color, markersize=size * 1.1, markeredgewidth=0, zorder=3)
+        axes.plot(
+            *np.array(list(purchases)).T, "s", color=color, markersize=size * 1.1, markeredgewidth=0, zorder=3
+        )
+    beside: dict[str, Any] = {"xytext": (0.7 * size, 0.2 * size), "textcoords": "offset points", "zorder": 5}
+    for place, services in purchases.items():
+        if services > 1:
+            axes.annotate(_times(services), place, fontsize=6.5, color=color, **beside, **PLAIN)
     y, arrived = places[trace.vertices[shown]], trace.times[shown]
     axes.hlines(y, arrived, record.served[shown], color=ORANGE, linewidth=size, alpha=0.45, zorder=2)
     axes.plot(arrived, y, "o", color=INK, markersize=size * 0.65, markeredgewidth=0, zorder=4)

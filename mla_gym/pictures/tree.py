@@ -1,13 +1,14 @@
-"""Drawing a tree, with the root at the top. Lengths are in points, in the axes' own coordinates too."""
+"""Drawing a tree, with the root at the top. Lengths and the axes' coordinates are in points."""
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mla_gym.instance import Instance
-from mla_gym.pictures.canvas import GREY, INK, PLAIN, drawable
+from mla_gym.pictures.canvas import GREY, INK, PLAIN, RED, drawable, key
 from mla_gym.pictures.layout import Layout, omission
 from mla_gym.support.arrays import Floats
 
@@ -15,23 +16,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection, PathCollection
     from matplotlib.figure import Figure
+    from matplotlib.path import Path
 
 MAX_DRAWN = 2000
 
 _LARGEST_RADIUS = 12.0
 _LEGIBLE_RADIUS = 4.0
 _MAX_WEIGHED = 16  # up to this many vertices, each edge shows its weight
+_CAPACITY_POINT = 11  # of the 21 points of an edge's curve
 _LETTER = 0.6  # the width of a character, in font sizes
 
 
 class TreeDrawing:
-    """The geometry of a layout in one box of a figure, and the marks that pictures put on it.
+    """A tree's positions within one box of a figure, and methods that draw its edges, vertices and labels.
 
     Attributes:
-        centres: (m, 2), of the vertices shown, in the layout's order.
-        edges: (m, points, 2), the curve from each one's parent down to it.
-        widths: (m,), of those curves; heavier is wider.
-        radius: Of a vertex.
+        centres: (m, 2), the centres of the m vertices shown, in the layout's order.
+        edges: (m, points, 2), the curve from each vertex's parent down to the vertex.
+        widths: (m,), the curves' line widths. A heavier edge is wider.
+        radius: The radius of a vertex's disc.
         legible: Whether a vertex is large enough to carry text.
     """
 
@@ -75,11 +78,11 @@ class TreeDrawing:
         self.axes.text(where[0], where[1], text, fontsize=size, **PLAIN, **style)
 
     def draw_root(self) -> PathCollection:
-        """The root's square."""
+        """Add the root, as a square."""
         return self.discs(self._root[None], max(3.0, self.radius / 2.5), INK, INK, marker="s", zorder=7)
 
     def draw_skeleton(self) -> None:
-        """The edges, their weights where there is room, the root, and a note if vertices are left out."""
+        """Add the edges, their weights if there is room, the root, and a note if vertices are left out."""
         self.lines(self.edges, self.widths, GREY, zorder=4)
         self.draw_root()
         self.write((self.axes.get_xlim()[1] / 2, 6), omission(self._layout), 8, color=GREY)
@@ -89,8 +92,23 @@ class TreeDrawing:
                 where = curve[len(curve) // 2] + (9 * side, 0 if curve[-1, 0] == curve[0, 0] else 9)
                 self.write(where, f"{weight:.3g}", 7, color="#666666", ha="left" if side > 0 else "right")
 
+    def draw_capacities(self) -> list[PathCollection]:
+        """Add a box on each edge that has a capacity, with the number in it if that is legible."""
+        capacity = self._instance.capacity or (None,) * self._instance.n
+        shown = [capacity[vertex] for vertex in self._layout.vertices.tolist()]
+        places = self.edges[np.flatnonzero([limit or 0 for limit in shown]), _CAPACITY_POINT]
+        if not len(places):
+            return []
+        size = min(0.75 * self.radius, 6.0)
+        boxes = self.discs(places, size, "white", RED, marker="s", zorder=7)
+        if not self.legible:
+            return [boxes]
+        numbers = self.discs(places, 1.15 * size, INK, "none", zorder=7)
+        numbers.set_paths([numeral(limit) for limit in shown if limit])
+        return [boxes, numbers]
+
     def draw_names(self, inks: list[str] | None = None) -> None:
-        """Each vertex's name: under a leaf, beside the others, and slanted if the names are long.
+        """Add the names: under leaves, beside inner vertices, and slanted if they are long.
 
         Given `inks`, a colour for each vertex, names that fit inside the discs go there.
         """
@@ -119,6 +137,24 @@ class TreeDrawing:
                 offset, style = (0.0, -self.radius - size), {}
             halo = [withStroke(linewidth=1.6, foreground="white")]
             self.write(self.centres[place] + offset, name, size, path_effects=halo, **style)
+
+
+def capacity_keys(instance: Instance) -> list[Any]:
+    """The legend's key for `draw_capacities`, if the instance has any."""
+    style: dict[str, Any] = {"markeredgecolor": RED, "markeredgewidth": 0.8, "markersize": 7}
+    return [key("capacity", "white", "s", **style)] if instance.capacity else []
+
+
+@functools.lru_cache(maxsize=1024)
+def numeral(count: int) -> Path:
+    """A number as a marker that fits a unit disc. Markers draw many times faster than text."""
+    from matplotlib.textpath import TextPath
+    from matplotlib.transforms import Affine2D
+
+    path = TextPath((0, 0), str(count), size=0.66)
+    box = path.get_extents()
+    centred = Affine2D().translate(-(box.x0 + box.x1) / 2, -(box.y0 + box.y1) / 2)
+    return path.transformed(centred.scale(min(1.0, 0.7 / box.width)))
 
 
 def _curves(starts: Floats, ends: Floats) -> Floats:

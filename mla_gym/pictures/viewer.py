@@ -52,5 +52,5 @@ class Viewer:
     def _print(self, frame: str) -> None:
         encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
         print(frame.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-        if sys.stdout and sys.stdout.isatty():  # nobody watches a log file
+        if sys.stdout and sys.stdout.isatty():  # output to a file needs no pause
             time.sleep(1 / self._fps)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 
 class Window:
-    """Shows images at a steady pace. It is none of pyplot's figures, so `pyplot.plot` never draws in it."""
+    """Shows images at a steady pace. pyplot does not know the window, so `pyplot.plot` never draws in it."""
 
     def __init__(self, manager: Any, fps: float) -> None:
         self._manager, self._interval = manager, 1 / fps

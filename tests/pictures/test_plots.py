@@ -15,6 +15,7 @@ from mla_gym.evaluation.registry import find_policy
 from mla_gym.pictures import plot_ratios, plot_structure, plot_timeline, save_figure
 from mla_gym.pictures.layout import lay_out
 from mla_gym.pictures.recording import record_policy, record_schedule
+from mla_gym.pictures.tree import numeral
 from support import REFERENCE_CASES, episodes_of, reference_case
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -198,3 +199,32 @@ def test_a_figure_that_fails_to_draw_leaves_the_old_file(tmp_path):
     with pytest.raises(ValueError, match="nonsense"):
         save_figure(figure, path, overwrite=True)
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("a.png", "old")]
+
+
+TRUCK = Instance([-1, 0, 0], [1, 2, 4], [1, 1, 1], horizon=10, capacity=[2, None, 1])
+
+
+def test_the_timeline_counts_the_services_that_share_an_instant():
+    # Two services take both requests of vertex 2 and two of vertex 1, and a third the rest.
+    figure = plot_timeline("instant", TRUCK, trace=Trace([1, 1, 1, 1, 1, 5], [1, 1, 1, 2, 2, 1]))
+    policy = figure.axes[0]
+    assert {text.xy: int(text.get_text()[1:]) for text in policy.texts} == {(1, 0): 3, (1, 1): 3, (1, 2): 2}
+    assert [label.get_text() for label in policy.get_yticklabels()] == ["0 [2]", "1", "2 [1]"]
+    assert policy.get_title("right").startswith("cost 20 (service 20, delay 0)")
+    assert any("two services" in text for text in texts(figure))
+
+
+@pytest.mark.parametrize("policy", ["gen", "greedy", "quantity"])
+def test_a_record_with_capacities_costs_what_the_environment_charges(policy):
+    episode = episodes_of("trucks", 1, 2, horizon=61, arrivals="bursty")
+    record, tree = record_policy(find_policy(policy), episode), episode.config.instance
+    assert record.cost == pytest.approx(policy_costs(find_policy(policy), episode)[0])
+    assert sum(tree.weight[bought].sum() for _, bought in record.trips) == pytest.approx(record.service_cost)
+    assert len(record.trips) > len({time for time, _ in record.trips})
+
+
+def test_the_structure_shows_capacities():
+    figure = plot_structure(TRUCK)
+    assert {"capacity", "3 vertices: heaviness 9, heavy; periods ignore capacities"} <= set(texts(figure))
+    for axes in figure.axes:
+        assert [numeral(2), numeral(1)] in [list(each.get_paths()) for each in axes.collections]

@@ -13,7 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from mla_gym import Instance, Trace, random_instance
-from mla_gym.pictures.canvas import BLUE, ORANGE
+from mla_gym.pictures.canvas import BLUE, ORANGE, RED
 from support import run_python
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -153,3 +153,11 @@ for mode in ("ansi", "rgb_array", "human"):
     lines = run_python(script, tmp_path, MPLBACKEND="agg", PYTHONWARNINGS="error").splitlines()
     assert (lines[0], lines[1], lines[-1]) == ("False False", "True False", "True True")
     assert lines[2].startswith("default: time 0 of 100")
+
+
+def test_frames_show_capacities():
+    limited = Instance([-1, 0, 0], [1, 2, 4], [1, 1, 1], horizon=10, capacity=[None, 1, None])
+    header, *rows = (line.split() for line in frames("ansi", limited)[2].splitlines()[1:])
+    assert header == ["root", "weight", "capacity", "pending", "delay"]
+    assert [row[2:4] for row in rows] == [[".", "."], ["1", "1"], [".", "."]]
+    assert [sides(frame, RED) for frame in frames("rgb_array", limited)] == [(True, False)] * 4
