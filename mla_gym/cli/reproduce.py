@@ -25,7 +25,9 @@ FORMAT = 1
 @click.option("--seed", default=0, help="Fixes the trees, the requests and the search.")
 @click.option("--quick", is_flag=True, help="Few and short episodes: a trial run, not figures to quote.")
 @click.option("--out", type=Path, metavar="FOLDER", help="Write each experiment's JSON and figure here.")
-@click.option("--figures", type=click.Choice(["png", "pdf", "svg"]), default="png", help="Their file type.")
+@click.option(
+    "--figures", type=click.Choice(["png", "pdf", "svg"]), default="png", help="The figures' format."
+)
 @click.option("--workers", type=int, help="Threads for the oracle.  [default: one for each core]")
 @options.as_json
 @options.overwrite
@@ -39,14 +41,17 @@ def reproduce(
     as_json: bool,
     overwrite: bool,
 ) -> None:
-    """Measure the paper's claims. All four experiments take a few minutes.
+    """Measure the paper's claims, and gather evidence on its open questions.
+
+    Without names it runs all five experiments, which take several minutes.
 
     \b
     Experiments:
-      edge      One edge of heaviness 0.01 to 100, against Lemmas 7 and 8.
-      trees     INSTANT on light, PLAN on heavy and GEN on all random trees.
-      footnote  Footnote 3: INSTANT's and PLAN's ratios grow, GEN's does not.
-      greedy    Section 8: a search for Greedy's worst instances.
+      edge        One edge of heaviness 0.01 to 100, against Lemmas 7 and 8.
+      trees       INSTANT on light, PLAN on heavy and GEN on all random trees.
+      footnote    Footnote 3: INSTANT's and PLAN's ratios grow, GEN's does not.
+      greedy      Section 8: Greedy's worst instances under Poisson arrivals.
+      guarantees  Worst-case algorithms on Poisson and adversarial requests.
 
     \b
     Examples:

@@ -4,6 +4,12 @@ Each module has `run(settings)`, which returns plain data for JSON, and `table(d
 show it.
 """
 
-from mla_gym.experiments import edge, footnote, greedy, trees
+from mla_gym.experiments import edge, footnote, greedy, guarantees, trees
 
-EXPERIMENTS = {"edge": edge, "trees": trees, "footnote": footnote, "greedy": greedy}
+EXPERIMENTS = {
+    "edge": edge,
+    "trees": trees,
+    "footnote": footnote,
+    "greedy": greedy,
+    "guarantees": guarantees,
+}

@@ -1,4 +1,4 @@
-"""Instances that might hurt Greedy: five families to start from, and random changes to any instance.
+"""Instances on which Greedy may do badly: five families to start from, and random changes to an instance.
 
 Greedy waits as long as a service costs, which is wasted where requests are rare. It also leaves behind a
 request that has not yet paid for its own edge, which then buys the shared path again. The second fault needs
@@ -45,7 +45,7 @@ def families(quick: bool) -> Iterator[tuple[str, Instance]]:
 
 
 def _balanced(parent: Ints, weight: Floats) -> Instance:
-    """Every vertex adds the same to the heaviness, so that no level drowns the others."""
+    """The tree with rates at which every vertex adds the same heaviness, so that no level dominates."""
     return Instance(parent, weight, 1 / Instance(parent, weight, weight).distance)
 
 

@@ -1,9 +1,9 @@
-"""The marks that the experiments' figures share."""
+"""The colours, axes and plotted series that the experiments' figures share."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,16 +13,34 @@ from mla_gym.pictures import canvas
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-RATIO = "ratio to OPT"
+RATIO = "cost / offline optimum"
+
+
+class Style(NamedTuple):
+    """How tables and figures show a policy."""
+
+    label: str
+    color: str
+    marker: str
+
+
 POLICIES = {
-    "instant": ("INSTANT", canvas.RED, "^"),
-    "plan": ("PLAN", canvas.ORANGE, "s"),
-    "gen": ("GEN", canvas.BLUE, "o"),
-    "greedy": ("Greedy", canvas.PINK, "D"),
-    "online-optimum": ("online optimum", canvas.SKY, "v"),
-    "opt": ("OPT", canvas.GREEN, "o"),
+    "instant": Style("INSTANT", canvas.RED, "^"),
+    "plan": Style("PLAN", canvas.ORANGE, "s"),
+    "gen": Style("GEN", canvas.BLUE, "o"),
+    "greedy": Style("Greedy", canvas.PINK, "D"),
+    "threshold": Style("Threshold", canvas.ORANGE, "s"),
+    "quantity": Style("Quantity", canvas.GREEN, "^"),
+    "adaptive": Style("Adaptive", canvas.SKY, "v"),
+    "randomised": Style("Randomised", canvas.INK, "x"),
+    "primal-dual": Style("PrimalDual", canvas.GREY, "s"),
+    "doubling": Style("Doubling", canvas.GREEN, "^"),
+    "azar-touitou": Style("AzarTouitou", canvas.INK, "o"),
+    "generalist": Style("generalist", canvas.RED, "P"),
+    "ppo": Style("ppo", canvas.ORANGE, "*"),
+    "online-optimum": Style("online optimum", canvas.SKY, "v"),
+    "opt": Style("OPT", canvas.GREEN, "o"),
 }
-"""The name, the colour and the marker of each."""
 
 
 def log_axes(axes: Axes, x_ticks: Sequence[float] = (), y_ticks: Sequence[float] = ()) -> None:
@@ -40,7 +58,7 @@ def log_axes(axes: Axes, x_ticks: Sequence[float] = (), y_ticks: Sequence[float]
 
 
 def series(axes: Axes, x: Sequence[float], rows: list[Data], policy: str, quantity: str, **style: Any) -> Any:
-    """One policy's `quantity` in each row, with its interval. Returns the handle for a legend."""
+    """Plot a policy's `quantity` from each row against `x`, with 95% bars. Returns the legend's handle."""
     label, color, marker = POLICIES[policy]
     style = {"label": label, "color": color, "marker": marker, "markersize": 3.5, "linewidth": 1.0, **style}
     low, high = np.array([row[policy][f"{quantity}_ci"] for row in rows]).T

@@ -23,7 +23,7 @@ _POLICIES = ("instant", "plan", "greedy", "online-optimum")
 
 
 def run(settings: RunSettings) -> Data:
-    """The rate is 1, so the weight is the heaviness. No cost per unit of time depends on that choice."""
+    """The rate is 1, so the weight is the heaviness. Costs per unit of time depend on the heaviness alone."""
     rows: list[Data] = []
     for heaviness in settings.track(np.logspace(-2, 2, settings.size(17, 5)).tolist(), "edge"):
         edge, period = Instance([-1], [heaviness], [1.0]), math.sqrt(2 * heaviness)
@@ -39,7 +39,7 @@ def run(settings: RunSettings) -> Data:
 
 
 def _lemmas(heaviness: float) -> Data:
-    """Costs per unit of time."""
+    """The costs per unit of time that Lemmas 7 and 8 give for one edge."""
     periodic = math.sqrt(2 * heaviness)  # also the requests expected in a period
     return {
         "lemma_7_instant": heaviness,
@@ -69,7 +69,7 @@ def table(data: Data) -> str:
 
 
 def plot(data: Data) -> Figure:
-    """Costs beside the lemmas, and ratios."""
+    """The measured costs beside the lemmas' curves, and the ratios to OPT."""
     rows = data["rows"]
     heaviness = [row["heaviness"] for row in rows]
     figure = canvas.new_figure(8.0, 3.5)
@@ -86,7 +86,7 @@ def plot(data: Data) -> Figure:
         ("lemma_8", "Lemma 8, a bound on OPT", "opt", "--"),
     ):
         curve = [_lemmas(each)[lemma] for each in fine]
-        keys += costs.plot(fine, curve, dashes, color=charts.POLICIES[policy][1], linewidth=1, label=label)
+        keys += costs.plot(fine, curve, dashes, color=charts.POLICIES[policy].color, linewidth=1, label=label)
     marks = {
         policy: charts.series(costs, heaviness, rows, policy, "cost_rate", linestyle="none")
         for policy in ("instant", "plan", "online-optimum", "opt")

@@ -35,7 +35,7 @@ def family(k: float) -> Instance:
 
 
 def run(settings: RunSettings) -> Data:
-    """Horizons are multiples of both periods, so PLAN's last period is as long as the others."""
+    """Measure each K. The horizon is a multiple of both periods, so PLAN's last period is not cut short."""
     rows = []
     for k in settings.track(settings.size((2, 4, 8, 16, 32, 64, 128, 256), (2, 8, 32)), "footnote"):
         star = family(k)
@@ -50,7 +50,7 @@ def run(settings: RunSettings) -> Data:
 
 def table(data: Data) -> str:
     """The three ratios for each K."""
-    rows = [("K", "edges", *(f"{charts.POLICIES[policy][0]} [95%]" for policy in _POLICIES))]
+    rows = [("K", "edges", *(f"{charts.POLICIES[policy].label} [95%]" for policy in _POLICIES))]
     for row in data["rows"]:
         rows.append((str(row["k"]), str(row["n"]), *(spell_ratio(row[policy]) for policy in _POLICIES)))
     return "Footnote 3: ratio to OPT\n" + align(rows)

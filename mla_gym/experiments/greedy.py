@@ -1,8 +1,8 @@
-"""Section 8's question, whether Greedy's ratio is bounded. A search gives evidence, not proof.
+"""Section 8's question: is Greedy's ratio bounded under Poisson arrivals? A search gives evidence, not proof.
 
-At each heaviness it screens the families, climbs from the worst by random changes, and then measures the
-worst that it found again, on fresh and longer traces: the greatest of many noisy ratios is too high. Left to
-itself the climb ends at wide, shallow trees, so half of it is kept to deep ones.
+At each heaviness the search measures several families of trees, and then hill-climbs from the worst by random
+changes. The greatest of many noisy ratios is too high, so the worst trees are measured again on fresh, longer
+traces. A free climb ends at wide, shallow trees, so half of the steps start from deep ones.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class _Trial(NamedTuple):
 
     @property
     def score(self) -> float:
-        """The interval's lower end, so that the climb does not seek out mere noise."""
+        """The lower end of the ratio's interval, so that the climb does not favour noisy measurements."""
         return self.row["greedy"]["ratio_ci"][0]
 
 

@@ -35,11 +35,11 @@ class RunSettings:
     progress: bool = False
 
     def size(self, full: _Item, quick: _Item) -> _Item:
-        """The setting that applies to this run."""
+        """`quick` in a quick run, and otherwise `full`."""
         return quick if self.quick else full
 
     def seed_for(self, *purpose: object) -> int:
-        """A seed of its own for each purpose, whichever other experiments run."""
+        """A separate seed for each purpose, which does not depend on the other experiments that run."""
         entropy = [zlib.crc32(repr(purpose).encode()), self.seed]
         return int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0] >> np.uint64(11))
 
@@ -60,9 +60,9 @@ class RunSettings:
         seed: int,
         gap: float = 0.0,
     ) -> Data:
-        """The cost per unit of time of OPT and of each policy, and each one's ratio, on the same traces.
+        """Measure OPT and the policies on the same traces: costs per unit of time, and ratios to OPT.
 
-        The oracle may stop within `gap`. Ratios use its lower bound, so none is too low.
+        The oracle may stop within `gap` of the optimum. Ratios use its lower bound, so none is too low.
         """
         plan = plan_episodes(EnvConfig.of(instance, horizon), episodes, seed)
         lower, upper = optimum_bounds(plan, Effort(gap), self.workers)
@@ -83,8 +83,8 @@ def long_horizon(instance: Instance, requests: float, waits: float) -> float:
     """A horizon in which `requests` are expected and a typical wait fits `waits` times.
 
     Definition 6 takes the horizon to infinity. The end of an episode cuts short the waits then under way,
-    which moves a ratio by something of the order of 1 / `waits`. A request waits about its period or its
-    distance, whichever is less, and the typical wait counts each vertex by what it costs.
+    which moves a ratio by something of the order of 1 / `waits`. A request waits about its vertex's
+    period or distance, whichever is less. The typical wait is their mean, weighted by each vertex's delay.
     """
     wait = np.minimum(saturation(instance).period, instance.distance)
     typical = np.average(wait, weights=instance.rate * wait)
@@ -92,12 +92,12 @@ def long_horizon(instance: Instance, requests: float, waits: float) -> float:
 
 
 def work(instance: Instance, horizon: float) -> float:
-    """Expected requests times vertices: a measure of an episode's cost that no machine's speed enters."""
+    """Expected requests times vertices: an estimate of an episode's running time, the same on any machine."""
     return horizon * float(instance.rate.sum()) * instance.n
 
 
 def affordable_episodes(instance: Instance, horizon: float) -> int:
-    """Many episodes where they are cheap, and a few where they are long."""
+    """How many episodes to run: 48 if they are quick, and down to 6 if they are slow."""
     return int(np.clip(150_000 / work(instance, horizon), 6, 48))
 
 

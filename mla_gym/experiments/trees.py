@@ -22,7 +22,7 @@ _CLAIMS = {"instant": "light", "plan": "heavy", "gen": "all"}
 
 
 def run(settings: RunSettings) -> Data:
-    """Each row has the arguments of `random_instance` that give its tree."""
+    """Measure the policies on random trees. Each row has the arguments of `random_instance` for its tree."""
     sizes = settings.size((2, 3, 4, 5, 6, 8, 10, 12, 14, 16), (4,))
     rows = []
     for n, shape, load in settings.track(list(itertools.product(sizes, SHAPES, LOADS)), "trees"):
@@ -48,7 +48,7 @@ def table(data: Data) -> str:
         ratios = [row[policy]["ratio"] for row in covered]
         rows.append(
             (
-                charts.POLICIES[policy][0],
+                charts.POLICIES[policy].label,
                 f"all {len(covered)}" if claim == "all" else f"{len(covered)} {claim}",
                 f"{ratios[0]:.3f}",
                 f"{statistics.median(ratios):.3f}",
@@ -61,12 +61,12 @@ def table(data: Data) -> str:
 
 
 def plot(data: Data) -> Figure:
-    """A mark for each tree."""
+    """Each tree's ratio against its heaviness, in a panel for each policy."""
     figure = canvas.new_figure(8.0, 2.9)
     grid = figure.subplots(1, 3, sharey=True)
     for axes, (policy, claim) in zip(grid, _CLAIMS.items(), strict=True):
         rows = [row for row in data["rows"] if policy in row]
-        heading = f"{charts.POLICIES[policy][0]} on {claim} trees"
+        heading = f"{charts.POLICIES[policy].label} on {claim} trees"
         canvas.style_axes(axes, heading, "heaviness", charts.RATIO if axes is grid[0] else "")
         heaviness = [row["heaviness"] for row in rows]
         charts.series(axes, heaviness, rows, policy, "ratio", linestyle="none", markersize=2.8)

@@ -76,6 +76,21 @@ def test_greedys_worst_instances_are_confirmed_on_other_and_longer_traces():
     assert data["confirmed"][0]["greedy"]["ratio"] == pytest.approx(2, abs=0.03)
 
 
+def test_guarantees_hold_on_the_traces_on_which_the_others_fail():
+    data = quick("guarantees")
+    rows = {(row["family"], row["size"]): row for row in data["adversarial"]}
+    for row in (*data["poisson"], *rows.values()):
+        for name, bound in (("primal-dual", 3), ("doubling", 5), ("azar-touitou", 12)):
+            assert name not in row or 1 <= row[name]["ratio"] <= bound
+    low, high = rows["flood", 1000]["randomised"]["ratio_ci"]
+    assert low < np.e / (np.e - 1) < high
+    # The edge weighs 8 and GEN's period is 4. An agent that waits for a count waits until the horizon.
+    assert rows["flood", 1000]["gen"]["ratio"] == pytest.approx((4 * 1000 + 8) / 8)
+    assert rows["silence", 1000]["ppo"]["ratio"] == pytest.approx((1000 + 8) / 8)
+    assert [rows["staircase", depth]["greedy"]["ratio"] for depth in (2, 4)] == pytest.approx([3, 5])
+    assert ["doubling" in row for row in data["poisson"]] == [True, False]
+
+
 def test_mutation_keeps_one_branch_the_heaviness_and_the_limits():
     rng, shapes = np.random.default_rng(0), set()
     for _, start in candidates.families(quick=False):
