@@ -1,4 +1,4 @@
-"""GEN."""
+"""GEN: the paper's policy for any instance."""
 
 from typing import Any
 
@@ -7,10 +7,24 @@ from mla_gym.structure import gen_periods
 
 
 class GEN(PeriodicPolicy):
-    """Algorithm 2: INSTANT on the root part, and PLAN on the augmented tree for the other parts.
+    """The paper's Algorithm 2: serves the vertices near the root on arrival, and the others periodically.
 
-    Its ratio is constant on every instance. The paper's GEN leaves requests waiting on a path that it
-    passes; serving them never costs more, so the guarantee stands.
+    It splits the tree by the balanced partition, and runs INSTANT on the root part and PLAN on the augmented
+    tree of the other parts. Under Poisson arrivals, one constant bounds its ratio to OPT on all instances
+    without capacities (Theorem 15). A service also takes the requests on its way, which the paper's GEN
+    leaves waiting. That never costs more, so the theorem still holds.
+
+    Args:
+        env: An `MLA-v0` environment, single or vector, made with `reviews=True` (the default).
+
+    Attributes:
+        periods: (n,), the time between services of each vertex. 0 means that it is served on arrival.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mla_baselines import GEN
+        >>> GEN(gym.make("MLA-v0", instance="default")).periods.round(2).tolist()
+        [0.0, 2.06, 2.06, 2.06, 2.06, 2.06, 4.12]
     """
 
     def __init__(self, env: Any) -> None:

@@ -1,7 +1,8 @@
-"""Greedy."""
+"""Greedy: a rule on the pending delay."""
 
 import numpy as np
 
+from mla_baselines.alarms import timed_action
 from mla_gym import Policy, best_subtree
 from mla_gym.plugin import Floats, Scope
 
@@ -9,8 +10,23 @@ _TIE = 1e-9
 
 
 class Greedy(Policy):
-    """Section 8: once some requests have waited, in total, as long as their subtree weighs, serves the
-    largest such set. It needs no rates. Whether its ratio is bounded is the paper's open question.
+    """The rule of the paper's Section 8: serves requests once their total delay equals their service cost.
+
+    If several sets of requests reach that point together, it serves the largest. It uses no rates.
+
+    Greedy has no worst-case bound. On a path of D unit edges, with D! / i! requests at depth i at time 0, it
+    costs D + 1 times OPT. So the paper's open question, whether its ratio is bounded, concerns Poisson
+    arrivals only.
+
+    Args:
+        env: An `MLATimed-v0` environment, single or vector.
+
+    Example:
+        >>> import mla_gym
+        >>> from mla_baselines import Greedy
+        >>> one_request = mla_gym.Trace(times=[0.0], vertices=[0])
+        >>> round(mla_gym.evaluate({"mine": Greedy}, "edge", trace=one_request)["mine"].ratio, 6)
+        2.0
     """
 
     env_id = "MLATimed-v0"
@@ -20,7 +36,7 @@ class Greedy(Policy):
         rounding = count * np.spacing(elapsed * self.horizon)  # a wake-up may be one float early
         serve = best_subtree(self.instance, delay + rounding - self.instance.weight * (1 - _TIE))
         wait = self._time_to_next_service(delay * (1 - serve), count * (1 - serve))
-        return {"serve": serve, "sleep": np.clip(wait / self.horizon, 0.0, 1.0)}
+        return timed_action(serve, wait, self.horizon)
 
     def _time_to_next_service(self, delay: Floats, count: Floats) -> Floats:
         """The least (weight - delay) / count over the subtrees, by Dinkelbach's iteration. Shape (B, 1)."""

@@ -8,14 +8,14 @@ import numpy as np
 from mla_gym import InputError, Instance, Policy, mark_paths
 from mla_gym.plugin import Bools, Floats, Marks, Scope, frozen
 
-_SHORTEST_IN_FLOAT32 = 1e-4  # a period, over the time; float32 then places it within 0.1%
+_SHORTEST_IN_FLOAT32 = 1e-4  # period / time; at this ratio, float32 gives a time to 0.1% of the period
 
 
 class PeriodicPolicy(Policy):
-    """Marks the paths to the due vertices that have a pending request; requests on those paths ride along.
+    """Serves each vertex at the multiples of its period, with every request on its path to the root.
 
     Attributes:
-        periods: One per vertex. 0 means "on arrival" and inf "never".
+        periods: (n,), one for each vertex. 0 means "on arrival" and inf "never".
     """
 
     needs_reviews = True

@@ -1,4 +1,4 @@
-"""PLAN."""
+"""PLAN: the paper's policy for heavy instances."""
 
 from typing import Any
 
@@ -7,9 +7,23 @@ from mla_gym.structure import plan_periods
 
 
 class PLAN(PeriodicPolicy):
-    """Algorithm 1: serves each saturation cluster at its period, rounded so that services coincide.
+    """The paper's Algorithm 1: serves each saturation cluster periodically.
 
-    It accepts any instance. Its ratio of 64/3 needs a heavy one.
+    A cluster C has the period `sqrt(2 w(C) / rate(C))`, rounded down to the branch's shortest period times a
+    power of two, so that clusters share services. PLAN runs on any instance. On a heavy one without
+    capacities, its expected cost is at most 64/3 times OPT's (Theorem 14).
+
+    Args:
+        env: An `MLA-v0` environment, single or vector, made with `reviews=True` (the default).
+
+    Attributes:
+        periods: (n,), the time between services of each vertex. It is inf where no request is expected.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mla_baselines import PLAN
+        >>> PLAN(gym.make("MLA-v0", instance="default")).periods.round(2).tolist()
+        [1.83, 1.83, 1.83, 1.83, 1.83, 7.3, 3.65]
     """
 
     def __init__(self, env: Any) -> None:

@@ -1,4 +1,4 @@
-"""Threshold."""
+"""Threshold: a rule on the pending counts."""
 
 from typing import Any
 
@@ -13,10 +13,21 @@ _TIE = 1e-9
 
 
 class Threshold(Policy):
-    """Serves a subtree once its pending requests outweigh it. Not in the paper, and harder to beat than GEN.
+    """Serves a subtree once enough requests wait in it. It is not in the paper, and usually beats GEN.
 
     A vertex has the surplus `0.6 * count * p - weight`, where p is its PLAN period before rounding. In each
-    branch the subtree of greatest total surplus is served, the larger on a tie, unless that is negative.
+    branch the subtree of greatest total surplus is served, the larger on a tie, unless that total is
+    negative. The policy trusts the instance's rates, and waits for more requests even if none come.
+
+    Args:
+        env: An `MLA-v0` environment, single or vector.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mla_baselines import Threshold
+        >>> policy = Threshold(gym.make("MLA-v0", instance="edge"))  # weight 8, period 4
+        >>> [int(policy.predict([0.0, count, 0.5])[0][0]) for count in (3, 4)]
+        [0, 1]
     """
 
     supports = Scope(fields=("capacity",))
