@@ -92,9 +92,10 @@ def test_one_edge_against_its_recursion():
 
 
 def test_a_crowd_at_one_instant_takes_the_fewest_trucks():
-    trace = Trace(np.full(100, 1.7e9), np.zeros(100, int))
+    trace = Trace(np.full(1000, 1.7e9), np.zeros(1000, int))
     instance = Instance([-1], [5], [1], capacity=[7])
-    assert price_schedule(instance, trace, map(tuple, assert_optimal(instance, trace, 15 * 5).schedule)) == 75
+    solution = assert_optimal(instance, trace, 143 * 5)
+    assert price_schedule(instance, trace, map(tuple, solution.schedule)) == solution.cost
 
 
 def test_an_optimum_that_marks_cannot_express():

@@ -6,6 +6,9 @@ less than its score, and the lowest score that the search ever drops is a lower 
 
 A pending request whose wait would exceed its distance gets a trip of its own instead, at its arrival. No
 optimal schedule needs that, but it lets every state end in a valid schedule.
+
+A state's past is a chain of *links*, one for each request that it has served. States share their common
+links.
 """
 
 import math
@@ -151,7 +154,7 @@ def _allocate(problem: Problem, width: int) -> _Search:
         )
         for _ in range(2)
     )
-    lines = _Leaves(
+    by_number = _Leaves(
         number=np.searchsorted(leaves, np.arange(m)),
         node=leaves,
         end=np.searchsorted(problem.leaf[by_leaf], leaves),
@@ -161,9 +164,9 @@ def _allocate(problem: Problem, width: int) -> _Search:
     start, entries = problem.table_starts()
     tables = np.zeros(entries), whole(entries)
     loads = _Loads(start, *tables, whole(m), whole(m), whole(m), whole(m), whole(m, 2), np.zeros(m + 1))
-    index, links = whole(2 << rows.bit_length()), whole(4 * width * int(problem.capacity[0]) + 4096, 3)
+    cells, links = whole(2 << rows.bit_length()), whole(4 * width * int(problem.capacity[0]) + 4096, 3)
     status, scores = np.zeros(1, _STATUS), (np.zeros(rows), np.zeros(rows), np.zeros(rows))
-    return _Search(status, states, children, lines, loads, index, whole(m + 1), *scores, links)
+    return _Search(status, states, children, by_number, loads, cells, whole(m + 1), *scores, links)
 
 
 @kernel
@@ -420,15 +423,15 @@ def _same(children: _States, one: int, other: int) -> bool:
 
 @inner
 def _reindex(memory: _Search) -> None:
-    index = memory.cells
-    for cell in range(len(index)):
-        index[cell] = -1
+    cells = memory.cells
+    for cell in range(len(cells)):
+        cells[cell] = -1
     for child in range(memory.status[0]["children"]):
-        cell = memory.children.key[child] & (len(index) - 1)
-        while index[cell] >= 0:
-            cell = (cell + 1) & (len(index) - 1)
-        index[cell] = child
-    memory.status[0]["work"] += len(index) // 8
+        cell = memory.children.key[child] & (len(cells) - 1)
+        while cells[cell] >= 0:
+            cell = (cell + 1) & (len(cells) - 1)
+        cells[cell] = child
+    memory.status[0]["work"] += len(cells) // 8
 
 
 @inner

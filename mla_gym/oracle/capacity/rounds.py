@@ -12,7 +12,7 @@ from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.capacity import beam
 from mla_gym.oracle.capacity.problem import Problem
 from mla_gym.oracle.capacity.relaxation import Certificate, Relaxation
-from mla_gym.oracle.capacity.trips import cost_of, split_to_fit
+from mla_gym.oracle.capacity.trips import cost_of, least_weight, split_to_fit
 from mla_gym.oracle.solution import Services
 from mla_gym.support import limits
 from mla_gym.support.arrays import Ints
@@ -35,6 +35,7 @@ class _Round(NamedTuple):
 
 _ROUNDS = (_Round(0.4, 60, (16, 128)), _Round(0.3, 300, (128,)), _Round(0.1, 1000, (512,)))
 _FEWEST_PASSES = 20
+_FEW_REQUESTS = 24  # so few that a search is worth trying before any ascent
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Bracket:
     problem: Problem
     trips: Ints
     cost: float
-    lower: float = 0.0
+    lower: float
 
     def offer(self, trips: Ints | None, lower: float) -> None:
         """Keep a schedule and a bound, each if it is better."""
@@ -63,7 +64,9 @@ class Bracket:
 
 def solve_problem(problem: Problem, gap: float, budget: Budget) -> Bracket:
     """A schedule and a lower bound, within `gap` of each other unless the budget runs out."""
-    best = Bracket(problem, np.arange(len(problem.times)), float(problem.distance.sum()))
+    best = Bracket(
+        problem, np.arange(len(problem.times)), float(problem.distance.sum()), least_weight(problem)
+    )
     excess = 0.0
     if problem.binds.any():
         excess = _ignore_capacities(best, max(gap, _ROUGH_GAP), budget.share(0.1))
@@ -95,24 +98,26 @@ def _run_rounds(best: Bracket, gap: float, budget: Budget) -> None:
         return
     relaxation = Relaxation(best.problem)
     searches = _Searches(best, relaxation.certify(budget), gap, budget)
+    if len(best.trips) <= _FEW_REQUESTS:
+        searches.find(_ROUNDS[0].widths[-1])
     for first_step, passes, widths in _ROUNDS:
+        if searches.finished:
+            return
         passes = int(min(passes, 0.7 * budget.work / relaxation.work_per_pass))
         if passes < _FEWEST_PASSES:
             break
-        relaxation.improve(first_step, 1 / passes, passes, budget)
+        relaxation.improve(first_step, 1 / passes, passes, budget.share(0.8))
         searches.consider(relaxation.certify(budget))
         for width in widths:
             searches.find(width)
         searches.hurry(widths[-1])
-        if searches.promising(1.8):
+        if searches.promising(8 * widths[-1]):
             searches.prove(8 * widths[-1])
-        if searches.finished:
-            return
     # A search's work grows exponentially with the gap that it closes.
     width, cheap = _ROUNDS[-1].widths[-1], max(_CHEAP_WORK, _CHEAP_WORK_PER_REQUEST * len(best.trips))
     while not searches.finished:
         width *= 4
-        if not (math.isinf(budget.work) or searches.promising(1.35) or searches.work(width) <= cheap):
+        if not (math.isinf(budget.work) or searches.promising(8 * width) or searches.work(width) <= cheap):
             return
         searches.prove(8 * width)
         if searches.find(width) < width:
@@ -125,7 +130,7 @@ class _Searches:
     def __init__(self, best: Bracket, proof: Certificate, gap: float, budget: Budget) -> None:
         self._best, self._proof, self._gap, self._budget = best, proof, gap, budget
         self._work_per_state = 1.0  # in the latest search for a schedule
-        self._gain = 0.0  # the most that a search has added to the relaxation's bound
+        self._gain, self._gain_width = 0.0, 1  # the most that a search has added to `proof`, and its width
 
     @property
     def finished(self) -> bool:
@@ -136,11 +141,12 @@ class _Searches:
         """Search with these multipliers from now on, if their bound is the best so far."""
         self._best.offer(None, proof.bound)
         if proof.bound > self._proof.bound:
-            self._proof = proof
+            self._proof, self._gain = proof, 0.0
 
-    def promising(self, factor: float) -> bool:
-        """Whether a search would close the gap if it gained `factor` times what the best one has."""
-        return self._proof.bound + factor * self._gain >= self._best.target(self._gap)
+    def promising(self, width: int) -> bool:
+        """Whether a search of this width may close the gap. Gains grow about as the width's fourth root."""
+        expected = 1.1 * self._gain * (width / self._gain_width) ** 0.25
+        return bool(self._proof.bound + expected >= self._best.target(self._gap))
 
     def work(self, width: int) -> float:
         """About what `find` would take."""
@@ -179,5 +185,6 @@ class _Searches:
     def _search(self, width: int, cutoff: float, for_bound: bool) -> float:
         found = beam.search(self._best.problem, self._proof, width, cutoff, for_bound, self._budget)
         self._best.offer(found.trips, found.lower)
-        self._gain = max(self._gain, found.lower - self._proof.bound)
+        if found.lower - self._proof.bound > self._gain:
+            self._gain, self._gain_width = found.lower - self._proof.bound, width
         return found.work

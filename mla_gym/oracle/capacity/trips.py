@@ -13,6 +13,12 @@ def cost_of(problem: Problem, trips: Ints) -> float:
     return float(delay + _weights(problem, trips, np.argsort(trips), np.full(len(problem.parent), -1)))
 
 
+def least_weight(problem: Problem) -> float:
+    """A lower bound by counting: each edge is bought once for every full load of the requests below it."""
+    before = np.searchsorted(np.sort(problem.leaf), np.arange(len(problem.parent) + 1))
+    return float(np.sum(problem.weight * np.ceil((before[problem.after] - before[:-1]) / problem.capacity)))
+
+
 def split_to_fit(problem: Problem, served_at: Floats) -> Ints:
     """Split services that ignore the capacities. Each fills trips in turn, from its newest request back."""
     trips, nodes = np.empty(len(served_at), np.int64), len(problem.parent)
