@@ -1,104 +1,230 @@
 """The oracle's speed beside the textbook model in HiGHS, printed as the tables of docs/oracle.md.
 
-    python benchmarks/oracle.py
+    python benchmarks/oracle.py                       # everything but logs, in about ten minutes
+    python benchmarks/oracle.py targets --vertices 255 --trees 3
+    python benchmarks/oracle.py logs --log flights.csv date state,airport hour
 
-Both solve the same traces in this process, on one thread. Times are CPU times. It takes about ten minutes.
+Both solvers run in this process, on one thread. Times are CPU times. A *unit* is the time that HiGHS takes
+for the linear relaxation of episode 0 of seed 0 on tree64.
 """
 
+import functools
+import math
+import os
 import statistics
+import subprocess
+import sys
+import tempfile
+import threading
 import time
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
+import click
 from tables import show
 
-from mla_gym import PRESETS, Instance, Trace, load_instance, random_instance, sample_trace, solve
+from mla_gym import (
+    PRESETS,
+    Instance,
+    Solution,
+    Trace,
+    load_instance,
+    load_log,
+    random_instance,
+    sample_trace,
+    solve,
+)
+from mla_gym.oracle.solver import Effort, bracket
 from mla_gym.oracle.textbook import solve_textbook, textbook_relaxation
 
 Row = tuple[Any, ...]
+SHAPES = ("recursive", "balanced", "jrp")
+TARGETS = {63: (1_100, 0.002, 2.0), 255: (3_000, 0.0075, 0.25), 1_000: (5_000, 0.01, 1.0)}
+"""By vertices: the expected requests, the gap to reach, and the units allowed for it."""
 
 
-def timed(
-    solver: Callable[..., Any], instance: Instance, traces: list[Trace], *options: Any
-) -> tuple[list, list]:
-    """The solver's answers, and the seconds that each took."""
-    answers, seconds = [], []
-    for trace in traces:
-        began = time.process_time()
-        answers.append(solver(instance, trace, *options))
-        seconds.append(time.process_time() - began)
-    return answers, seconds
+class CpuAlarm(threading.Event):
+    """Stops a solve after some seconds of CPU time, so that a busy machine does not shorten them."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__()
+        self._end = time.process_time() + seconds
+
+    def is_set(self) -> bool:
+        return time.process_time() >= self._end
 
 
-def peak_megabytes(instance: Instance, trace: Trace, gap: float) -> float:
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The function's result, and the seconds that it took."""
+    began = time.process_time()
+    return function(*arguments), time.process_time() - began
+
+
+def solve_within(instance: Instance, trace: Trace, gap: float, seconds: float) -> tuple[Solution, float]:
+    """The solution at `gap` or after `seconds`, whichever comes first, and the seconds that it took."""
+    return timed(bracket, instance, trace, Effort(gap, time_limit=1e6), CpuAlarm(seconds))
+
+
+def peak_megabytes(instance: Instance, trace: Trace, gap: float, seconds: float) -> float:
     """What one solve allocates at its peak."""
     tracemalloc.start()
-    solve(instance, trace, gap)
+    solve_within(instance, trace, gap, seconds)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
 
 
-def small_presets() -> Iterator[Row]:
-    """Ten episodes of each, solved exactly by both."""
+def trace_of(instance: Instance, requests: int, episode: int = 0) -> Trace:
+    """An episode of seed 0 that is long enough for that many requests on average."""
+    return sample_trace(instance, 0, episode, horizon=requests / instance.rate.sum())
+
+
+@functools.cache
+def unit() -> float:
+    """In seconds."""
+    return timed(textbook_relaxation, load_instance("tree64"), sample_trace("tree64", 0))[1]
+
+
+def small_presets(episodes: int) -> Iterator[Row]:
+    """Both solvers find each optimum."""
     yield "Preset", "`solve`, ms", "HiGHS, ms", "Times faster", "Proven, and equal"
     ratios = []
     for name in PRESETS[:7]:
-        instance, traces = load_instance(name), [sample_trace(name, 0, episode) for episode in range(10)]
-        (ours, fast), (theirs, slow) = timed(solve, instance, traces), timed(solve_textbook, instance, traces)
-        agree = sum(
-            one.exact and abs(one.cost / other.cost - 1) < 1e-8
-            for one, other in zip(ours, theirs, strict=True)
-        )
-        ratios.append(sum(slow) / sum(fast))
-        yield name, f"{100 * sum(fast):.2f}", f"{100 * sum(slow):.0f}", f"{ratios[-1]:.0f}", f"{agree} of 10"
+        instance, agree, fast, slow = load_instance(name), 0, 0.0, 0.0
+        for episode in range(episodes):
+            trace = sample_trace(name, 0, episode)
+            ours, quick = timed(solve, instance, trace)
+            theirs, long = timed(solve_textbook, instance, trace)
+            agree += ours.exact and math.isclose(ours.cost, theirs.cost, rel_tol=1e-8)
+            fast, slow = fast + 1e3 * quick / episodes, slow + 1e3 * long / episodes
+        ratios.append(slow / fast)
+        yield name, f"{fast:.2f}", f"{slow:.0f}", f"{ratios[-1]:.0f}", f"{agree} of {episodes}"
     yield "geometric mean", "", "", f"{statistics.geometric_mean(ratios):.0f}", ""
 
 
-def medium_trees() -> Iterator[Row]:
-    """Five episodes of tree64, and two each of other trees of its size at their default horizon."""
-    yield "Tree", "HiGHS's relaxation, s", "`gap=0.001`, s", "Share", "Worst gap", "`gap=0`, s", "Exact"
-    preset = load_instance("tree64")
-    cases = [(preset, 5)]
-    cases += [(random_instance(preset.n, shape, seed=0), 2) for shape in ("recursive", "balanced", "jrp")]
-    for instance, episodes in cases:
-        traces = [sample_trace(instance, 0, episode) for episode in range(episodes)]
-        near, quick = timed(solve, instance, traces, 0.001)
-        full, patient = timed(solve, instance, traces)
-        _, relaxed = timed(textbook_relaxation, instance, traces)
+def targets(sizes: Sequence[int], trees: int) -> Iterator[Row]:
+    """Each solve is stopped at the time allowed. Every tree has a seed of its own, counted from 0."""
+    yield (
+        *("Vertices", "Requests", "`gap`", "Units allowed", "Reached on"),
+        *("Mean units", "Worst units", "Mean gap", "Worst gap", "Peak MB"),
+    )
+    for n in sizes:
+        requests, gap, allowed = TARGETS[n]
+        instances = [random_instance(n, SHAPES[seed % 3], seed=seed) for seed in range(3 * trees)]
+        cases = [(instance, trace_of(instance, requests), gap, allowed * unit()) for instance in instances]
+        runs = [solve_within(*case) for case in cases]
+        gaps, units = [solution.gap for solution, _ in runs], [seconds / unit() for _, seconds in runs]
         yield (
-            instance.name,
-            f"{statistics.mean(relaxed):.2f}",
-            f"{statistics.mean(quick):.2f}",
-            f"{sum(quick) / sum(relaxed):.2f}",
-            f"{100 * max(each.gap for each in near):.3f}%",
-            f"{statistics.mean(patient):.2f}",
-            f"{sum(each.exact for each in full)} of {episodes}",
+            *(f"{n:,}", f"{requests:,}", gap, allowed, f"{sum(each <= gap for each in gaps)} of {len(gaps)}"),
+            *(f"{statistics.mean(units):.2f}", f"{max(units):.2f}"),
+            *(f"{statistics.mean(gaps):.2%}", f"{max(gaps):.2%}"),
+            f"{peak_megabytes(*cases[units.index(max(units))]):.0f}",
         )
 
 
+def one_minute(cases: Sequence[tuple[str, Instance, Trace]]) -> Iterator[Row]:
+    """Each is solved to 1%, or for a minute."""
+    yield "Input", "Vertices", "Requests", "Gap reached", "Seconds"
+    for name, instance, trace in cases:
+        solution, seconds = solve_within(instance, trace, 0.01, 60)
+        yield name, f"{instance.n:,}", f"{len(trace):,}", f"{solution.gap:.2%}", f"{seconds:.2f}"
+
+
+def huge_trees() -> Iterator[Row]:
+    """One tree of each shape."""
+    trees = [random_instance(10_000, shape, seed=seed) for seed, shape in enumerate(SHAPES)]
+    return one_minute([(tree.name, tree, trace_of(tree, 50_000)) for tree in trees])
+
+
+def real_logs(logs: Sequence[tuple[Path, str, str, str]]) -> Iterator[Row]:
+    """The edges of the last level weigh 5 and the others 20. A trunk joins all the places into one branch."""
+    cases = []
+    for path, time_column, places, waiting in logs:
+        log = load_log(path, time=time_column, place=places.split(","), unit=waiting)
+        for trunk in (None, 80):
+            tree = log.tree([20] * places.count(",") + [5], trunk)
+            cases.append((path.name + (f", trunk {trunk}" if trunk else ""), tree, log.trace(tree)))
+    return one_minute(cases)
+
+
 def long_traces() -> Iterator[Row]:
-    """One trace of each size."""
-    yield "Preset", "Requests", "`gap`", "Reached", "Seconds", "Peak MB"
-    cases = [("tree256", 0.005, 2_200), ("tree64", 0.001, 1_100), ("tree64", 0.001, 11_000)]
-    cases += [("mixed", 0.001, 10**power) for power in (3, 4, 5)]
-    cases += [("edge", 0.0, 10**power) for power in (4, 5, 6)]
-    for name, gap, requests in cases:
-        instance = load_instance(name)
-        trace = sample_trace(instance, 0, horizon=requests / instance.rate.sum())
-        (solution,), (seconds,) = timed(solve, instance, [trace], gap)
-        megabytes = peak_megabytes(instance, trace, gap)
-        yield name, f"{len(trace):,}", gap, f"{100 * solution.gap:.3f}%", f"{seconds:.3g}", f"{megabytes:.1f}"
+    """Three episodes of each length."""
+    yield "Preset", "Requests", "`gap`", "Worst gap", "Mean seconds", "Worst seconds", "Growth of the mean"
+    for name, gap, lengths in (
+        ("tree64", 0.001, (1_100, 11_000)),
+        ("tree64", 0.002, (1_100, 11_000, 110_000)),
+        ("mixed", 0.001, (1_000, 10_000)),
+        ("edge", 0.0, (100_000, 1_000_000)),
+    ):
+        instance, before = load_instance(name), 0.0
+        for requests in lengths:
+            runs = [solve_within(instance, trace_of(instance, requests, each), gap, 60) for each in range(3)]
+            seconds, worst = [each for _, each in runs], max(solution.gap for solution, _ in runs)
+            mean = statistics.mean(seconds)
+            growth = f"{mean / before:.1f}" if before else ""
+            yield name, f"{requests:,}", gap, f"{worst:.3%}", f"{mean:.3g}", f"{max(seconds):.3g}", growth
+            before = mean
 
 
-def main() -> None:
-    """Print the three tables."""
-    for name in ("edge", "mixed"):
-        solve(name, sample_trace(name, 1))  # compile, or load what was compiled
-    show("Small presets, exactly", small_presets())
-    show("Trees of 63 vertices", medium_trees())
-    show("Larger trees and longer traces", long_traces())
+def compiling() -> Iterator[Row]:
+    """Each program runs in a new process with nothing compiled."""
+    solving = "import mla_gym; mla_gym.solve('{0}', mla_gym.sample_trace('{0}', 0), {1})"
+    programs = {
+        "Compile one trivial function": "import numba; numba.njit(lambda x: x + 1)(1)",
+        "Sample and solve an episode of `mixed`": solving.format("mixed", 0),
+        "The same on `tree256`, with `gap=0.01`": solving.format("tree256", 0.01),
+    }
+    yield "Program", "Seconds", "Times the first"
+    seconds = []
+    for name, program in programs.items():
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-c", f"{program}; import time; print(time.process_time())"]
+            run = subprocess.run(
+                command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True
+            )
+        seconds.append(float(run.stdout))
+        yield name, f"{seconds[-1]:.1f}", f"{seconds[-1] / seconds[0]:.1f}"
+
+
+@click.command(help=__doc__)
+@click.argument(
+    "parts", nargs=-1, type=click.Choice(["small", "targets", "huge", "logs", "long", "compiling"])
+)
+@click.option("--episodes", type=click.IntRange(1), default=10, help="Of each small preset.")
+@click.option("--trees", type=click.IntRange(1), default=10, help="Of each size and shape, for the targets.")
+@click.option(
+    "--vertices", multiple=True, type=click.Choice(list(map(str, TARGETS))), help="Only these targets."
+)
+@click.option(
+    "--log",
+    "logs",
+    multiple=True,
+    type=(click.Path(exists=True, path_type=Path), str, str, str),
+    metavar="FILE TIME PLACES UNIT",
+    help="A log, its column of times, its columns of places joined by commas, and its unit of waiting.",
+)
+def main(
+    parts: Sequence[str], episodes: int, trees: int, vertices: Sequence[str], logs: Sequence[Any]
+) -> None:
+    if "logs" in parts and not logs:
+        raise click.UsageError("no log is given; name one with --log")
+    for name in ("edge", "mixed", "tree64"):  # compile, or load what was compiled
+        solve(name, sample_trace(name, 0))
+    tables: dict[str, tuple[str, Callable[[], Iterator[Row]]]] = {
+        "small": ("Small presets, exactly", lambda: small_presets(episodes)),
+        "targets": ("Random trees", lambda: targets([*map(int, vertices or TARGETS)], trees)),
+        "huge": ("10,000 vertices", huge_trees),
+        "logs": ("Real logs", lambda: real_logs(logs)),
+        "long": ("Longer traces", long_traces),
+        "compiling": ("Compiling", compiling),
+    }
+    for part in parts or [part for part in tables if logs or part != "logs"]:
+        title, rows = tables[part]
+        show(title, rows())
+        if part == "targets":
+            print(f"\nA unit was {unit():.1f} s.")
 
 
 if __name__ == "__main__":

@@ -8,11 +8,12 @@ import numpy as np
 
 from mla_gym.oracle.large.pricing import Point, Pricing, Stage
 from mla_gym.oracle.subproblems import Subproblem, branches
-from mla_gym.support.arrays import Floats, Ints
+from mla_gym.support.arrays import Bools, Floats, Ints
 
 _TEMPERATURE = 0.01
 _EVALUATIONS = 15  # each time that it prices again
 _LEAST_USAGE = 0.3  # it goes on while a moment that is not fixed has this much
+_LARGE = 600  # vertices: on more, rounding at once and searching for longer gives better schedules
 _SMALL = 20  # vertices: such a subtree is served whenever it can be, and left to the local search
 
 
@@ -41,12 +42,16 @@ def _fix_services(
     pricing: Pricing, point: Point, moments: Ints, rng: np.random.Generator, noise: float
 ) -> tuple[Ints, Point]:
     """The moments at which to serve the top, and the prices that go with them."""
+    if len(pricing.period) > _LARGE:
+        return moments[
+            _round(point.usage[moments], moments == moments[-1], 0.5 + noise * (rng.random() - 0.5))
+        ], point
     stage, times = Stage(pricing, moments, _TEMPERATURE, 50 * _TEMPERATURE), pricing.times[moments]
     stage.fixed[-1] = 1
     near = np.searchsorted(times, [times - 1, times + 1]).T.tolist()
     while not pricing.budget.expired:
         usage = point.usage[moments] * (1 - stage.fixed)
-        if not usage.max() >= _LEAST_USAGE and not _is_service_missing(usage, stage.fixed):
+        if not usage.max() >= _LEAST_USAGE:
             break
         stage.fixed[usage > 0.95] = 1
         score = usage * (1 - stage.fixed) * (1 + noise * rng.random(len(usage)))
@@ -58,12 +63,17 @@ def _fix_services(
             ]:  # services this close compete, so fix only one of them before pricing again
                 stage.fixed[place] = blocked[slice(*near[place])] = True
         point = stage.climb(point, _EVALUATIONS)
-    return moments[(stage.fixed == 1) | (point.usage[moments] >= _LEAST_USAGE)], point
+    return moments[_round(point.usage[moments], stage.fixed == 1, 0.3)], point
 
 
-def _is_service_missing(usage: Floats, fixed: Floats) -> bool:
-    """Whether the usage between two fixed moments, however thinly spread, adds up to most of a service."""
-    return bool(np.bincount(np.cumsum(fixed).astype(np.int64), usage).max() > 0.7)
+def _round(usage: Floats, fixed: Bools, start: float) -> Bools:
+    """The fixed moments, and one more whenever the usage, summed since the last of them, adds up to 1.
+
+    The sum begins at `start`, which is below 1.
+    """
+    sums = np.cumsum(np.where(fixed, 0, usage))
+    services = np.floor(start + sums - np.maximum.accumulate(np.where(fixed, sums, 0)))
+    return fixed | (np.diff(services, prepend=0) > 0)
 
 
 def _subtrees(pricing: Pricing, times: Floats) -> list[Subproblem]:

@@ -47,8 +47,9 @@ def narrow(best: Bracket, budget: Budget) -> Iterator[None]:
 
     worth_branching = problem.cells <= _MAX_BRANCHING_CELLS and len(problem.vertex) <= _MAX_BRANCHING_REQUESTS
     nodes = OpenNodes(pricing, point, promising, rng) if worth_branching else None
+    most_visits = 800 if nodes else 3000
     for attempt in itertools.count():
-        polish(best.served, min(300 + 100 * attempt, 1000), (0.06, 0.12)[attempt % 2])
+        polish(best.served, min(400 * (attempt + 1), most_visits), (0.08, 0.16)[attempt % 2])
         yield
         if nodes is None:
             point, surplus = _cool(best, pricing, point, surplus, 0.001)
