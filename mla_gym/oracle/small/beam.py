@@ -236,3 +236,17 @@ def advance(
         if progress.cutoff < limit:  # start the next moment's cutoff near this one, to spare it some thinning
             reach, least = progress.cutoff - lead, 1e-3 * choices[0].weight
             progress.reach = 1.2 * (reach if reach > least else least)
+
+
+@kernel_in_place
+def follow(
+    links: Records, emptied: Records, trail: int, moment: Ints, vertex: Ints, upcoming: Ints, served: Ints
+) -> None:
+    """Set the moment that serves each request in the schedule whose last service is `trail`."""
+    for request in range(len(served) - 1, -1, -1):
+        while trail >= 0 and links[trail, 1] >= moment[request]:
+            for index in range(len(upcoming)):  # each vertex's next service
+                if emptied[trail, index >> 3] >> (index & 7) & 1:
+                    upcoming[index] = links[trail, 1]
+            trail = links[trail, 0]
+        served[request] = upcoming[vertex[request]]

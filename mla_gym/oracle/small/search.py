@@ -7,8 +7,7 @@ import numpy as np
 from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.small import beam
 from mla_gym.oracle.small.relaxation import Relaxation
-from mla_gym.oracle.subproblems import Subproblem
-from mla_gym.support.arrays import Ints, Records
+from mla_gym.support.arrays import Ints
 
 WORK_PER_VISIT = 8
 MAX_BEAM_CELLS = 1 << 23  # candidates times vertices
@@ -42,20 +41,11 @@ def search(relaxation: Relaxation, capacity: int, limit: float, budget: Budget) 
         if progress["end"] == progress["start"]:
             return None, float(progress["dropped"])
     last = candidates[progress["start"]]  # nothing is pending at the end, so there is one candidate
-    return _follow(problem, links, emptied, int(last["trail"])), float(min(last["cost"], progress["dropped"]))
-
-
-def _follow(problem: Subproblem, links: Records, emptied: Records, trail: int) -> Ints:
-    """The moment that serves each request in the schedule whose last service is `trail`."""
-    trails = []
-    while trail >= 0:
-        trails.append(trail)
-        trail = links.item(trail, 0)
-    latest_first = np.array(trails)
-    moments = links[latest_first, 1]
-    is_emptied = np.unpackbits(emptied[latest_first], axis=1, bitorder="little")
-    upcoming = np.minimum.accumulate(np.where(is_emptied, moments[:, None], moments[0]))[::-1]
-    return upcoming[moments[::-1].searchsorted(problem.moment), problem.vertex].astype(np.int64)
+    served = np.empty(len(problem.vertex), np.int64)
+    beam.follow(
+        links, emptied, int(last["trail"]), problem.moment, problem.vertex, np.zeros(m, np.int64), served
+    )
+    return served, float(min(last["cost"], progress["dropped"]))
 
 
 def _doubled(rows: np.ndarray) -> np.ndarray:
