@@ -74,7 +74,8 @@ class Subproblem(NamedTuple):
     def rhythm(self) -> Rhythm:
         """How often its vertices would be served, if its requests arrived evenly."""
         times = np.append(0, np.cumsum(np.minimum(np.diff(self.times), 2 * self.distance.max())))
-        rate = np.bincount(self.vertex, minlength=len(self.parent)) / times[-1]
+        span = max(times[-1], 1e-6 * self.distance.max())  # or the periods could vanish beside the weights
+        rate = np.bincount(self.vertex, minlength=len(self.parent)) / span
         period = self.periods(rate)
         return Rhythm(times, rate, period, min(times[-1] / period[0] + 1, len(times)))
 

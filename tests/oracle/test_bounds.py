@@ -19,9 +19,7 @@ def test_prices_that_exceed_the_weights_still_prove_a_bound_and_keep_the_search_
         instance, trace = random_case(seed, vertices=6, requests=7)
         bound = cost = 0.0
         for problem in subproblems.independent_subproblems(instance, trace):
-            relaxation = Relaxation(
-                problem, chains_of(problem), Budget.of(0, None)
-            )  # no time to improve them
+            relaxation = Relaxation(problem, chains_of(problem), Budget.of(0, None))  # no time for a pass
             relaxation._prices[:] = problem.weight * rng.uniform(0, 3, relaxation._prices.shape)
             bound += relaxation.bound(0.1)
             relaxation._budget = budget = Budget.of(None, None)

@@ -97,6 +97,19 @@ def test_alone_it_brackets_the_optimum_closely(kind):
         )
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("weights", "times"), [(0, 1e-300), (0, 1e-30), (0, 1e12), (40, 1), (40, 1e-30)])
+def test_extreme_magnitudes_leave_the_bracket_valid(weights, times):
+    for seed in range(4):
+        rng, (instance, trace) = np.random.default_rng(seed), random_tree(40, "recursive", 100, seed)
+        instance = dataclasses.replace(instance, weight=10 ** rng.uniform(-weights, weights, instance.n))
+        problem = largest_subproblem(instance, Trace(trace.times * times, trace.vertices))
+        best, exact = after_steps(problem, 8), unlimited.solve_subproblem(problem, 0, Budget(1e7, math.inf))
+        assert np.all(best.served >= problem.moment)
+        assert best.lower <= exact.cost * (1 + 1e-9)
+        assert exact.lower <= best.cost * (1 + 1e-9)
+
+
 def test_branching_passes_the_relaxation_and_never_the_optimum():
     passed = 0
     for seed in range(8):

@@ -4,6 +4,8 @@ That settles when the top is served. Given those moments the subtrees beneath it
 large one is treated in the same way.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mla_gym.oracle.large.pricing import Point, Pricing, Stage
@@ -43,11 +45,11 @@ def _fix_services(
 ) -> tuple[Ints, Point]:
     """The moments at which to serve the top, and the prices that go with them."""
     if len(pricing.period) > _LARGE:
-        return moments[
-            _round(point.usage[moments], moments == moments[-1], 0.5 + noise * (rng.random() - 0.5))
-        ], point
+        start = 0.5 + noise * (rng.random() - 0.5)
+        return moments[_round(point.usage[moments], moments == moments[-1], start)], point
     stage, times = Stage(pricing, moments, _TEMPERATURE, 50 * _TEMPERATURE), pricing.times[moments]
     stage.fixed[-1] = 1
+    # Moments within a period of each other compete, so only one of them is fixed before pricing again.
     near = np.searchsorted(times, [times - 1, times + 1]).T.tolist()
     while not pricing.budget.expired:
         usage = point.usage[moments] * (1 - stage.fixed)
@@ -58,9 +60,7 @@ def _fix_services(
         likely = np.flatnonzero(score > 0.6 * score.max())
         blocked = np.zeros(len(moments), np.bool_)
         for place in likely[np.argsort(-score[likely], kind="stable")].tolist():
-            if not blocked[
-                place
-            ]:  # services this close compete, so fix only one of them before pricing again
+            if not blocked[place]:
                 stage.fixed[place] = blocked[slice(*near[place])] = True
         point = stage.climb(point, _EVALUATIONS)
     return moments[_round(point.usage[moments], stage.fixed == 1, 0.3)], point
@@ -76,7 +76,7 @@ def _round(usage: Floats, fixed: Bools, start: float) -> Bools:
     return fixed | (np.diff(services, prepend=0) > 0)
 
 
-def _subtrees(pricing: Pricing, times: Floats) -> list[Subproblem]:
+def _subtrees(pricing: Pricing, times: Floats) -> Iterator[Subproblem]:
     """The subproblems beneath the top, if the requests arrived at `times`."""
     problem = pricing.problem
     # Vertices that hold most of the tree and share the top's period count as part of the top. Otherwise a
@@ -84,9 +84,8 @@ def _subtrees(pricing: Pricing, times: Floats) -> list[Subproblem]:
     size = problem.subtree_sums(np.ones(len(problem.parent)))
     beneath = (size < 0.9 * size[0]) | (pricing.period > pricing.period[0])
     number = np.append(np.where(beneath, np.cumsum(beneath) - 1, -1), -1)
-    return list(
-        branches(number[problem.parent[beneath]], problem.weight[beneath], times, number[problem.vertex])
-    )
+    forest = number[problem.parent[beneath]], problem.weight[beneath]
+    return branches(*forest, times, number[problem.vertex])
 
 
 def _reprice(subtree: Subproblem, waits: Floats, above: Pricing) -> tuple[Pricing, Point, Ints]:

@@ -7,6 +7,7 @@ from mla_gym.oracle.large.lanes import aligned
 from mla_gym.oracle.large.pricing import Pricing
 from mla_gym.support.arrays import Ints
 
+_MAX_CELLS = 30_000_000  # vertices times promising moments, which holds the table to about 0.4 GB
 _WORK_PER_VISIT = 50
 _VISITS_PER_MOVE = 8  # what choosing the moments costs
 _VISITS_BETWEEN_CHECKS = 500_000  # of the clock
@@ -28,7 +29,7 @@ def improve(
         temperature: The noise at the start.
     """
     problem, m = pricing.problem, len(pricing.period)
-    moments = np.union1d(served, promising)
+    moments = np.union1d(served, promising[:: 1 + m * len(promising) // _MAX_CELLS])
     size = problem.subtree_sums(np.ones(m, np.int64))
     tree = np.zeros(m, moves.VERTEX)
     tree["parent"], tree["end"], tree["noise"] = problem.parent, np.arange(m) + size, pricing.softness
