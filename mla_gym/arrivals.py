@@ -8,6 +8,7 @@ import copy
 import dataclasses
 import inspect
 import math
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,6 +26,12 @@ TraceFunction = Callable[[np.random.Generator, float], Trace]
 
 KERNEL_KINDS = POISSON, BURSTY, DAILY, DRIFTING = range(4)
 """The kinds of process that the compiled step can draw."""
+
+
+_CHECKED_CALLS = 1000  # a user's function is called twice at first, to see that it repeats
+_ONE_FUNCTION = (
+    threading.RLock()
+)  # it may seed a global generator, and the oracle calls it from several threads
 
 
 class KernelSettings(NamedTuple):
@@ -175,7 +182,7 @@ class FromFunction(Sampled):
     """A user's function from a random generator and a horizon to a trace."""
 
     def __init__(self, function: TraceFunction) -> None:
-        self._function, self._repeats = function, False
+        self._function, self._checks_left = function, _CHECKED_CALLS
         named = getattr(function, "func", function)
         self._name = getattr(named, "__name__", type(named).__name__)
 
@@ -184,9 +191,10 @@ class FromFunction(Sampled):
         return None
 
     def sample(self, rng: np.random.Generator, horizon: float, episode: int) -> Trace:
-        if self._repeats:
-            return self._function(rng, horizon)
-        first, second = self._function(copy.deepcopy(rng), horizon), self._function(rng, horizon)
+        with _ONE_FUNCTION:
+            if self._checks_left <= 0:
+                return self._function(rng, horizon)
+            first, second = self._function(copy.deepcopy(rng), horizon), self._function(rng, horizon)
         if (
             isinstance(first, Trace) and first != second
         ):  # the policy and the oracle would meet other requests
@@ -194,7 +202,7 @@ class FromFunction(Sampled):
                 "the same generator gave two different traces; take every random number from the generator "
                 "that the function is given, and keep no state between calls"
             )
-        self._repeats = isinstance(first, Trace)
+        self._checks_left -= 1
         return first
 
     def __str__(self) -> str:
@@ -227,6 +235,11 @@ def as_arrivals(source: ArrivalsLike) -> Arrivals:
     """A process from itself, from a function, or from text such as "daily:period=24,amplitude=0.5"."""
     if source is None or isinstance(source, Arrivals):
         return source or Poisson()
+    if isinstance(source, Trace | tuple):
+        raise InputError(
+            f"the arrivals are a {type(source).__name__}; give split_log's `train` or `test`, or "
+            "Windows(trace, duration), or replay one trace with trace="
+        )
     if isinstance(source, type):
         raise InputError(f"the arrivals are the class {source.__name__}; give an object, {source.__name__}()")
     if callable(source):

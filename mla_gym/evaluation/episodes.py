@@ -3,8 +3,6 @@
 import dataclasses
 import os
 import threading
-import warnings
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.errors import InputError
+from mla_gym.evaluation.fair_play import fair_costs
 from mla_gym.evaluation.player import Player, Tick
 from mla_gym.oracle.solver import Effort, bracket
 from mla_gym.policy import PolicyFactory
@@ -24,7 +22,6 @@ from mla_gym.trace import Trace
 _MAX_WORKERS = 4096
 _MAX_SLOTS = 256
 _MAX_CELLS = 1 << 16
-_CHECKED_EPISODES = 4
 
 
 @dataclass(frozen=True)
@@ -71,73 +68,16 @@ class Played(NamedTuple):
 def play(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -> Played:
     """Play the episodes with the factory's policy, in the environment that it needs.
 
-    Episodes run side by side, which is right only for a policy that keeps them apart. So a few are played
-    again. If their costs change, the policy gets a fresh start and, if need be, one episode at a time.
+    A policy's cost in an episode does not depend on the other episodes; `fair_play` sees to that.
     """
-    player = Player(factory, episodes.config, episodes.seed, episodes.deterministic)
     width = min(len(episodes.numbers), _MAX_SLOTS, max(1, _MAX_CELLS // episodes.config.instance.n))
-    costs = _costs(player, episodes, width, tick)
-    if not (player.shipped or _costs_repeat(player, episodes, width, costs)):
-        costs = _costs_with_care(player, episodes, width, costs, tick)
-    return Played(costs, player.clairvoyant)
+    player = Player(factory, episodes.config, episodes.seed, episodes.deterministic, episodes.replays)
+    return Played(fair_costs(player, episodes.numbers, width, tick), player.clairvoyant)
 
 
 def policy_costs(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -> Floats:
     """The cost of each episode under the factory's policy."""
     return play(factory, episodes, tick).costs
-
-
-def _run(player: Player, episodes: Episodes, numbers: Sequence[int], width: int, tick: Tick | None) -> Floats:
-    """One batch. Spare slots repeat its episodes."""
-    filled = np.resize(numbers, width).tolist()
-    traces = [episodes.replays[number] for number in filled] if episodes.replays else []
-    return player.run(filled, traces, tick)
-
-
-def _costs(player: Player, episodes: Episodes, width: int, tick: Tick | None) -> Floats:
-    left = len(episodes.numbers)
-
-    def tick_without_spares(done: int) -> None:
-        nonlocal left
-        if tick:
-            tick(min(done, left))
-        left -= min(done, left)
-
-    batches = (batch.numbers for batch in episodes.batches(width))
-    return np.concatenate(
-        [_run(player, episodes, each, width, tick_without_spares)[: len(each)] for each in batches]
-    )
-
-
-def _costs_repeat(player: Player, episodes: Episodes, width: int, costs: Floats) -> bool:
-    """Whether a few episodes cost the same without the others. A sampling policy repeats a whole batch."""
-    chosen = slice(0 if player.sampled else width - max(1, min(_CHECKED_EPISODES, width // 2)), width)
-    again = _run(player, episodes, episodes.numbers[chosen], width, None)
-    return bool(np.array_equal(again, np.resize(costs[chosen], width)))
-
-
-def _costs_with_care(
-    player: Player, episodes: Episodes, width: int, costs: Floats, tick: Tick | None
-) -> Floats:
-    """The costs of a policy whose episodes have affected each other."""
-    heartbeat = tick and (lambda _: tick(0))  # the episodes have been counted
-    if player.shared:
-        player.rewind = True
-        costs = _costs(player, episodes, width, heartbeat)
-        if _costs_repeat(player, episodes, width, costs):
-            return costs
-    first = episodes.numbers[:width]
-    if np.array_equal(_run(player, episodes, first, width, heartbeat), costs[:width]):
-        return _costs(player, episodes, 1, heartbeat)
-    problem = (
-        "the policy's costs change when the same episodes are played again, so it keeps state between them "
-        "or has a random generator that cannot be seeded; build a new policy in each call of the factory, "
-        "and take random numbers from Policy.rng, np.random, torch or the environment's action space"
-    )
-    if episodes.deterministic and len(episodes.numbers) > width:
-        raise InputError(problem)
-    warnings.warn(problem, stacklevel=1)
-    return costs
 
 
 def optimum_bounds(episodes: Episodes, effort: Effort, workers: int, tick: Tick | None = None) -> Floats:

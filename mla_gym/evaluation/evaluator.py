@@ -138,6 +138,8 @@ def named_policies(policies: Policies) -> dict[str, PolicyFactory | str]:
     if not policies:
         raise InputError(f"there are no policies; {example}")
     for name, factory in policies.items():
+        if hasattr(factory, "predict") and not isinstance(factory, type) and hasattr(factory, "forward"):
+            raise InputError(f"the policy {name!r} is a network, not a factory; {example}")
         if not (isinstance(factory, str) or callable(factory)):
             several = isinstance(factory, list | tuple)
             cure = "give each training run its own name, and then call Report.pool" if several else example

@@ -1,7 +1,9 @@
 """A real log as a learning task: its earlier part for training, and its later part for testing."""
 
 import dataclasses
-from typing import NamedTuple
+import math
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from mla_gym.errors import InputError
 from mla_gym.evaluation.replay import DEFAULT_SHARE, Note, prepare_replay
 from mla_gym.files.instances import InstanceLike, load_tree
 from mla_gym.fitting.log import Log
+from mla_gym.fitting.log_reader import as_log
 from mla_gym.fitting.windows import Windows
 from mla_gym.instance import Instance, check_horizon
 from mla_gym.simulation.config import DEFAULT_REQUESTS
@@ -33,29 +36,35 @@ class LogTask(NamedTuple):
 
 
 def split_log(
-    tree: InstanceLike, log: Log, fit_share: float = DEFAULT_SHARE, horizon: float | None = None
+    log: Any,
+    tree: InstanceLike,
+    *,
+    fit_share: float = DEFAULT_SHARE,
+    horizon: float | None = None,
+    skip_unknown: bool = False,
+    **options: Any,
 ) -> LogTask:
     """Split a log in time into a part for training and a later part for testing. The two never overlap.
 
     Args:
+        log: A path, a data frame, a mapping from column names to columns, or a `Log`.
         tree: The tree whose vertices are the log's places. Its rates and horizon are not used.
-        log: From `load_log`.
         fit_share: The share of the log's duration that goes to the earlier part.
         horizon: The length of a window. By default the later part makes ten windows, or fewer if a window
             would then expect under 300 requests.
+        skip_unknown: Leave out the rows whose place is not in `tree`, with a warning.
+        **options: How to read the log, as for `load_log`.
 
     Example:
-        >>> import mla_gym, pathlib
-        >>> rows = (f"{hour},{'north' if hour % 3 else 'south'}" for hour in range(101))
-        >>> _ = pathlib.Path("log.csv").write_text("\\n".join(["time,place", *rows]))
-        >>> log = mla_gym.load_log("log.csv")
-        >>> task = mla_gym.split_log(log.tree([4]), log, horizon=10)
+        >>> import mla_gym
+        >>> tree = {"vertex": ["shop"], "parent": ["depot"], "weight": [4]}
+        >>> task = mla_gym.split_log({"time": range(101), "place": ["shop"] * 101}, tree, horizon=10)
         >>> mla_gym.evaluate(["greedy"], task.instance, arrivals=task.test)["greedy"].episodes
         5
     """
-    if not isinstance(log, Log):
-        raise InputError(f"the log is a {type(log).__name__}; read it with mla_gym.load_log first")
-    return log_task(load_tree(tree), log, log.source, horizon, fit_share, lambda _: None)
+    instance = load_tree(tree, rates=None)
+    requests = as_log(log, instance, skip_unknown, options)
+    return log_task(instance, requests, requests.source, horizon, fit_share, lambda _: None)
 
 
 def log_task(
@@ -80,7 +89,9 @@ def log_task(
         earlier, before = part.trace(instance), part.duration
     if horizon is None:
         count = np.clip(fitted.rate.sum() * after // DEFAULT_REQUESTS, 1, _MAX_WINDOWS)
-        horizon = min(after / count, before)
+        horizon = after / max(
+            float(count), math.ceil(after / before - 1e-9)
+        )  # a window must fit in both parts
     if check_horizon(horizon) > min(before, after) * (1 + 1e-9):
         raise InputError(
             f"{source} is too short for windows of {horizon:g}: its parts last {before:g} and {after:g}; "
@@ -89,4 +100,8 @@ def log_task(
     train = Windows(earlier, max(before, float(earlier.times[-1])))
     test = Windows(later, after, consecutive=True)
     note(f"The later part makes {test.episodes(horizon):,} windows of {horizon:,.6g} units.")
+    covered = test.episodes(horizon) * horizon
+    if covered < after * (1 - 1e-9) and (unused := int(np.sum(later.times >= covered))):
+        message = f"{unused:,} of the later part's {len(later):,} requests come after its last whole window"
+        warnings.warn(f"{message}, and are not tested; another horizon would use more", stacklevel=3)
     return LogTask(dataclasses.replace(fitted, horizon=horizon), train, test)

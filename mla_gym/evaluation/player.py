@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import enum
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,6 +15,7 @@ from mla_gym.evaluation.randomness import Randomness
 from mla_gym.evaluation.trained import TrainedAgent, adapt, warn_if_trained_on
 from mla_gym.policy import PolicyFactory
 from mla_gym.simulation.config import ENV_ID, EnvConfig
+from mla_gym.simulation.dynamics import REWARD
 from mla_gym.simulation.foresight import Witness
 from mla_gym.simulation.simulator import Simulator
 from mla_gym.support.arrays import Floats
@@ -25,62 +27,86 @@ Watch = Callable[[Simulator], Any]
 """Shown the simulator after each step."""
 
 _SHIPPED = ("mla_baselines.", "mla_agents.agents", "mla_agents.loading", "mla_agents.track")
+_ALL, _NO_REQUESTS = slice(None), Trace([], [])
+
+
+class Start(enum.Enum):
+    """How a batch gets its policy, from the cheapest way to the most thorough."""
+
+    REUSE = enum.auto()  # the last batch's policy plays on
+    REBUILD = enum.auto()  # the factory is called again
+    REWIND = enum.auto()  # so it is, and an object that it returns every time gets back its first attributes
 
 
 class Player:
-    """A factory's policy, built anew for each batch of episodes so that nothing carries over.
+    """Plays batches of episodes with a factory's policy. Episode i is `replays[i]`, if there are replays.
 
     Attributes:
         shipped: Whether the policy is one of this project's, which are tested to keep their slots apart.
-        sampled: Whether the policy has drawn random numbers.
+        sampled: Whether the policy has drawn random numbers while it played.
         clairvoyant: Whether it has read the future of an episode.
-        shared: Whether the factory returns the same object every time.
-        rewind: If set, such an object gets back its first attributes before each batch and after it.
     """
 
-    def __init__(self, factory: PolicyFactory, config: EnvConfig, seed: int, deterministic: bool) -> None:
-        self._factory, self._config, self._seed, self._deterministic = factory, config, seed, deterministic
-        self._env_id = getattr(factory, "env_id", ENV_ID)
+    def __init__(
+        self,
+        factory: PolicyFactory,
+        config: EnvConfig,
+        seed: int,
+        deterministic: bool,
+        replays: Sequence[Trace],
+    ) -> None:
+        self._factory, self._config, self._seed, self._replays = factory, config, seed, replays
+        self._env_id, self.deterministic = getattr(factory, "env_id", ENV_ID), deterministic
+        self._built: tuple[Any, Any] = None, None  # the environment and the policy
         self._first: Any = None
         self._first_attributes: dict[str, Any] = {}
         self.shipped = getattr(getattr(factory, "func", factory), "__module__", "").startswith(_SHIPPED)
-        self.sampled = self.clairvoyant = self.shared = self.rewind = False
+        self.sampled = self.clairvoyant = False
 
     def run(
         self,
         numbers: Sequence[int],
-        traces: Sequence[Trace],
+        start: Start,
         tick: Tick | None = None,
         watch: Watch | None = None,
+        width: int | None = None,
+        only: slice = _ALL,
     ) -> Floats:
-        """The cost in each slot. Slot i plays episode `numbers[i]` or, if there are traces, `traces[i]`."""
-        randomness = Randomness(self._seed, numbers[0])
+        """The cost of each episode in `numbers[only]`. The same episodes get the same random numbers.
+
+        There is a slot for each of `numbers`, or `width` slots. Those without such an episode get no request.
+        """
+        filled = np.resize(numbers, width or len(numbers)).tolist()
+        wanted = range(len(numbers))[only]
+        traces: list[Trace | None] = [_NO_REQUESTS] * len(filled)
+        for slot in wanted:
+            traces[slot] = self._replays[filled[slot]] if self._replays else None
+        options, randomness = {"episode": filled, "trace": traces}, Randomness(self._seed, numbers[0])
         with randomness.seeding(shared=not self.shipped):
-            env, policy = self._build(len(numbers), replaying=bool(traces))
             try:
+                self._rewind(start)
+                if start is not Start.REUSE:
+                    self._built = self._build(len(filled))
                 if not self.shipped:
-                    randomness.adopt(policy, env)
-                options = {"episode": list(numbers), "trace": list(traces) or None}
-                costs = self._loop(env, policy, options, tick, watch)
+                    randomness.adopt(*self._built, self._factory)
+                costs = self._loop(*self._built, options, wanted, tick, watch)
             finally:
-                env.close()
-                self._rewind()
+                self._rewind(start)
         self.sampled |= randomness.drawn
         return costs
 
-    def _build(self, width: int, replaying: bool) -> tuple[Any, Any]:
+    def _build(self, width: int) -> tuple[Any, Any]:
         try:
-            return self._build_in(self._env_id, width, replaying)
+            return self._build_in(self._env_id, width)
         except WrongEnvironmentError as error:
             self._env_id = error.needed
-            return self._build_in(self._env_id, width, replaying)
+            return self._build_in(self._env_id, width)
 
-    def _build_in(self, env_id: str, width: int, replaying: bool) -> tuple[Any, Any]:
+    def _build_in(self, env_id: str, width: int) -> tuple[Any, Any]:
         config = dataclasses.replace(self._config, env_id=env_id, reviews=True)
         env = gym.make_vec(env_id, width, **config.arguments())
-        self._rewind()
         made = self._factory(env)
-        if self._first is None and not replaying:
+        if self._first is None and not (self._replays or getattr(config.arrivals, "consecutive", False)):
             warn_if_trained_on(made, config, self._seed)
         policy = adapt(made, env)
         if not callable(getattr(policy, "predict", None)):
@@ -91,46 +117,51 @@ class Player:
         if getattr(policy, "env_id", env_id) != env_id:
             raise WrongEnvironmentError(f"the policy asks for {policy.env_id}, not {env_id}", policy.env_id)
         own = made.model if isinstance(made, TrainedAgent) else made  # the object that may keep state
-        self.shared = own is self._first
         if self._first is None and not self.shipped:
             self._first, self._first_attributes = own, _copied(getattr(own, "__dict__", {}))
         return env, policy
 
-    def _rewind(self) -> None:
-        if self.rewind and hasattr(self._first, "__dict__"):
+    def _rewind(self, start: Start) -> None:
+        if start is Start.REWIND and hasattr(self._first, "__dict__"):
             vars(self._first).clear()
             vars(self._first).update(_copied(self._first_attributes))
 
     def _loop(
-        self, env: Any, policy: Any, options: dict[str, Any], tick: Tick | None, watch: Watch | None
+        self,
+        env: Any,
+        policy: Any,
+        options: dict[str, Any],
+        wanted: range,
+        tick: Tick | None,
+        watch: Watch | None,
     ) -> Floats:
-        """A slot whose episode is over plays on, unrecorded, until all are."""
+        """A slot whose episode is over rests at the horizon until all are."""
         width, simulator = env.num_envs, env.simulator
         observations, _ = env.reset(seed=[self._seed] * width, options=options)
         simulator.witness = witness = Witness()
-        costs, running, state = np.zeros(width), np.ones(width, np.bool_), None
-        starting, terminated = running.copy(), ~running
+        costs, running, state = np.zeros(width), np.isin(np.arange(width), wanted), None
+        starting = np.ones(width, np.bool_)
         while running.any():
             moves = simulator.moves
             actions, state = policy.predict(
-                observations, state=state, episode_start=starting, deterministic=self._deterministic
+                observations, state=state, episode_start=starting, deterministic=self.deterministic
             )
             if simulator.moves != moves:
                 raise InputError(
                     "the policy has stepped, reset or reseeded the environment in which it is evaluated; "
                     "plan on a copy.deepcopy of it"
                 )
-            starting = terminated
-            observations, rewards, terminated, _, _ = env.step(actions)
-            costs -= rewards * running
+            starting = np.zeros(width, np.bool_)
+            observations, report, terminated, ended = simulator.step(actions)
+            costs -= report[REWARD]
             if watch:
                 watch(simulator)
-            if terminated.any():
+            if ended:
                 if tick:
                     tick(int(np.sum(running & terminated)))
                 running &= ~terminated
         self.clairvoyant |= witness.saw_future
-        return costs
+        return costs[wanted]
 
 
 def _copied(attributes: dict[str, Any]) -> dict[str, Any]:

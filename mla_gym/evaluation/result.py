@@ -118,6 +118,11 @@ def summarise(name: str, episodes: Episodes, played: Played, gen: Floats, bounds
     lower, exact, gap = None, False, None
     if bounds is not None:
         lower, upper = bounds
+        if np.any(played.costs < lower * (1 - 1e-6)):
+            raise InputError(
+                f"{name} costs less than the optimum on {episodes.name}, so it and the oracle have met "
+                "different requests; a function for arrivals must use only the generator it is given"
+            )
         exact = bool(np.all(upper - lower <= EXACT * upper))
         gap = float((upper - lower).sum() / (upper.sum() or 1.0))
     return Result(

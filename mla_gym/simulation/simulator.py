@@ -121,7 +121,7 @@ class Simulator:
                 replays.append(Replay(check_trace(start.trace, self.config.instance, self.config.horizon)))
         self._slots[:] = slots
         self.used_seeds.update(int(start.seed) for start in starts if start.seed is not None)
-        self._leave_the_future()
+        self._dismiss_witness()
         observations = self.observe()
         columns = np.array([start.slot for start in starts], dtype=np.int64)
         self._assign(columns, replays)
@@ -152,7 +152,7 @@ class Simulator:
         if len(restarts):
             self._prepare_restarts(restarts)
         if self._is_copy:
-            self._reveal_the_future()
+            self._tell_witness()
         report, terminated = self._new_outputs()
         self._report = report
         observations = np.empty(self._observation_shape)
@@ -165,6 +165,8 @@ class Simulator:
     def step_one(self, action: Any) -> tuple[Floats, list[float], bool]:
         """`step` where `width` was None, with less to allocate: the observation, the report, `terminated`."""
         marks, sleep = parse_action(action, self._action_shape, self._timed)
+        if self._is_copy:
+            self._tell_witness()
         observations, report = np.empty(self._observation_shape), self._report
         rows = marks if marks.ndim == 2 else marks[None]
         ended = _STEPS[self._form](*self._arrays, rows, sleep, _NONE, observations, report, self._terminated)
@@ -177,7 +179,7 @@ class Simulator:
         record = self._slots[slot]
         if record["episode"] < 0:
             raise EpisodeOverError("there is no episode yet; call reset() first")
-        self._reveal_the_future()
+        self._tell_witness()
         return self._trace(record["key"], record["episode"], record["replay"])
 
     def regimes(self, slot: int) -> Regimes | None:
@@ -185,7 +187,7 @@ class Simulator:
 
         A policy that reads them counts as clairvoyant.
         """
-        self._reveal_the_future()
+        self._tell_witness()
         return self._regimes(self._slots[slot])
 
     def redraw(self, generator: np.random.Generator) -> None:
@@ -195,7 +197,7 @@ class Simulator:
         columns = np.flatnonzero(self.started)
         replays = [self._continued(self._slots[each], float(now[each]), int(keys[each])) for each in columns]
         self._slots["key"], self._keyed = keys, True
-        self._leave_the_future()
+        self._dismiss_witness()
         self._assign(columns, replays)
         for column, (trace, _) in zip(columns.tolist(), replays, strict=True):
             slot, past = self._slots[column], np.searchsorted(trace.times, now[column], side="right")
@@ -237,11 +239,11 @@ class Simulator:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _is_copy=True)
 
-    def _reveal_the_future(self) -> None:
+    def _tell_witness(self) -> None:
         if self.witness:
             self.witness.saw_future = True
 
-    def _leave_the_future(self) -> None:
+    def _dismiss_witness(self) -> None:
         """The requests to come are no longer those that the witness guards."""
         self.moves += 1
         self.witness = None

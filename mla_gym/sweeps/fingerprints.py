@@ -70,8 +70,12 @@ def digest(content: bytes) -> str:
 
 
 def file_digest(path: str | Path) -> str:
-    """SHA-256 of a file's content, or nothing if there is no such file to read."""
+    """SHA-256 of a file's content or a folder's list of names, or nothing if there is neither to read."""
     with contextlib.suppress(OSError, ValueError):
+        if Path(path).is_dir():
+            return digest(
+                ascii(sorted({each.name for each in Path(path).iterdir()} - {"__pycache__"})).encode()
+            )
         if Path(path).is_file():
             with Path(path).open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()

@@ -2,12 +2,13 @@
 
 Reading a policy's source cannot tell which they are: it may import a module late, extend `sys.path`, or open
 a checkpoint anywhere. So the worker process that runs it listens to Python's audit events, which report every
-file that is opened and every module that is imported or executed. Users' files are compared by their content,
-and installed packages by where and when they were installed.
+file that is opened, folder that is listed and module that is imported. Users' files are compared by their
+content, and installed packages by where and when they were installed.
 """
 
 import contextlib
 import functools
+import inspect
 import os
 import sys
 import warnings
@@ -37,13 +38,16 @@ class _Recorder:
         self._digest = functools.cache(file_digest)
 
     def listen(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event not in ("open", "exec", "import"):
+        if event not in ("open", "exec", "import", "os.listdir", "os.scandir"):
             return
         with contextlib.suppress(Exception):  # an exception here would abort the policy's own call
             if event == "import":
                 self._imported.add(arguments[0])
             elif event == "exec":
                 self._note(arguments[0].co_filename)
+            elif event != "open":
+                if _called_by_user():
+                    self._note(arguments[0] or ".")
             elif arguments[2] & _WRITING:
                 self._written.add(_absolute(arguments[0]))
             else:
@@ -90,6 +94,19 @@ def module_location(name: str) -> str:
     spec = PathFinder.find_spec(name) if name else None
     origin = (spec and spec.origin) or ""
     return f"{origin} {_stamp(origin)}" if is_installed(origin) else origin
+
+
+def _called_by_user() -> bool:
+    """Whether the nearest caller outside Python's own library is the user's code, and not an import."""
+    frame = inspect.currentframe()
+    while frame:
+        module = frame.f_globals.get("__name__", "").partition(".")[0]
+        if "importlib" in module:
+            return False
+        if module not in sys.stdlib_module_names and frame.f_code.co_filename != __file__:
+            return not is_installed(frame.f_code.co_filename)
+        frame = frame.f_back
+    return False
 
 
 def _absolute(file: Any) -> str:

@@ -15,9 +15,11 @@ from mla_gym.simulation import observations as layout
 from mla_gym.simulation.config import DEFAULT_REQUESTS
 from mla_gym.support.arrays import Bools, Floats, as_floats, require
 from mla_gym.wrappers.base import MLAVectorWrapper, wrapped_config
+from mla_gym.wrappers.scaled import Scale
 
 SCALES = (10.0, 50.0, 250.0)
 _MAX_RATE = 1e30  # finite as a float32
+_MAX_LOGARITHM = 320.0  # of that rate times any distance within the limits
 
 
 class RecentRates(gym.Wrapper[Floats, Any, Floats, Any], RecordConstructorArgs):
@@ -29,9 +31,11 @@ class RecentRates(gym.Wrapper[Floats, Any, Floats, Any], RecordConstructorArgs):
     estimates for each scale.
 
     Args:
-        env: MLA-v0 or MLATimed-v0, with raw observations.
+        env: MLA-v0 or MLATimed-v0, with raw observations. Put any wrapper that repeats actions outside.
         scales: How far back each average looks, as the time in which so many requests are expected in the
             whole tree. If all rates are zero, an episode is taken to hold 300 requests.
+        scaled: Give float32 numbers for a network, the same in any units: those of `ScaledObservation`, and
+            `log(1 + estimate * distance)`, where the distance is the weight of the vertex's path to the root.
 
     Example:
         >>> import gymnasium as gym
@@ -42,9 +46,11 @@ class RecentRates(gym.Wrapper[Floats, Any, Floats, Any], RecordConstructorArgs):
                [0.  , 1.2 , 0.55, 0.3 , 0.1 ]])
     """
 
-    def __init__(self, env: gym.Env[Floats, Any], scales: Sequence[float] = SCALES) -> None:
-        self._averages = _Averages(self, env, scales, 1)
-        RecordConstructorArgs.__init__(self, scales=self._averages.scales.tolist())
+    def __init__(
+        self, env: gym.Env[Floats, Any], scales: Sequence[float] = SCALES, scaled: bool = False
+    ) -> None:
+        self._averages = _Averages(self, env, scales, scaled, 1)
+        RecordConstructorArgs.__init__(self, scales=self._averages.scales.tolist(), scaled=scaled)
         gym.Wrapper.__init__(self, env)
         self.observation_space = self._averages.space
 
@@ -62,7 +68,7 @@ class RecentRates(gym.Wrapper[Floats, Any, Floats, Any], RecordConstructorArgs):
 
 
 class VectorRecentRates(MLAVectorWrapper, RecordConstructorArgs):
-    """`RecentRates` for a Gymnasium vector environment, in any autoreset mode. It takes the same `scales`.
+    """`RecentRates` for a Gymnasium vector environment, in any autoreset mode. It takes the same arguments.
 
     Example:
         >>> import gymnasium as gym
@@ -71,9 +77,9 @@ class VectorRecentRates(MLAVectorWrapper, RecordConstructorArgs):
         (4, 26)
     """
 
-    def __init__(self, env: VectorEnv, scales: Sequence[float] = SCALES) -> None:
-        self._averages = _Averages(self, env, scales, getattr(env, "num_envs", 1))
-        RecordConstructorArgs.__init__(self, scales=self._averages.scales.tolist())
+    def __init__(self, env: VectorEnv, scales: Sequence[float] = SCALES, scaled: bool = False) -> None:
+        self._averages = _Averages(self, env, scales, scaled, getattr(env, "num_envs", 1))
+        RecordConstructorArgs.__init__(self, scales=self._averages.scales.tolist(), scaled=scaled)
         MLAVectorWrapper.__init__(self, env)
         self.single_observation_space = self._averages.space
         self.observation_space = batch_space(self._averages.space, self.num_envs)
@@ -107,7 +113,7 @@ class VectorRecentRates(MLAVectorWrapper, RecordConstructorArgs):
 class _Averages:
     """The moving averages of a batch of slots. An observation that is shown twice changes nothing."""
 
-    def __init__(self, wrapper: object, env: Any, scales: Sequence[float], width: int) -> None:
+    def __init__(self, wrapper: object, env: Any, scales: Sequence[float], scaled: bool, width: int) -> None:
         config = wrapped_config(wrapper, env)
         require_raw_observations(env, config, type(wrapper).__name__)
         self.scales = as_floats(scales, "scales")
@@ -118,8 +124,10 @@ class _Averages:
         self._spans = self.scales[:, None] / (self._prior.sum() or DEFAULT_REQUESTS / config.horizon)
         self._rates = np.zeros((width, len(self.scales), n))
         self._last = np.zeros((width, layout.size(n)))
-        high = np.append(layout.space(n).high, np.full(self._rates[0].size, _MAX_RATE))
-        self.space: gym.Space[Any] = gym.spaces.Box(np.zeros_like(high), high, dtype=np.float64)
+        self._scale, self._distance = Scale(wrapper, env) if scaled else None, config.instance.distance
+        inner: Any = self._scale.space if self._scale else layout.space(n)
+        high = np.append(inner.high, np.full(self._rates[0].size, _MAX_LOGARITHM if scaled else _MAX_RATE))
+        self.space: gym.Space[Any] = gym.spaces.Box(0, high.astype(inner.dtype), dtype=inner.dtype)
 
     def update(self, observations: Floats, starting: Bools | None = None) -> Floats:
         """The observations with the estimates appended. The slots in `starting` forget their past first."""
@@ -130,4 +138,8 @@ class _Averages:
         self._rates *= np.exp(-waited[:, None] / self._spans)
         self._rates += layout.arrived(before, after)[:, None] / self._spans
         self._last = observations.copy()
-        return np.hstack([observations, np.minimum(self._rates, _MAX_RATE).reshape(len(observations), -1)])
+        rates = np.minimum(self._rates, _MAX_RATE)
+        if self._scale is None:
+            return np.hstack([observations, rates.reshape(len(rates), -1)])
+        logarithms = np.log1p(rates * self._distance).reshape(len(rates), -1)
+        return np.hstack([self._scale(observations), logarithms], dtype=np.float32)

@@ -38,7 +38,7 @@ class ScaledObservation(gym.ObservationWrapper[Scaled, Any, Floats], RecordConst
     """
 
     def __init__(self, env: gym.Env[Floats, Any]) -> None:
-        self._scale = _Scale(self, env)
+        self._scale = Scale(self, env)
         RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
         self.observation_space = self._scale.space
@@ -60,7 +60,7 @@ class VectorScaledObservation(VectorObservationMap):
     """
 
     def __init__(self, env: VectorEnv) -> None:
-        scale = _Scale(self, env)
+        scale = Scale(self, env)
         super().__init__(env, scale, scale.space)
 
 
@@ -112,7 +112,9 @@ class VectorScaledReward(VectorRewardWrapper, MLAVectorWrapper):
         return rewards / self.unit
 
 
-class _Scale:
+class Scale:
+    """The transformation of `ScaledObservation`, and its `space`."""
+
     def __init__(self, wrapper: object, env: Any) -> None:
         config = wrapped_config(wrapper, env)
         require_raw_observations(env, config, type(wrapper).__name__)

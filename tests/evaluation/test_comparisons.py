@@ -60,7 +60,7 @@ def test_opt_is_exact_only_if_every_episode_is():
 @pytest.mark.parametrize("unit", [1e-12, 1e12])
 def test_exactness_does_not_depend_on_the_unit_of_cost(unit):
     for gap, exact in [(1e-13, True), (1e-3, False)]:
-        assert result("a", GEN, bounds=unit * np.array([GEN, GEN * (1 + gap)])).opt_exact == exact
+        assert result("a", unit * GEN, bounds=unit * np.array([GEN, GEN * (1 + gap)])).opt_exact == exact
 
 
 def test_a_pool_uses_the_tightest_bounds_that_any_run_has():

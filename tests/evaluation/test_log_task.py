@@ -18,7 +18,7 @@ def log(tmp_path):
 
 def test_training_sees_only_the_earlier_part_and_testing_all_of_the_later(log):
     with pytest.warns(UserWarning, match="31 of the requests come where the rates expect none"):
-        task = split_log(TREE, log, horizon=10)
+        task = split_log(log, TREE, horizon=10)
     assert task.instance.rate.tolist() == [1, 0]
     for episode in range(50):
         assert sample_trace(task.instance, 0, episode, arrivals=task.train).vertices.tolist() == [0] * 10
@@ -36,9 +36,15 @@ def test_training_sees_only_the_earlier_part_and_testing_all_of_the_later(log):
         ({"horizon": 60}, "too short for windows of 60: its parts last 50 and 50"),
         ({"fit_share": 0}, "leaves no earlier part"),
         ({"fit_share": 1}, "no time or no request is left"),
-        ({"log": "log.csv"}, "read it with mla_gym.load_log"),
     ],
 )
 def test_bad_input_is_named(log, arguments, message):
     with pytest.raises(InputError, match=message):
         split_log(**{"tree": TREE, "log": log, **arguments})
+
+
+@pytest.mark.filterwarnings("ignore:31 of the requests")
+def test_requests_after_the_last_whole_window_are_counted(log):
+    with pytest.warns(UserWarning, match="21 of the later part's 31 requests come after"):
+        split_log(log, TREE, horizon=30)
+    assert split_log(log, TREE, fit_share=0.3).instance.horizon == pytest.approx(70 / 3)

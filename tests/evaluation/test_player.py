@@ -3,16 +3,18 @@
 import copy
 import pickle
 import random
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 
-from mla_baselines import INSTANT
-from mla_gym import InputError, Policy
+from mla_baselines import INSTANT, PLAN
+from mla_gym import InputError, Policy, TrainedAgent
 from mla_gym.evaluation import episodes as episodes_module
 from mla_gym.evaluation.episodes import play
+from mla_gym.sweeps import sweep
 from support import episodes_of
 
 HORIZON, WAIT = 12.0, 2.0
@@ -157,9 +159,9 @@ def test_a_sampling_policy_repeats_and_leaves_the_users_generators_alone(flip):
 
 
 def test_a_generator_that_cannot_be_seeded_is_reported():
-    hidden = np.random.default_rng()
+    hidden = [np.random.default_rng()]
     with pytest.warns(UserWarning, match="cannot be seeded"):
-        played(lambda env: Coins(env, lambda policy, shape: hidden.random(shape) < 0.5), 3)
+        played(lambda env: Coins(env, lambda policy, shape: hidden[0].random(shape) < 0.5), 3)
 
 
 def reseeded(env):
@@ -202,3 +204,90 @@ def test_a_policy_that_reads_the_future_is_marked(look, clairvoyant):
 def test_a_policy_that_moves_the_real_environment_is_refused():
     with pytest.raises(InputError, match="plan on a copy"):
         played(looking(lambda env: env.step(env.action_space.sample())))
+
+
+def test_a_factory_whose_policy_keeps_its_episodes_apart_is_called_once():
+    calls = []
+    assert played(lambda env: calls.append(env) or WithMemory(env), 9).costs.tolist() == alone(OnSelf, 9)
+    assert len(calls) == 1
+
+
+def test_state_that_cannot_be_reached_spoils_nothing_within_one_batch():
+    inner = OnSelf(gym.make("MLA-v0", instance="jrp", horizon=HORIZON))
+    holder = SimpleNamespace(predict=lambda observations, **options: inner.predict(observations))
+    with pytest.warns(UserWarning, match="keeps state between them"):
+        assert played(lambda env: holder, 4).costs.tolist() == alone(OnSelf, 4)
+
+
+@pytest.mark.parametrize("draw", [lambda: np.random.RandomState(5).rand(4), lambda: np.random.rand(4)])  # noqa: NPY002
+def test_each_slot_keeps_the_number_that_the_constructor_drew_for_it(draw):
+    drawn = []
+
+    class Lottery(Policy):
+        def __init__(self, env):
+            super().__init__(env)
+            drawn.append(1 + 9 * draw()[:, None])
+            self.limit = drawn[-1]
+
+        def act(self, delay, count, elapsed):
+            return np.broadcast_to(count.sum(axis=1, keepdims=True) >= self.limit, count.shape)
+
+    assert played(Lottery, 4).costs.tolist() == played(Lottery, 4).costs.tolist()
+    assert len(drawn) == 2
+
+
+GLOBAL = np.random.default_rng(0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_generator_in_the_policys_module_is_found():
+    class UsesGlobal(Policy):
+        def act(self, delay, count, elapsed):
+            return GLOBAL.random(count.shape) < 0.5
+
+    assert played(UsesGlobal, 9).costs.tolist() == played(UsesGlobal, 9).costs.tolist()
+
+
+def test_a_sampling_rule_for_one_episode_is_played_alone(monkeypatch):
+    monkeypatch.setattr(episodes_module, "_MAX_SLOTS", 16)
+
+    class Crowd(Policy):
+        def act(self, delay, count, elapsed):
+            return np.full(count.shape, count.sum() >= 5.5 + self.rng.uniform(-0.1, 0.1))
+
+    assert played(Crowd, 16).costs.tolist() == alone(Crowd, 16)
+
+
+def test_a_wrapper_that_steps_a_copy_is_clairvoyant():
+    class Peek(gym.ObservationWrapper):
+        def observation(self, observation):
+            if observation[-1] < 1:
+                copy.deepcopy(self.env.unwrapped).step([0] * 5)
+            return observation
+
+    env = Peek(gym.make("MLA-v0", instance="jrp", horizon=HORIZON))
+    assert played(TrainedAgent(lambda seen: np.ones((len(seen), 5)), env), 2).clairvoyant
+
+
+def test_a_sum_over_the_batch_is_noticed_though_it_is_always_large(monkeypatch):
+    monkeypatch.setattr(episodes_module, "_MAX_SLOTS", 32)
+
+    class Crowd(Policy):
+        def act(self, delay, count, elapsed):
+            return np.full(count.shape, count.sum() >= 4)
+
+    assert played(Crowd, 32).costs.tolist() == alone(Crowd, 32)
+
+
+def test_the_store_notices_a_new_file_in_a_folder_that_the_policy_lists(tmp_path):
+    (tmp_path / "saved").mkdir()
+
+    def latest(env):
+        return {"a": INSTANT, "b": PLAN}[max(path.name for path in (tmp_path / "saved").iterdir())](env)
+
+    for name, policy_class in (("a", INSTANT), ("b", PLAN)):
+        (tmp_path / "saved" / name).touch()
+        [result] = sweep(
+            {"mine": latest}, ["jrp"], [0], 2, horizon=HORIZON, opt=False, store=tmp_path / "work"
+        ).results
+        assert result.costs.tolist() == alone(policy_class, 2)

@@ -1,6 +1,8 @@
 """Arrivals from a user's function, and from windows of a record."""
 
 import pickle
+import random
+import time
 
 import gymnasium as gym
 import numpy as np
@@ -77,3 +79,12 @@ def test_random_windows_start_anywhere_within_the_record():
     times = np.concatenate([sample_trace(FORK, 0, episode, arrivals=windows).times for episode in range(600)])
     assert len(times) == pytest.approx(200, abs=40)
     assert 5 <= times.min() < 5.2 < 9.8 < times.max() < 10
+
+
+def test_a_function_that_seeds_a_global_generator_is_safe_in_threads():
+    def seeded(rng, horizon):
+        random.seed(int(rng.integers(2**32)))
+        return Trace([time.sleep(1e-4) or random.uniform(0, horizon) for _ in range(9)], [1] * 9)
+
+    one, four = (evaluate(["instant"], FORK, 8, arrivals=seeded, workers=each) for each in (1, 4))
+    assert one == four

@@ -41,3 +41,14 @@ def test_bad_input_is_named():
         RecentRates(gym.make("MLA-v0"), [1, 0])
     with pytest.raises(InputError, match="ScaledObservation changes them"):
         RecentRates(ScaledObservation(gym.make("MLA-v0")))
+
+
+def test_the_scaled_form_is_the_same_in_any_units():
+    def seen(unit):
+        env = RecentRates(gym.make("MLA-v0", instance=Instance([-1], [4 * unit], [1 / unit])), scaled=True)
+        observations = [step[0] for step in play(env, lambda now: [now[1] > 1], seed=0)]
+        assert all(each in env.observation_space for each in observations)
+        return np.array(observations)
+
+    assert seen(1)[0].tolist() == pytest.approx([0, 0, 0, *[np.log(5)] * 3])
+    assert seen(1) == pytest.approx(seen(1024), rel=1e-5)

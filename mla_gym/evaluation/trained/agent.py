@@ -23,9 +23,9 @@ class TrainedAgent:
     Args:
         model: Anything with SB3's `predict`, or a function from a batch of observations to a batch of
             actions. It gets and gives NumPy arrays, in the spaces of `training_env`.
-        training_env: The environment of the training, or one built in the same way: a single environment, a
-            Gymnasium vector environment or an SB3 `VecEnv`, under any wrappers. Where each slot has wrappers
-            of its own, those of the first slot are used.
+        training_env: The environment of the training, or one with the same wrappers and their saved
+            statistics: a single environment, a Gymnasium vector environment or an SB3 `VecEnv`. Where each
+            slot has wrappers of its own, those of the first slot are used.
 
     Example:
         >>> import gymnasium as gym
@@ -44,7 +44,9 @@ class TrainedAgent:
                 f"TrainedAgent's model is {model!r}; give an object with predict(), or a function from "
                 "observations to actions, and then the training environment"
             )
-        self.model, self.training_env = model, training_env
+        owner = getattr(model, "__self__", None)  # `model.predict` stands for the model
+        self.model = owner if getattr(owner, "predict", None) == model else model
+        self.training_env = training_env
 
     def __call__(self, env: Any) -> "TrainedAgent":
         """Act as a factory."""
@@ -71,15 +73,20 @@ def adapt(policy: Any, env: Any) -> Any:
     owner = getattr(getattr(policy, "predict", None), "__self__", policy)
     if owner is not policy and sb3_models.is_stock(owner) and policy.predict == owner.predict:
         return adapt(owner, env)  # the object only lends out a model's own `predict`
-    attached = read_stack(sb3_models.training_record(policy).get("env"), config)
     if sb3_models.is_stock(policy):
-        return _as_trained(policy, attached, env, given=False)
-    if attached and attached.active:
-        checks.warn(
-            f"the model was trained under {type(attached.active[0]).__name__}, but has a predict() of its "
-            f"own, which is given raw observations; unless that applies the wrappers, {checks.CURE}"
-        )
+        return _as_trained(policy, _attached(policy, config), env, given=False)
+    for model in (policy, *getattr(policy, "__dict__", {}).values()):
+        if (attached := _attached(model, config)) and attached.active:
+            checks.warn(
+                f"the model was trained under {type(attached.active[0]).__name__}, but plays through a "
+                "predict() of your own, which is given raw observations; unless that applies the wrappers, "
+                f"{checks.CURE}"
+            )
     return policy
+
+
+def _attached(model: Any, config: EnvConfig) -> Stack | None:
+    return read_stack(sb3_models.training_record(model).get("env"), config)
 
 
 def warn_if_trained_on(policy: Any, config: EnvConfig, seed: int) -> None:

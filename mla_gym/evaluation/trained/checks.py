@@ -95,10 +95,9 @@ def require_agreement(model: Any, record: Record, stack: Stack, given: bool) -> 
         _check_hidden(model, record, stack)
     for layer in stack.kept:
         mean = getattr(vars(layer).get("obs_rms"), "mean", None)
-        if record.get("num_timesteps") and mean is not None and not np.any(mean):
+        if record.get("num_timesteps", True) and mean is not None and not np.any(mean):
             raise InputError(
-                f"the model is trained, but its environment's {type(layer).__name__} is new and has no "
-                f"statistics; {_STATISTICS}"
+                f"the environment's {type(layer).__name__} is new and has no statistics; {_STATISTICS}"
             )
     last = last_observations(record)
     if last is None:
