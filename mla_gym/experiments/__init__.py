@@ -4,12 +4,13 @@ Each module has `run(settings)`, which returns plain data for JSON, and `table(d
 show it.
 """
 
-from mla_gym.experiments import edge, footnote, greedy, guarantees, trees
+from mla_gym.experiments import capacity, edge, footnote, greedy, guarantees, trees
 
 EXPERIMENTS = {
     "edge": edge,
     "trees": trees,
     "footnote": footnote,
     "greedy": greedy,
+    "capacity": capacity,
     "guarantees": guarantees,
 }

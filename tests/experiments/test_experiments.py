@@ -91,6 +91,14 @@ def test_guarantees_hold_on_the_traces_on_which_the_others_fail():
     assert ["doubling" in row for row in data["poisson"]] == [True, False]
 
 
+def test_a_tighter_capacity_costs_opt_more_until_it_serves_every_request_on_arrival():
+    rows = quick("capacity")["rows"]
+    assert [row["capacity"] for row in rows] == [None, 3, 1]
+    assert np.all(np.diff([row["opt"]["cost_rate"] for row in rows]) > 0)
+    assert rows[-1]["quantity"]["ratio"] == pytest.approx(1, abs=rows[-1]["gap"] * 1.02)
+    assert all(row[name]["ratio"] > 1 for row in rows for name in ("gen", "threshold"))
+
+
 def test_mutation_keeps_one_branch_the_heaviness_and_the_limits():
     rng, shapes = np.random.default_rng(0), set()
     for _, start in candidates.families(quick=False):
