@@ -92,13 +92,12 @@ def small_presets(episodes: int) -> Iterator[Row]:
     yield "Preset", "`solve`, ms", "HiGHS, ms", "Times faster", "Proven, and equal"
     ratios = []
     for name in PRESETS[:7]:
-        instance, agree, fast, slow = load_instance(name), 0, 0.0, 0.0
-        for episode in range(episodes):
-            trace = sample_trace(name, 0, episode)
-            ours, quick = timed(solve, instance, trace)
-            theirs, long = timed(solve_textbook, instance, trace)
-            agree += ours.exact and math.isclose(ours.cost, theirs.cost, rel_tol=1e-8)
-            fast, slow = fast + 1e3 * quick / episodes, slow + 1e3 * long / episodes
+        instance, traces = load_instance(name), [sample_trace(name, 0, each) for each in range(episodes)]
+        ours, quick = timed(list, map(functools.partial(solve, instance), traces))
+        theirs, long = timed(list, map(functools.partial(solve_textbook, instance), traces))
+        pairs = zip(ours, theirs, strict=True)
+        agree = sum(one.exact and math.isclose(one.cost, other.cost, rel_tol=1e-8) for one, other in pairs)
+        fast, slow = 1e3 * quick / episodes, 1e3 * long / episodes
         ratios.append(slow / fast)
         yield name, f"{fast:.2f}", f"{slow:.0f}", f"{ratios[-1]:.0f}", f"{agree} of {episodes}"
     yield "geometric mean", "", "", f"{statistics.geometric_mean(ratios):.0f}", ""

@@ -24,6 +24,7 @@ SUPPORTS = Scope()
 # A subproblem's *cells* are its vertices times its moments. It is small if it is within either of these.
 _SMALL_VERTICES = 24
 _SMALL_CELLS = 30_000
+_LIGHT_BATCH = 8  # requests for each expected service
 # It is halved if it has more cells than this, or if its vertices times its top's services exceed the second.
 _MAX_CELLS = 2_000_000_000
 _MAX_SERVED_CELLS = 4_000_000
@@ -64,7 +65,7 @@ def _take_turns(best: Bracket, budget: Budget) -> None:
     budget = Budget(budget.work, budget.deadline, budget.stop, meter)
     methods = {"small": small.narrow(best, budget), "large": _narrow_large(best, budget)}
     # The method that is less likely to be needed starts with a handicap.
-    is_small = len(problem.parent) <= _SMALL_VERTICES or problem.cells <= _SMALL_CELLS
+    is_small = _suits_exact_method(problem)
     head_start = 3e8 + 2e4 * problem.cells if is_small else 0.0
     spent = {"small": 0.0 if is_small else 2e3 * problem.cells, "large": 0.0}
     while min(spent.values()) < math.inf:
@@ -77,6 +78,13 @@ def _take_turns(best: Bracket, budget: Budget) -> None:
             return
 
 
+def _suits_exact_method(problem: Subproblem) -> bool:
+    """Whether it is small, or so lightly loaded that a service seldom takes more than a few requests."""
+    if len(problem.parent) <= _SMALL_VERTICES or problem.cells <= _SMALL_CELLS:
+        return True
+    return len(problem.vertex) <= _LIGHT_BATCH * problem.rhythm().services
+
+
 def _small_share(best: Bracket) -> float:
     """The part of the work that the exact method deserves.
 
@@ -86,7 +94,7 @@ def _small_share(best: Bracket) -> float:
     if best.cost == math.inf:
         return 0.5
     requests = best.missing / best.cost * len(best.problem.vertex)
-    return (0.8 if best.gap < 5e-4 else 0.2) / (1 + (requests / 4) ** 2)
+    return (0.9 if best.gap < 5e-4 else 0.2) / (1 + (requests / 4) ** 2)
 
 
 def _narrow_large(best: Bracket, budget: Budget) -> Iterator[None]:

@@ -187,6 +187,12 @@ def test_a_thousand_vertices_within_counted_work(shape):
     assert price_schedule(instance, trace, solution.schedule) == pytest.approx(solution.cost, rel=1e-12)
 
 
+def test_a_large_tree_under_a_light_load_is_solved_exactly():
+    instance = random_instance(1000, "balanced", "light", seed=0)
+    trace = sample_trace(instance, 0, horizon=1000 / instance.rate.sum())
+    assert unlimited.bracket(instance, trace, 0, Budget(1e9, math.inf)).exact
+
+
 def test_results_repeat_and_do_not_depend_on_the_units():
     instance, trace = random_tree(100, "recursive", 600)
     solution = solve(instance, trace, gap=0.01)
