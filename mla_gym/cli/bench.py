@@ -18,13 +18,14 @@ from mla_gym.cli import options
 from mla_gym.cli.replay import load_log_task, load_replay, replay_options
 from mla_gym.errors import InputError, MLAError
 from mla_gym.evaluation.registry import locate_policy, plugins
-from mla_gym.evaluation.report import as_text, checked_runs
+from mla_gym.evaluation.report import checked_runs
 from mla_gym.files.instances import load_tree
 from mla_gym.support import limits
-from mla_gym.sweeps import Sweep, load_sweep, save_sweep, sweep
+from mla_gym.sweeps import Sweep, load_sweep, run_suite, save_sweep, sweep
 from mla_gym.sweeps.documents import as_json as json_text
 from mla_gym.sweeps.exports import check_export
-from mla_gym.sweeps.results import failure_lines, policy_names
+from mla_gym.sweeps.results import failure_lines, policy_names, tables
+from mla_gym.sweeps.tracks import TRACKS
 
 _BASELINES = ("instant", "plan", "gen", "greedy", "threshold")
 _SETTINGS = ("seeds", "episodes", "horizon", "arrivals", "gap", "time_limit", "workers", "scheduler", "store")
@@ -41,6 +42,13 @@ _POLICY_HELP = f"{', '.join(sorted(plugins('policies')))}, a folder that train w
     help=options.INSTANCE_HELP,
 )
 @click.option("--policy", "policies", multiple=True, default=_BASELINES, metavar="NAME", help=_POLICY_HELP)
+@click.option(
+    "--suite",
+    "tracks",
+    multiple=True,
+    metavar="TRACK",
+    help=f"Score the policies on a fixed track: {', '.join(TRACKS)}.",
+)
 @click.option("--seed", "seeds", multiple=True, type=int, default=[0], help="Fixes the requests.")
 @click.option("--episodes", default=200, help="For each instance and seed.")
 @options.horizon
@@ -64,7 +72,13 @@ _POLICY_HELP = f"{', '.join(sorted(plugins('policies')))}, a folder that train w
     help="Show several training runs as one row. RUNS are policies with commas between, or a pattern with *.",
 )
 @options.as_json
-@click.option("--export", "exports", multiple=True, metavar="FILE", help="Write .csv, .md, .tex or .json.")
+@click.option(
+    "--export",
+    "exports",
+    multiple=True,
+    metavar="FILE",
+    help="Write .csv, .md, .tex, .json or, for a track, .npz.",
+)
 @click.option("--plot", metavar="FILE", help="Draw the ratios as .png, .pdf or .svg.")
 @options.overwrite
 @click.option(
@@ -92,6 +106,7 @@ def bench(
     \b
     Examples:
       mla-gym bench
+      mla-gym bench --suite classic --policy my_module:MyPolicy
       mla-gym bench --instance jrp --policy gen --policy online-optimum --json
       mla-gym bench --policy runs/mine --policy my_module:MyPolicy --seed 1 --seed 2
       mla-gym bench --pool "mine=runs/seed*" --against threshold --no-opt
@@ -99,12 +114,16 @@ def bench(
       mla-gym bench --instance tree.json --trace orders.csv --unit day
       mla-gym bench --open results.json --export table.tex --plot ratios.pdf
     """
-    _check_outputs(exports, plot, overwrite)
+    _check_outputs(exports, plot, overwrite, 1 if saved else len(set(run["tracks"])))
+    if run["scheduler"] is not None and (given := _given("workers")):
+        raise click.UsageError(
+            f"{given[0]} does not go with --scheduler, whose cluster has its own; leave one out"
+        )
     patterns = _patterns(pools)
     if not saved:
         run["policies"] = _with_those_named(run["policies"], patterns, against)
         with _output_to_stderr():
-            found = _run(**run)
+            found = _run_suite(**run) if run["tracks"] else _run(**run)
     elif given := _given(*run):
         raise click.UsageError(f"{given[0]} does not go with --open, which runs nothing; leave one out")
     else:
@@ -119,7 +138,7 @@ def bench(
     if as_json:
         click.echo(json_text(found), nl=False)
     elif found.results:
-        click.echo(as_text(found.results, found.against))
+        click.echo(tables(found))
     for line in errors:
         click.echo(f"error: {line}", err=True)
     if errors:
@@ -172,16 +191,19 @@ def _with_those_named(given: Iterable[str], patterns: dict[str, list[str]], agai
     return policies
 
 
-def _run(policies: list[str], instances: tuple[str, ...], **flags: Any) -> Sweep:
+def _run_suite(policies: list[str], tracks: tuple[str, ...], sample: bool, **flags: Any) -> Sweep:
+    where = {name: flags.pop(name) for name in ("workers", "scheduler", "store")}
+    if given := _given(*flags):
+        raise click.UsageError(f"{given[0]} does not go with --suite, whose cases are fixed; leave one out")
+    return run_suite(policies, tracks, deterministic=not sample, **where, progress=True)
+
+
+def _run(policies: list[str], instances: tuple[str, ...], tracks: object, **flags: Any) -> Sweep:
     """Run the sweep. The flags that are not among its settings describe the requests to replay."""
     settings = {name: flags.pop(name) for name in _SETTINGS}
     settings |= {"deterministic": not flags.pop("sample"), "opt": not flags.pop("no_opt")}
     for unused in [] if settings["opt"] else _given("gap", "time_limit"):
         warnings.warn(f"{unused} has no effect, since --no-opt skips the optimum", stacklevel=1)
-    if settings["scheduler"] is not None and (given := _given("workers")):
-        raise click.UsageError(
-            f"{given[0]} does not go with --scheduler, whose cluster has its own; leave one out"
-        )
     if flags["trace"] is not None and len(set(instances)) > 1:
         raise click.UsageError("--trace belongs to one tree; give one --instance")
     for policy in policies:
@@ -204,10 +226,10 @@ def _run(policies: list[str], instances: tuple[str, ...], **flags: Any) -> Sweep
     return sweep(policies, [replay[0]], **settings, progress=True)
 
 
-def _check_outputs(exports: tuple[str, ...], plot: str | None, overwrite: bool) -> None:
+def _check_outputs(exports: tuple[str, ...], plot: str | None, overwrite: bool, tracks: int) -> None:
     """Refuse, before any work is done, an output that could not be written."""
     for path in exports:
-        check_export(path, overwrite)
+        check_export(path, overwrite, tracks)
     if plot is not None:
         from mla_gym.pictures.canvas import check_figure_path
 

@@ -144,9 +144,9 @@ def compare(first: Result, second: Result) -> Estimate:
     """The first result's total cost divided by the second's, with the paired interval."""
     _check_paired([first, second])
     if first is second:  # its runs are the same runs, not a second sample of them
-        costs = _by_run(first).mean(axis=0)
+        costs = costs_by_run(first).mean(axis=0)
         return ratio_of_means(costs, costs)
-    return ratio_of_means(_by_run(first), _by_run(second))
+    return ratio_of_means(costs_by_run(first), costs_by_run(second))
 
 
 def pool(name: str, runs: Sequence[Result]) -> Result:
@@ -154,7 +154,7 @@ def pool(name: str, runs: Sequence[Result]) -> Result:
     _check_paired(runs)
     if len({run.deterministic for run in runs}) > 1:
         raise InputError(f"only some runs of {name!r} have sampled their actions; evaluate them all alike")
-    costs = np.vstack([_by_run(run) for run in runs])
+    costs = np.vstack([costs_by_run(run) for run in runs])
     tightest = max(runs, key=lambda run: run.mean_opt or 0.0)
     return dataclasses.replace(
         tightest,
@@ -191,7 +191,8 @@ def _figures(costs: Floats, gen: Floats, lower: Floats | None) -> dict[str, Any]
     }
 
 
-def _by_run(result: Result) -> Floats:
+def costs_by_run(result: Result) -> Floats:
+    """The cost of each run in each episode, shape (runs, episodes), whether or not the result is pooled."""
     return np.asarray(result.costs)[None] if result.run_costs is None else result.run_costs
 
 

@@ -1,6 +1,7 @@
 """The ratio of expectations (Definition 6 of the paper) and its confidence interval."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -44,6 +45,23 @@ def ratio_of_means(numerators: Floats, denominators: Floats) -> Estimate:
         return ratio, None
     margin = math.hypot(*margins)
     return ratio, (ratio - margin, ratio + margin)
+
+
+def geometric_mean_of_ratios(cases: Sequence[tuple[Floats, Floats]]) -> tuple[float, Interval]:
+    """The geometric mean of several cases' `ratio_of_means`, and its 95% confidence interval.
+
+    Each case is numerators (runs, episodes) and denominators (episodes,). The cases' episodes are
+    independent, so their margins add in squares. All cases have the same runs, so a run is one sample.
+    """
+    ratios = np.array([above.mean() / below.mean() for above, below in cases])
+    margins = [
+        _margin(above.mean(axis=0) / above.mean() - below / below.mean()) / len(cases)
+        for above, below in cases
+    ]
+    by_run = np.mean([above.mean(axis=1) / above.mean() for above, _ in cases], axis=0)
+    margin = math.hypot(*margins, _margin(by_run) if len(by_run) > 1 else 0.0)
+    mean = math.exp(np.log(ratios).mean())
+    return mean, (mean * math.exp(-margin), mean * math.exp(margin))
 
 
 def _margin(sample: Floats) -> float:

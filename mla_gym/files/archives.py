@@ -15,12 +15,17 @@ from mla_gym.files.documents import naming, read_bytes
 from mla_gym.support import limits
 
 
-def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
-    """Write or replace an `.npz` file."""
+def as_archive(arrays: Mapping[str, np.ndarray]) -> bytes:
+    """The content of an `.npz` file."""
     content = io.BytesIO()
     named: dict[str, Any] = dict(arrays)
     np.savez(content, **named)
-    write_atomically(path, content.getvalue(), overwrite=True)
+    return content.getvalue()
+
+
+def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    """Write or replace an `.npz` file."""
+    write_atomically(path, as_archive(arrays), overwrite=True)
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:

@@ -4,5 +4,7 @@ from mla_gym.sweeps.documents import load_sweep
 from mla_gym.sweeps.exports import save_sweep
 from mla_gym.sweeps.results import Failure, Sweep
 from mla_gym.sweeps.runner import sweep
+from mla_gym.sweeps.scores import Score
+from mla_gym.sweeps.suite import run_suite
 
-__all__ = ["Failure", "Sweep", "load_sweep", "save_sweep", "sweep"]
+__all__ = ["Failure", "Score", "Sweep", "load_sweep", "run_suite", "save_sweep", "sweep"]

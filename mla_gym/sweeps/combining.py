@@ -34,6 +34,7 @@ def combine(sweeps: Mapping[str, Sweep]) -> Sweep:
         ", ".join(dict.fromkeys(part.version for part in parts)),
         next((part.trace for part in parts if part.trace), None),
         against.pop() if len(against) == 1 else None,
+        tuple(dict.fromkeys(track for part in parts for track in part.tracks)),
     )
 
 

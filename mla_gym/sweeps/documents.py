@@ -16,6 +16,7 @@ from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import check_document, naming, read_json
 from mla_gym.sweeps.combining import combine
 from mla_gym.sweeps.results import Sweep
+from mla_gym.sweeps.tracks import load_track
 
 FORMAT = 1
 _REQUIRED = tuple(field.name for field in dataclasses.fields(Sweep) if field.default is dataclasses.MISSING)
@@ -28,6 +29,8 @@ def as_json(sweep: Sweep) -> str:
     for row, versus, result in zip(document["results"], against_fields(sweep), sweep.results, strict=True):
         arrays = {key: getattr(result, key) for key in ARRAYS}
         row |= versus | {key: None if each is None else each.tolist() for key, each in arrays.items()}
+    if sweep.tracks:  # for readers of the file; `load_sweep` computes them again
+        document["scores"] = list(map(dataclasses.asdict, sweep.scores))
     text = json.dumps(document, indent=2, allow_nan=False)
     # Each list of numbers goes on one line. JSON has no line break inside a text, so no text can match.
     return re.sub(r"\[\n([-+.,\de\s]+)\]", lambda match: f"[{' '.join(match[1].split())}]", text) + "\n"
@@ -67,6 +70,8 @@ def _load(path: PathLike) -> Sweep:
         for result in sweep.results:
             if result.instance not in sweep.instances:
                 raise InputError(f"the instance {result.instance!r} is not under 'instances'; {_CURE}")
+        for label in sweep.tracks:
+            load_track(label)
         against_fields(sweep)  # raises if the comparison that the file asks for cannot be made
     return sweep
 

@@ -10,10 +10,12 @@ from typing import Any
 from mla_gym.errors import InputError
 from mla_gym.evaluation.report import caveats, on_windows, table_rows
 from mla_gym.evaluation.result import columns
+from mla_gym.files.archives import as_archive
 from mla_gym.files.atomic import PathLike, refuse_overwrite, write_atomically
 from mla_gym.support.text import one_line
 from mla_gym.sweeps.documents import against_fields, as_json
 from mla_gym.sweeps.results import Sweep, failure_lines
+from mla_gym.sweeps.scores import score_rows
 
 _LATEX = {
     **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
@@ -39,6 +41,7 @@ def save_sweep(sweep: Sweep, path: PathLike, *, overwrite: bool = False) -> None
     Args:
         sweep: What `sweep` or `load_sweep` returned.
         path: Its ending picks the format: .csv, .md, .tex, or .json, which `load_sweep` reads back whole.
+            For one track of the suite, .npz holds `Sweep.ratio_matrices`.
         overwrite: Replace the file if it exists.
 
     Example:
@@ -48,14 +51,16 @@ def save_sweep(sweep: Sweep, path: PathLike, *, overwrite: bool = False) -> None
         >>> load_sweep("results.json") == found
         True
     """
-    check_export(path, overwrite)
+    check_export(path, overwrite, len(sweep.tracks))
     write_atomically(path, _FORMS[Path(path).suffix.lower()](sweep), overwrite=overwrite)
 
 
-def check_export(path: PathLike, overwrite: bool) -> None:
-    """Raise the errors that `save_sweep` would raise for this path. Call it before a long run."""
+def check_export(path: PathLike, overwrite: bool, tracks: int) -> None:
+    """Raise the errors that `save_sweep` would raise for a sweep of so many tracks, before it is run."""
     if Path(path).suffix.lower() not in _FORMS:
         raise InputError(f"cannot tell the format of {path}; end its name with one of {', '.join(_FORMS)}")
+    if Path(path).suffix.lower() == ".npz" and tracks != 1:
+        raise InputError(f"{path} would hold the matrices of one track of the suite; give one --suite")
     refuse_overwrite(path, overwrite)
 
 
@@ -125,14 +130,16 @@ def _notes(sweep: Sweep) -> list[str]:
             for name, horizon, arrivals in settings
         ),
         *caveats(sweep.results),
+        *(f"Score of {name} on {track}: {score}" for track, name, score in score_rows(sweep.scores)[1:]),
         *([f"Replayed trace: SHA-256 {sweep.trace}"] if sweep.trace else []),
         *(f"Policy {line}" for line in failure_lines(sweep)),
     ]
 
 
-_FORMS: dict[str, Callable[[Sweep], str]] = {
+_FORMS: dict[str, Callable[[Sweep], str | bytes]] = {
     ".csv": _as_csv,
     ".md": _as_markdown,
     ".tex": _as_latex,
     ".json": as_json,
+    ".npz": lambda sweep: as_archive(sweep.ratio_matrices()),
 }

@@ -4,9 +4,13 @@ import dataclasses
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from mla_gym.errors import InputError
 from mla_gym.evaluation.report import as_text, check_known, checked_runs, comparisons
 from mla_gym.evaluation.result import Result, with_pooled
-from mla_gym.support.text import one_line
+from mla_gym.support.arrays import Floats
+from mla_gym.support.text import align, one_line
+from mla_gym.sweeps.scores import Score, ratio_matrices, score_rows, scores_of
+from mla_gym.sweeps.tracks import load_track
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,7 @@ class Sweep:
         version: The release of mla-gym that ran the sweep.
         trace: The SHA-256 of the trace that was replayed, whole or in windows, or None.
         against: The policy with which tables and exports compare every result, or None.
+        tracks: The tracks of the benchmark suite that `run_suite` has run, such as "classic-v1".
 
     Example:
         >>> from mla_gym.sweeps import sweep
@@ -61,9 +66,31 @@ class Sweep:
     version: str
     trace: str | None = None
     against: str | None = None
+    tracks: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return "\n".join([as_text(self.results, self.against), *failure_lines(self)])
+        return "\n".join([tables(self), *failure_lines(self)])
+
+    @property
+    def scores(self) -> tuple[Score, ...]:
+        """A `Score` for each of the `tracks` and each policy that has played all of its cases."""
+        return tuple(scores_of(self.results, self.tracks))
+
+    def ratio_matrices(self) -> dict[str, Floats]:
+        """For each policy with a score, its ratios to OPT in the shape (runs, cases), as rliable takes them.
+
+        The columns follow the track's cases. A policy has several rows once `pool` has joined its runs.
+
+        Example:
+            >>> from mla_gym.sweeps import run_suite
+            >>> run_suite(["gen"], "classic").ratio_matrices()["gen"].shape
+            (1, 9)
+        """
+        if len(self.tracks) != 1:
+            raise InputError(
+                f"the matrices are for one track of the suite, not {len(self.tracks)}; run just one"
+            )
+        return ratio_matrices(self.results, load_track(self.tracks[0]))
 
     def pool(self, name: str, runs: Iterable[str]) -> "Sweep":
         """A new sweep in which the policies `runs` are one result called `name`, for each instance and seed.
@@ -98,6 +125,12 @@ class Sweep:
         check_known([policy], policy_names(self))
         comparisons(self.results, policy)  # raises now if the results cannot be compared
         return dataclasses.replace(self, against=policy)
+
+
+def tables(sweep: Sweep) -> str:
+    """The results as a table for a terminal, followed by the scores if there are any."""
+    scores = sweep.scores
+    return as_text(sweep.results, sweep.against) + (f"\n\n{align(score_rows(scores))}" if scores else "")
 
 
 def policy_names(sweep: Sweep) -> list[str]:

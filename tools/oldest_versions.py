@@ -1,0 +1,10 @@
+"""Prints pip constraints that hold each dependency at the oldest version that pyproject.toml allows."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+extras = [each for listed in project["optional-dependencies"].values() for each in listed]
+floors = (re.match(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", each) for each in project["dependencies"] + extras)
+print("\n".join(sorted({f"{floor[1]}=={floor[2]}" for floor in floors if floor})))
