@@ -5,15 +5,27 @@ SEED ?= 0
 BIN := $(VENV)/bin
 DEMO := runs/demo-$(SEED)
 
-.PHONY: demo test lint recipes results
+.PHONY: demo test test-oldest lint recipes docs optima results
 
 demo: $(VENV)/has-train
 	$(BIN)/mla-gym train --instance default --steps 1000000 --seed $(SEED) --out $(DEMO) \
 		$(if $(wildcard $(DEMO)/checkpoint.npz),--resume)
-	$(BIN)/mla-gym bench --instance default --policy $(DEMO) --policy gen --policy plan --policy instant
+	$(BIN)/mla-gym bench --instance default --policy $(DEMO) --policy gen --policy threshold --policy online-optimum
+	@echo
+	@echo "Each row is a policy on the same 200 episodes, and $(DEMO) is the agent that you have just trained."
+	@echo "'ratio to OPT' is its cost over that of the best schedule in hindsight. No online policy reaches 1:"
+	@echo "online-optimum shows the least that one can. 'vs GEN' below 1 beats the paper's policy."
+	@echo "Next, try the open task:  $(BIN)/mla-gym bench --suite drift --policy gen --policy tracker"
+	@echo "To score a policy of your own, see docs/suite.md."
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# The tests again, with every dependency at the oldest version that pyproject.toml allows.
+test-oldest:
+	mkdir -p .venv-oldest
+	$(PYTHON) tools/oldest_versions.py > .venv-oldest/floors.txt
+	$(MAKE) test VENV=.venv-oldest PIP_OPTIONS="-c .venv-oldest/floors.txt"
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
@@ -23,10 +35,18 @@ lint: $(VENV)/has-dev
 recipes: $(VENV)/has-recipes
 	$(BIN)/pytest -q -rP -m recipes tests/test_docs.py
 
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build --strict
+
+optima: $(VENV)/has-train
+	$(BIN)/python tools/solve_tracks.py
+
 results: $(VENV)/has-train
 	$(BIN)/python benchmarks/results.py
 
 $(VENV)/has-%: pyproject.toml constraints.txt
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --no-compile -c constraints.txt -e ".[$*]"
-	touch $@
+	@echo "Installing mla-gym[$*] into $(VENV). pip's output goes to $(VENV)/pip.log."
+	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@$(BIN)/pip install --no-compile -c constraints.txt $(PIP_OPTIONS) -e ".[$*]" > $(VENV)/pip.log 2>&1 \
+		|| { tail -n 30 $(VENV)/pip.log; exit 1; }
+	@touch $@

@@ -1,178 +1,144 @@
-"""Writes docs/results.md and its figure: every policy on every preset, and the generalist on random trees.
+"""Writes docs/results.md and its figure: every shipped policy on every track of the suite.
 
-    python benchmarks/results.py [--runs runs]
+    python benchmarks/results.py [--store runs/results]
 
-MLP agents that are not yet in the runs folder are trained first.
+Finished work is kept in the store, so an interrupted run resumes.
 """
 
 import argparse
-import dataclasses
-import itertools
+import functools
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from tables import markdown
 
-import mla_agents
-from mla_agents.loading import SHIPPED, generalist
+from mla_agents.loading import SHIPPED
 from mla_agents.storage import read_agent
-from mla_baselines import GEN, OnlineOptimum, Threshold
-from mla_gym import PRESETS, InputError, Report, evaluate, random_instance
-from mla_gym.evaluation.episodes import policy_costs
-from mla_gym.evaluation.evaluator import plan_episodes
+from mla_gym import InputError, Result, online_bound
+from mla_gym.bounds import solve_online
+from mla_gym.evaluation.registry import plugins
 from mla_gym.files.atomic import write_atomically
-from mla_gym.generators import LOADS, SHAPES
 from mla_gym.pictures import canvas
 from mla_gym.simulation.config import EnvConfig
+from mla_gym.sweeps import Sweep, run_suite, sweep
+from mla_gym.sweeps.tracks import TRACKS, load_track
 
 DOCS = Path(__file__).parents[1] / "docs"
-POLICIES = ("instant", "plan", "gen", "greedy", "threshold", "mlp", "generalist", "ppo", "online-optimum")
-EFFORT = {"tree64": (200, 0.001), "tree256": (20, 0.005)}  # episodes and gap; otherwise 1,000, exactly
-SIZES = (8, 15, 28, 55, 105, 200)
+PAGE = Path(__file__).with_name("results_page.md")
+POLICIES = [name for name in plugins("policies") if name != "offline-optimum"]
+LONG_EPISODES, LONG_REQUESTS = 64, 20_000
 Row = tuple[Any, ...]
 
-PAGE = """# Results
 
-`make results` writes this page. It takes about 25 minutes on two cores, 15 of them to train the MLPs.
-Each cell is an estimate and the margin of its 95% interval, by [the paper's
-measure](benchmarking.md#the-measure), at the preset's own horizon and with seed 0. Agents act
-deterministically, on episodes that neither training nor selection saw. Each is one training run: the
-intervals do not cover training's randomness.
-
-![Each policy's cost over OPT's, by preset](images/results.png)
-
-## Cost over OPT's
-
-{ratios}
-
-The online optimum is the best policy for an endless run. It ignores the horizon, so an agent that watches the
-clock can beat it slightly. An empty cell is a policy that does not exist for that preset.
-
-## Cost over GEN's
-
-{vs_gen}
-
-## The presets
-
-{presets}
-
-## The generalist on unseen trees
-
-One tree of each shape, load and size ({sizes} vertices), with one to three branches and in
-units from 1e-6 to 1e6. Each is run for 64 episodes of 1,000 expected requests. The cells are the mean and the
-worst of the trees' ratios. On a light tree GEN serves on arrival, which no online policy beats.
-
-{unseen}
-
-## How the shipped agents were made
-
-Times are on one core of a 2-core AMD EPYC (Zen 4) whose other core was busy. Each `mlp` is trained by its
-preset's command with `--network mlp`, and so on [the same reward](agents.md#the-tree-network).
-
-{made}
-"""
-
-
-def measure(preset: str, runs: Path) -> tuple[Report, str]:
-    """Every policy that exists for a preset, and the online optimum's cost per unit of time."""
-    policies, cost_rate = {name: name for name in POLICIES}, ""
+@functools.cache
+def least_cost_rate(config: EnvConfig) -> float:
+    """A cost per unit of time that no online policy beats, or 0 if none is known."""
+    if str(config.arrivals) != "poisson":
+        return 0.0
     try:
-        cost_rate = f"{OnlineOptimum(gym.make('MLA-v0', instance=preset)).cost_rate:.5f}"
+        return solve_online(config.instance).cost_rate
     except InputError:
-        del policies["online-optimum"]
-    if (SHIPPED / preset).is_dir():
-        folder, steps = runs / f"mlp-{preset}", 4_000_000
-        settings = {"instance": preset, "network": "mlp", "steps": steps}
-        mla_agents.train(folder, resume=folder.exists(), progress=True, **settings)
-        policies["mlp"] = str(folder)
-    else:
-        del policies["mlp"], policies["ppo"]
-    episodes, gap = EFFORT.get(preset, (1000, 0.0))
-    return evaluate(policies, preset, episodes, gap=gap, progress=True), cost_rate
+        return online_bound(config.instance) if config.instance.capacity is None else 0.0
 
 
-def by_policy(reports: dict[str, Report], field: str) -> Iterator[Row]:
-    """A row for each policy and a column for each preset."""
+def by_case(found: Sweep) -> dict[str, dict[str, Result]]:
+    """Each case's results by policy."""
+    return {
+        name: {each.policy: each for each in found.results if each.instance == name}
+        for name in found.instances
+    }
 
-    def cell(report: Report, policy: str) -> str:
-        if policy not in report:
-            return ""
-        value, (_, high) = report[policy][field], report[policy][f"{field}_ci"]
-        return f"{value:.3f} ±{high - value:.3f}"
 
-    yield "Policy", *reports
+def floors(found: Sweep) -> list[float]:
+    """Each case's least ratio to OPT. A long-run bound applies, since episodes in a row are a long run."""
+    cases = zip(load_track(found.tracks[0]).cases, by_case(found).values(), strict=True)
+    return [
+        max(1.0, least_cost_rate(episodes.config) * episodes.config.horizon / results["gen"].mean_opt)
+        for (episodes, _), results in cases
+    ]
+
+
+def with_margin(value: float, interval: tuple[float, float]) -> str:
+    return f"{value:.3f} ±{interval[1] - value:.3f}"
+
+
+def scoreboard(tracks: dict[str, Sweep]) -> Iterator[Row]:
+    """A row for each policy and a column for each track."""
+    scores = [{each.policy: each for each in found.scores} for found in tracks.values()]
+    best = [min(each.score for each in column.values()) for column in scores]
+    yield "Policy", *(f"`{found.tracks[0]}`" for found in tracks.values())
     for policy in POLICIES:
-        if (policy, field) != ("gen", "vs_gen"):
-            yield policy, *(cell(report, policy) for report in reports.values())
+        cells = []
+        for column, least in zip(scores, best, strict=True):
+            score = column.get(policy)
+            text = with_margin(score.score, score.score_ci) if score else "-"
+            cells.append(f"**{text}**" if score and score.score == least else text)
+        yield policy, *cells
+    floor = [np.exp(np.mean(np.log(floors(found)))) for found in tracks.values()]
+    yield "*Floor*", *(f"{each:.3f}" for each in floor)
+    yield "*Left to gain, at most*", *(f"{1 - low / high:.1%}" for low, high in zip(floor, best, strict=True))
 
 
-def about_presets(reports: dict[str, Report], cost_rates: dict[str, str]) -> Iterator[Row]:
-    """What was run, and how sure OPT is."""
-    yield "Preset", "Episodes", "OPT per episode", "OPT is", "Online optimum, cost per unit of time"
-    for preset, report in reports.items():
-        gen = report["gen"]
-        known = "exact" if gen.opt_exact else f"within {100 * gen.opt_gap:.2f}%"
-        yield preset, f"{gen.episodes:,}", f"{gen.mean_opt:.1f}", known, cost_rates[preset]
-
-
-def unseen_trees() -> Iterator[Row]:
-    """The generalist against GEN and Threshold. Training's trees have 63-bit seeds, and these small ones."""
-    groups: dict[str, list[np.ndarray]] = {name: [] for name in ("all", "not light", *LOADS, *SHAPES)}
-    for seed, (n, shape, load) in enumerate(itertools.product(SIZES, SHAPES, LOADS)):
-        rng = np.random.default_rng(seed)
-        tree = random_instance(n, shape, load, seed, branches=int(rng.choice([1, 1, 2, 3])))
-        unit = 10 ** rng.uniform(-6, 6)
-        tree = dataclasses.replace(tree, weight=tree.weight * unit, rate=tree.rate / unit)
-        episodes = plan_episodes(EnvConfig.of(tree, 1000 / tree.rate.sum()), 64, 0)
-        own, *rivals = (policy_costs(policy, episodes).sum() for policy in (generalist, GEN, Threshold))
-        for name in ("all", load, shape) + ("not light",) * (load != "light"):
-            groups[name].append(own / np.array(rivals))
-    yield (
-        "Trees",
-        "Number",
-        "Over GEN, mean",
-        "Over GEN, worst",
-        "Over Threshold, mean",
-        "Over Threshold, worst",
-    )
-    for name, ratios in groups.items():
+def cases(found: Sweep) -> Iterator[Row]:
+    """A row for each case of one track, and a column for each policy that plays any."""
+    policies = [name for name in POLICIES if any(each.policy == name for each in found.results)]
+    yield "Case", *policies, "Floor", "OPT within"
+    for (name, results), floor in zip(by_case(found).items(), floors(found), strict=True):
+        ratios = (f"{results[policy].ratio:.3f}" if policy in results else "" for policy in policies)
         yield (
             name,
-            len(ratios),
-            *(f"{of(column):.3f}" for column in np.transpose(ratios) for of in (np.mean, np.max)),
+            *ratios,
+            f"{floor:.3f}",
+            "exact" if results["gen"].opt_exact else f"{results['gen'].opt_gap:.2%}",
         )
+
+
+def distances(store: Path) -> Iterator[Row]:
+    """A row for each policy and a column for each Poisson preset."""
+    columns = {}
+    for episodes, _ in load_track("classic").cases:
+        instance = episodes.config.instance
+        horizon, bound = LONG_REQUESTS / instance.rate.sum(), online_bound(instance)
+        policies = ["gen", "threshold", "quantity", "adaptive", "generalist", "tracker", "ppo"]
+        found = sweep(policies, [instance], [0], LONG_EPISODES, horizon=horizon, opt=False, store=store)
+        excess = {each.policy: f"{each.mean_cost / horizon / bound - 1:.1%}" for each in found.results}
+        columns[instance.name] = [excess.get(policy, "") for policy in policies]
+    yield "Policy", *columns
+    yield from zip(policies, *columns.values(), strict=True)
 
 
 def made() -> Iterator[Row]:
     """Each shipped agent's own record."""
     yield "Agent", "Command", "Kept step", "Seconds"
-    for name in (*PRESETS[:8], "generalist"):
-        record, _ = read_agent(SHIPPED / name)
-        yield name, f"`{record['command']}`", f"{record['best_step']:,}", f"{record['seconds']:.0f}"
+    for folder in sorted(SHIPPED.iterdir()):
+        record, _ = read_agent(folder)
+        yield folder.name, f"`{record['command']}`", f"{record['best_step']:,}", f"{record['seconds']:.0f}"
 
 
-def draw(reports: dict[str, Report]) -> None:
-    """The headline: from GEN down to the online optimum."""
-    figure = canvas.new_figure(7.2, 3.0)
+def draw(classic: Sweep) -> None:
+    """The presets, from GEN down to the floor."""
+    figure, results = canvas.new_figure(7.2, 3.0), by_case(classic)
     axes, keys = figure.subplots(), []
     styles = {"gen": (canvas.GREY, "s"), "threshold": (canvas.ORANGE, "^"), "generalist": (canvas.GREEN, "D")}
-    styles |= {"ppo": (canvas.BLUE, "o"), "online-optimum": (canvas.INK, "x")}
-    for place, (policy, (color, marker)) in enumerate(styles.items()):
+    for place, (policy, (color, marker)) in enumerate((styles | {"ppo": (canvas.BLUE, "o")}).items()):
         keys.append(canvas.key(policy, color, marker))
-        for column, report in enumerate(reports.values()):
+        for column, report in enumerate(results.values()):
             if result := report.get(policy):
-                x, margin = column + 0.14 * (place - 2), result["ratio_ci"][1] - result.ratio
+                x, margin = column + 0.16 * (place - 1.5), result.ratio_ci[1] - result.ratio
                 axes.errorbar(
                     x, result.ratio, margin, color=color, marker=marker, markersize=4.5, elinewidth=0.8
                 )
-    for column in range(0, len(reports), 2):
+    columns = np.arange(len(results))
+    axes.hlines(floors(classic), columns - 0.4, columns + 0.4, color=canvas.INK, linewidth=1)
+    keys.append(canvas.key("floor for online policies", canvas.INK, linewidth=1))
+    for column in columns[::2]:
         axes.axvspan(column - 0.5, column + 0.5, color=canvas.FAINT, alpha=0.4, linewidth=0)
-    axes.set_xticks(range(len(reports)), list(reports))
-    axes.set(xlim=(-0.5, len(reports) - 0.5), ylim=(1, None))
-    canvas.style_axes(axes, y="cost over OPT's")
+    axes.set_xticks(columns, list(results))
+    axes.set(xlim=(-0.5, len(results) - 0.5), ylim=(1, None))
+    canvas.style_axes(axes, y="Cost / offline optimum")
     canvas.add_legend(figure, keys, loc="outside upper center", ncols=len(keys))
     canvas.save_figure(figure, DOCS / "images/results.png", overwrite=True)
 
@@ -180,17 +146,22 @@ def draw(reports: dict[str, Report]) -> None:
 def main() -> None:
     """Measure, and write the page and its figure."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--runs", type=Path, default=Path("runs"), help="where the MLP agents are kept")
-    runs, reports, cost_rates = parser.parse_args().runs, {}, {}
-    for preset in PRESETS:
-        reports[preset], cost_rates[preset] = measure(preset, runs)
-    draw(reports)
-    page = PAGE.format(
-        ratios=markdown(by_policy(reports, "ratio")),
-        vs_gen=markdown(by_policy(reports, "vs_gen")),
-        presets=markdown(about_presets(reports, cost_rates)),
-        sizes=", ".join(map(str, SIZES)),
-        unseen=markdown(unseen_trees()),
+    parser.add_argument(
+        "--store", type=Path, default=Path("runs/results"), help="where finished work is kept"
+    )
+    store = parser.parse_args().store
+    tracks = {name: run_suite(POLICIES, name, store=store, progress=True) for name in TRACKS}
+    for reason in {
+        (each.policy, each.message.split(";")[0][:70]) for found in tracks.values() for each in found.failures
+    }:
+        warnings.warn(": ".join(reason), stacklevel=1)
+    draw(tracks["classic"])
+    page = PAGE.read_text(encoding="utf-8").format(
+        scoreboard=markdown(scoreboard(tracks)),
+        cases="\n\n".join(f"### {name}\n\n{markdown(cases(found))}" for name, found in tracks.items()),
+        episodes=LONG_EPISODES,
+        requests=LONG_REQUESTS,
+        distances=markdown(distances(store)),
         made=markdown(made()),
     )
     write_atomically(DOCS / "results.md", page, overwrite=True)

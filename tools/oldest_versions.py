@@ -5,6 +5,8 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-extras = [each for listed in project["optional-dependencies"].values() for each in listed]
+extras = [
+    each for name in ("train", "highs", "topohub", "dask") for each in project["optional-dependencies"][name]
+]
 floors = (re.match(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", each) for each in project["dependencies"] + extras)
 print("\n".join(sorted({f"{floor[1]}=={floor[2]}" for floor in floors if floor})))
