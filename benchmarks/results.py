@@ -28,6 +28,7 @@ from mla_gym.sweeps.tracks import TRACKS, load_track
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGE = Path(__file__).with_name("results_page.md")
+DRIFT_HEADING = "## Rates that change"  # from here on, the page holds the tables of drift.py
 POLICIES = [name for name in plugins("policies") if name != "offline-optimum"]
 LONG_EPISODES, LONG_REQUESTS = 64, 20_000
 Row = tuple[Any, ...]
@@ -163,6 +164,7 @@ def main() -> None:
         requests=LONG_REQUESTS,
         distances=markdown(distances(store)),
         made=markdown(made()),
+        drift=DRIFT_HEADING + (DOCS / "results.md").read_text(encoding="utf-8").partition(DRIFT_HEADING)[2],
     )
     write_atomically(DOCS / "results.md", page, overwrite=True)
 

@@ -1,4 +1,4 @@
-"""Release 1.0.0's names, flags, seeded results and pickles still hold. Never regenerate its snapshot."""
+"""Each release's names, flags, seeded results and pickles still hold. Never regenerate its snapshot."""
 
 import json
 import pickle
@@ -10,8 +10,15 @@ from stable_baselines3 import PPO
 import release_snapshot
 from mla_gym import evaluate
 
-FOLDER = Path(__file__).parent / "data/release-1.0.0"
-RELEASED = json.loads((FOLDER / "snapshot.json").read_text())
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("data/release-*")), ids=lambda path: path.name)
+def folder(request):
+    return request.param
+
+
+@pytest.fixture
+def released(folder):
+    return json.loads((folder / "snapshot.json").read_text())
 
 
 def accepts_the_same_calls(old, new):
@@ -22,31 +29,31 @@ def accepts_the_same_calls(old, new):
     return new[: len(positional)] == positional and all(each in new for each in old) and optional
 
 
-def test_every_public_name_takes_its_old_arguments():
+def test_every_public_name_takes_its_old_arguments(released):
     today = release_snapshot.names()
-    assert RELEASED["names"].keys() - today.keys() == set()
+    assert released["names"].keys() - today.keys() == set()
     assert [
-        name for name, old in RELEASED["names"].items() if not accepts_the_same_calls(old, today[name])
+        name for name, old in released["names"].items() if not accepts_the_same_calls(old, today[name])
     ] == []
 
 
-def test_every_flag_keeps_its_default():
+def test_every_flag_keeps_its_default(released):
     today = release_snapshot.flags()
-    assert {flag: today.get(flag, "missing") for flag in RELEASED["flags"]} == RELEASED["flags"]
+    assert {flag: today.get(flag, "missing") for flag in released["flags"]} == released["flags"]
 
 
-def test_seeded_episodes_and_written_files_keep_every_bit():
-    assert release_snapshot.exact_results() == RELEASED["exact"]
+def test_seeded_episodes_and_written_files_keep_every_bit(released):
+    assert release_snapshot.exact_results() == released["exact"]
 
 
-def test_seeded_results_are_unchanged():
+def test_seeded_results_are_unchanged(released):
     today = release_snapshot.close_results()
-    for name, values in RELEASED["close"].items():
+    for name, values in released["close"].items():
         assert today[name] == pytest.approx(values, rel=1e-9), name
 
 
-def test_pickles_open():
-    tree, trace, report, solution = pickle.loads((FOLDER / "objects.pickle").read_bytes())
+def test_pickles_open(folder):
+    tree, trace, report, solution = pickle.loads((folder / "objects.pickle").read_bytes())
     new_tree, new_trace, new_report, new_solution = release_snapshot.objects()
     assert (tree, tree.name, tree.description, trace) == (new_tree, "jrp", "Five", new_trace)
     assert repr(report) == repr(new_report)
@@ -55,7 +62,7 @@ def test_pickles_open():
     assert solution.schedule == new_solution.schedule
 
 
-def test_an_sb3_archive_opens_and_plays_as_it_did():
-    model = PPO.load(FOLDER / "tree-policy.zip")
+def test_an_sb3_archive_opens_and_plays_as_it_did(folder, released):
+    model = PPO.load(folder / "tree-policy.zip")
     result = evaluate({"model": lambda env: model}, "jrp", 2)["model"]
-    assert result.mean_cost == pytest.approx(RELEASED["archive"]["cost"], rel=1e-9)
+    assert result.mean_cost == pytest.approx(released["archive"]["cost"], rel=1e-9)
