@@ -19,7 +19,12 @@ from mla_gym.sweeps.fingerprints import instance_digest
 from mla_gym.sweeps.tracks import FOLDER, TRACKS, load_track, shipped_bounds
 
 # A change to a released track's cases needs a new version.
-RELEASED = {}
+RELEASED = {
+    "classic-v1": "f68622dfcaf569e9",
+    "unseen-v1": "f6206130541823c8",
+    "drift-v1": "307a9029cf1e1a86",
+    "capacity-v1": "f23da057e69faebb",
+}
 
 
 def test_no_released_track_has_changed():
