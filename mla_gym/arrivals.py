@@ -69,7 +69,7 @@ class Arrivals(ABC):
 class Poisson(Arrivals):
     """The paper's model: an independent Poisson process at each vertex.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> mla_gym.sample_trace("jrp", 0, arrivals=mla_gym.Poisson()) == mla_gym.sample_trace("jrp", 0)
         True
@@ -86,7 +86,7 @@ class Bursty(Arrivals):
     Args:
         size: The mean number of requests in a burst. Each request's vertex is drawn independently.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> trace = mla_gym.sample_trace("jrp", 0, arrivals=mla_gym.Bursty(size=10))
         >>> len(set(trace.times)) < len(trace) / 5
@@ -110,7 +110,7 @@ class Daily(Arrivals):
         period: The length of a day, in the instance's unit of time.
         amplitude: From 0, a constant rate, to 1, at which the rate falls to zero once a day.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> print(mla_gym.Daily(period=7))
         daily:period=7.0,amplitude=0.8
@@ -139,7 +139,7 @@ class Drifting(Arrivals):
         requests: The mean length of a regime, as the time in which so many requests are expected.
         spread: The standard deviation of the logarithm of F, and of each F_v.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> import mla_gym
         >>> env = gym.make("MLA-v0", instance="jrp", arrivals=mla_gym.Drifting(requests=50))

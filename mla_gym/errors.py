@@ -11,7 +11,7 @@ from gymnasium.error import ResetNeeded
 class MLAError(Exception):
     """Base class of every error that this package raises on purpose.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> try:
         ...     mla_gym.load_instance("nowhere")
@@ -24,7 +24,7 @@ class MLAError(Exception):
 class InputError(MLAError, ValueError):
     """A value, file or option is wrong. The message names it and the cure. It is also a `ValueError`.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance
         >>> Instance(parent=[-1], weight=[0], rate=[1])
         Traceback (most recent call last):
@@ -53,7 +53,7 @@ class InexactWarning(UserWarning):
 
     The bounds still hold. To accept them in silence, ask for a larger `gap`, or filter this warning.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> from mla_gym import InexactWarning
         >>> with warnings.catch_warnings():

@@ -29,7 +29,7 @@ def random_instance(
         seed: None draws a fresh instance.
         branches: The number of children of the root. A star has n, whatever this says.
 
-    Example:
+    Examples:
         >>> from mla_gym import random_instance
         >>> random_instance(4, "path", "heavy", seed=0).parent.tolist()
         [-1, 0, 1, 2]

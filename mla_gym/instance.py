@@ -48,7 +48,7 @@ class Instance:
         capacity: For each vertex, the most requests that one service may carry over the edge above it: a
             whole number from 1, or None for no limit. The attribute is None if no edge has a limit.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance
         >>> depot = Instance(parent=[-1, 0, 0], weight=[5, 1, 2], rate=[0, 0.8, 0.3])
         >>> depot.n, depot.distance.tolist()
@@ -122,7 +122,7 @@ class Instance:
             capacity: An attribute of the links, one whole number for every edge, or "none". A link without
                 the attribute has no limit. By default only a graph from `to_networkx` has capacities.
 
-        Example:
+        Examples:
             >>> import networkx as nx
             >>> from mla_gym import Instance
             >>> ring = Instance.from_networkx(nx.cycle_graph("abcde"), "a", length="hops", rate=0.5)
@@ -139,7 +139,7 @@ class Instance:
         The nodes are the names, or else the indices, and `graph.graph["root"]`: "root", or else -1. An edge
         with a limit also has `capacity`. `from_networkx` turns the graph back into an equal instance.
 
-        Example:
+        Examples:
             >>> from mla_gym import Instance
             >>> graph = Instance([-1, 0], [5, 1], [0, 0.8], ["hub", "shop"], capacity=[3, None]).to_networkx()
             >>> list(graph.edges(data=True))

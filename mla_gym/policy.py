@@ -45,7 +45,7 @@ class Policy(ABC):
     Raises:
         InputError: The policy cannot act exactly in `env`.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> class EveryTwoUnits(mla_gym.Policy):
         ...     def initial_memory(self):

@@ -34,7 +34,7 @@ class Service(_Pair):
         loads: How many requests it takes from each of `vertices`, oldest first. With None it takes all that
             are pending there or, on an instance with capacities, as many as fit.
 
-    Example:
+    Examples:
         >>> from mla_gym import Service
         >>> service = Service(2.5, (0, 1), loads=(0, 3))
         >>> time, vertices = service
@@ -91,7 +91,7 @@ def price_schedule(
         InputError: A service is not a subtree, its loads are not pending or exceed a capacity, or a request
             is never served.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance, Trace, price_schedule
         >>> edge, trace = Instance([-1], weight=[10], rate=[1]), Trace([1.0, 3.0], [0, 0])
         >>> price_schedule(edge, trace, [(3.0, [0])])  # one trip, and the first request waits for 2

@@ -29,7 +29,7 @@ class Scope:
         arrivals: The classes of arrival process that it handles, or None for all of them.
         shape: The trees that it handles, or None for all of them.
 
-    Example:
+    Examples:
         >>> from mla_gym import load_instance
         >>> from mla_gym.plugin import Scope, Shape
         >>> Scope(shape=Shape("single edges", lambda tree: tree.n == 1)).objection(load_instance("jrp"))

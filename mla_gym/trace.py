@@ -22,7 +22,7 @@ class Trace:
         times: (requests,), in the instance's unit of time and in any order. They may repeat.
         vertices: (requests,), each request's vertex, by its index.
 
-    Example:
+    Examples:
         >>> from mla_gym import Trace
         >>> trace = Trace(times=[2.0, 0.5, 0.5], vertices=[3, 4, 3])
         >>> len(trace), trace.vertices.tolist()

@@ -6,6 +6,8 @@ import pkgutil
 
 import pytest
 
+from release_snapshot import PACKAGES
+
 MODULES = [
     name
     for package in map(importlib.import_module, ("mla_gym", "mla_baselines", "mla_agents"))
@@ -26,3 +28,12 @@ def test_an_example_stands_alone(example, tmp_path, monkeypatch):
     example.globs = {"__name__": "example"}  # it must import what it uses, as a reader would
     runner, report = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE), []
     assert not runner.run(example, out=report.append).failed, "".join(report)
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_every_public_class_and_function_has_an_example(package):
+    module = importlib.import_module(package)
+    members = {name: getattr(module, name) for name in module.__all__}
+    assert [
+        name for name, each in members.items() if callable(each) and ">>>" not in (each.__doc__ or "")
+    ] == []

@@ -51,7 +51,7 @@ class Adaptive(Policy):
     Args:
         env: An `MLATimed-v0` environment, single or vector.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> report = mla_gym.evaluate(["adaptive", "threshold"], "jrp", episodes=10, arrivals="drifting")
         >>> report["adaptive"].ratio < report["threshold"].ratio

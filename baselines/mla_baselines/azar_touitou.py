@@ -36,7 +36,7 @@ class AzarTouitou(AlarmPolicy):
     Args:
         env: An `MLATimed-v0` environment, single or vector.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> from mla_baselines import AzarTouitou
         >>> mla_gym.evaluate({"mine": AzarTouitou}, "default", episodes=3)["mine"].ratio < 2

@@ -28,7 +28,7 @@ class Doubling(Policy):
     Args:
         env: An `MLATimed-v0` environment, single or vector.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> from mla_baselines import Doubling
         >>> one_request = mla_gym.Trace(times=[0.0], vertices=[3])

@@ -20,7 +20,7 @@ class GEN(PeriodicPolicy):
     Attributes:
         periods: (n,), the time between services of each vertex. 0 means that it is served on arrival.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_baselines import GEN
         >>> GEN(gym.make("MLA-v0", instance="default")).periods.round(2).tolist()

@@ -21,7 +21,7 @@ class Greedy(Policy):
     Args:
         env: An `MLATimed-v0` environment, single or vector.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> from mla_baselines import Greedy
         >>> one_request = mla_gym.Trace(times=[0.0], vertices=[0])

@@ -13,7 +13,7 @@ class INSTANT(Policy):
     Args:
         env: An `MLA-v0` environment, single or vector.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_baselines import INSTANT
         >>> policy = INSTANT(gym.make("MLA-v0", instance="path"))

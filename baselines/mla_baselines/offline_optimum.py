@@ -19,7 +19,7 @@ class OfflineOptimum(Policy):
         gap: Passed to `solve`. Above 0, the schedule may cost that fraction more than the optimum.
         time_limit: Passed to `solve`.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_baselines import OfflineOptimum
         >>> from mla_gym import Trace

@@ -22,7 +22,7 @@ class OnlineOptimum(Policy):
     Raises:
         InputError: The state space is too large.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_baselines import OnlineOptimum
         >>> round(OnlineOptimum(gym.make("MLA-v0", instance="jrp")).cost_rate, 3)

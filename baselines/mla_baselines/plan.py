@@ -19,7 +19,7 @@ class PLAN(PeriodicPolicy):
     Attributes:
         periods: (n,), the time between services of each vertex. It is inf where no request is expected.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_baselines import PLAN
         >>> PLAN(gym.make("MLA-v0", instance="default")).periods.round(2).tolist()

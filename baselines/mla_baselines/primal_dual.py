@@ -35,7 +35,7 @@ class PrimalDual(AlarmPolicy):
     Args:
         env: An `MLATimed-v0` environment, single or vector.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> from mla_baselines import PrimalDual
         >>> mla_gym.evaluate({"mine": PrimalDual}, "jrp", episodes=3)["mine"].ratio < 3

@@ -21,7 +21,7 @@ class Quantity(Policy):
     Attributes:
         quantities: (n,), the Q of each vertex's branch.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_baselines import Quantity
         >>> Quantity(gym.make("MLA-v0", instance="jrp")).quantities.tolist()

@@ -22,7 +22,7 @@ class Randomised(Policy):
     Args:
         env: An `MLATimed-v0` environment, single or vector.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> from mla_baselines import Randomised
         >>> mla_gym.evaluate({"mine": Randomised}, "edge", episodes=50)["mine"].ratio < 1.582

@@ -22,7 +22,7 @@ class Threshold(Policy):
     Args:
         env: An `MLA-v0` environment, single or vector.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_baselines import Threshold
         >>> policy = Threshold(gym.make("MLA-v0", instance="edge"))  # weight 8, period 4

@@ -33,7 +33,7 @@ def online_bound(instance: InstanceLike, arrivals: ArrivalsLike = None) -> float
     Raises:
         InputError: The arrivals are not Poisson, or the instance has capacities.
 
-    Example:
+    Examples:
         >>> from mla_gym import online_bound
         >>> round(online_bound("jrp"), 3)
         6.674

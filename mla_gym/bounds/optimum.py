@@ -57,7 +57,7 @@ class OnlineSolution:
     Attributes:
         cost_rate: The least expected cost per unit of time of any online policy, in the long run.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from mla_gym import load_instance
         >>> from mla_gym.plugin import solve_online
@@ -86,7 +86,7 @@ def solve_online(instance: Instance) -> OnlineSolution:
     Raises:
         InputError: The state space is too large.
 
-    Example:
+    Examples:
         >>> from mla_gym import load_instance
         >>> from mla_gym.plugin import solve_online
         >>> solve_online(load_instance("edge")).cost_rate

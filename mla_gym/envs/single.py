@@ -79,7 +79,7 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
     | `render_mode` | `None` | `"rgb_array"`, `"human"` or `"ansi"` |
     | `arrivals` | `"poisson"` | Or `"drifting"`, `"bursty"`, `"daily"`, an arrivals object or a function |
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("mla_gym:MLA-v0", instance="edge")
         >>> observation, info = env.reset(seed=0)
@@ -150,7 +150,7 @@ class MLATimedEnv(MLAEnv):
     Two tolerances absorb rounding. A sleep lasts at least 1e-9 L, and a wake-up within 1e-12 L of an arrival
     moves to that arrival. L is the horizon, or 100,000 times the lightest weight if that is less.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("mla_gym:MLATimed-v0", instance="edge", horizon=10)
         >>> _ = env.reset(seed=0)

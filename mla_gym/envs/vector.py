@@ -28,7 +28,7 @@ class MLAVectorEnv(SimulatorMixin, VectorEnv):
     (num_envs, n). The arguments are those of `MLAEnv`, and `autoreset_mode`: "NextStep", "SameStep" or
     "Disabled", as Gymnasium defines them.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> envs = gym.make_vec("mla_gym:MLA-v0", 64, instance="jrp")
         >>> _ = envs.reset(seed=0)
@@ -165,7 +165,7 @@ class MLAVectorEnv(SimulatorMixin, VectorEnv):
 class MLATimedVectorEnv(MLAVectorEnv):
     """`num_envs` slots of MLATimed-v0. It takes the arguments of `MLAVectorEnv`, apart from `reviews`.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> envs = gym.make_vec("mla_gym:MLATimed-v0", 4, instance="jrp")
         >>> {key: part.shape for key, part in envs.action_space.items()}

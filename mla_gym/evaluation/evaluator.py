@@ -64,7 +64,7 @@ def evaluate(
     Returns:
         A `Report`, which holds a `Result` for each name.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> from mla_baselines import Threshold
         >>> report = mla_gym.evaluate({"mine": Threshold, "instant": "instant"}, "edge", episodes=5)

@@ -55,7 +55,7 @@ def split_log(
         skip_unknown: Leave out the rows whose place is not in `tree`, with a warning.
         **options: How to read the log, as for `load_log`.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> tree = {"vertex": ["shop"], "parent": ["depot"], "weight": [4]}
         >>> task = mla_gym.split_log({"time": range(101), "place": ["shop"] * 101}, tree, horizon=10)

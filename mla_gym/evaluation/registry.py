@@ -21,7 +21,7 @@ def plugins(group: str) -> dict[str, EntryPoint]:
     Args:
         group: "policies", "commands" or "loaders".
 
-    Example:
+    Examples:
         >>> from mla_gym.plugin import plugins
         >>> plugins("policies")["gen"].value
         'mla_baselines:GEN'

@@ -48,7 +48,7 @@ def replay_log(
     Returns:
         The instance, whose horizon is the length of the replay, and the requests, with times from 0.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> tree = {"vertex": ["shop"], "parent": ["depot"], "weight": [4]}
         >>> instance, trace = mla_gym.replay_log({"time": [0, 2, 7, 10], "place": ["shop"] * 4}, tree)

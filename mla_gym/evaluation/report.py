@@ -11,7 +11,7 @@ from mla_gym.support.text import align
 class Report(dict[str, Result]):
     """What `evaluate` returns: a dict from each policy's name to its `Result`. It prints as a table.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> report = mla_gym.evaluate(["gen", "greedy"], "edge", episodes=5)
         >>> report["gen"].vs_gen
@@ -31,7 +31,7 @@ class Report(dict[str, Result]):
         `a` is the cheaper policy. It covers the training runs of a pooled result too. A single episode has
         None in its place.
 
-        Example:
+        Examples:
             >>> import mla_gym
             >>> report = mla_gym.evaluate(["threshold", "instant"], "edge", episodes=5, opt=False)
             >>> ratio, (low, high) = report.compare("threshold", "instant")
@@ -51,7 +51,7 @@ class Report(dict[str, Result]):
             name: What to call the pooled result.
             runs: The names of two or more results in this report, from independently trained agents.
 
-        Example:
+        Examples:
             >>> import mla_gym
             >>> runs = {"seed 1": "greedy", "seed 2": "threshold"}  # stand-ins for two trained agents
             >>> pooled = mla_gym.evaluate(runs, "edge", episodes=5).pool("mine", runs)

@@ -55,7 +55,7 @@ class Result(Mapping[str, Any]):
         gen_costs: GEN's cost in each episode, shape (episodes,).
         run_costs: Each run's cost in each episode, shape (runs, episodes), or None if it is not pooled.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> result = mla_gym.evaluate(["greedy"], "edge", episodes=5)["greedy"]
         >>> result.costs.shape, result.ratio > 1, dict(result)["policy"]

@@ -28,7 +28,7 @@ def ratio_of_means(numerators: Floats, denominators: Floats) -> Estimate:
             independently trained agents.
         denominators: The costs of the same episodes under another policy, in either shape.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from mla_gym.plugin import ratio_of_means
         >>> ratio, (low, high) = ratio_of_means(np.array([11.0, 25.0, 36.0]), np.array([10.0, 20.0, 30.0]))

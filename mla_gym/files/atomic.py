@@ -35,7 +35,7 @@ def write_atomically(path: PathLike, content: str | bytes, *, overwrite: bool = 
         content: Bytes, or text, which is written as UTF-8.
         overwrite: Replace the file if it exists. Without this, an existing file raises `InputError`.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> from mla_gym.plugin import write_atomically
         >>> write_atomically("notes/first.txt", "done")

@@ -42,7 +42,7 @@ def load_instance(source: InstanceLike) -> Instance:
             the columns vertex, parent, weight, rate and perhaps capacity, as a path, a data frame or a
             mapping of columns; or an `Instance`, which is returned as it is.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> table = {"vertex": ["hub", "shop"], "parent": ["depot", "hub"], "weight": [6, 2], "rate": [0, 1]}
         >>> mla_gym.load_instance(table).parent.tolist()
@@ -98,7 +98,7 @@ def is_table(path: PathLike) -> bool:
 def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False) -> None:
     """Write an instance as a JSON file that `load_instance` reads. An existing file needs `overwrite`.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> mla_gym.save_instance(mla_gym.load_instance("jrp"), "mine.json")
         >>> mla_gym.load_instance("mine.json") == mla_gym.load_instance("jrp")

@@ -17,7 +17,7 @@ def is_trace_file(path: PathLike) -> bool:
 def load_trace(path: PathLike) -> Trace:
     """Read a trace file: JSON with the lists `times` and `vertices`.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> mla_gym.save_trace(mla_gym.Trace([0.5, 2.0], [1, 0]), "trace.json")
         >>> mla_gym.load_trace("trace.json").vertices.tolist()
@@ -32,7 +32,7 @@ def load_trace(path: PathLike) -> Trace:
 def save_trace(trace: Trace, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a trace file. Every time is kept exactly. An existing file needs `overwrite`.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> trace = mla_gym.sample_trace("default", seed=1)
         >>> mla_gym.save_trace(trace, "trace.json")

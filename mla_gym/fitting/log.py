@@ -27,7 +27,7 @@ class Log:
     Rows are in order of time. Row i stands for `counts[i]` requests at `places[codes[i]]` at `times[i]`.
     All times are in the unit that was given to `load_log`.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> log = mla_gym.load_log({"time": [0, 1, 3, 8], "place": ["North", "South", "North", "North"]})
         >>> earlier, later = log.split(0.5)

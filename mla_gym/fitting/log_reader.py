@@ -81,7 +81,7 @@ def load_log(
         tree: The tree that the log is meant for, if there is one. `skip_bad_rows` then keeps the rows at
             its vertices, even at one called "NA" or "Total".
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> orders = {"time": ["2024-03-14 09:30", "2024-03-14 12:30"], "shop": ["A", "B"], "qty": [2, 1]}
         >>> log = mla_gym.load_log(orders, place="shop", unit="hour")

@@ -39,7 +39,7 @@ def fit_instance(
         skip_unknown: Leave out the rows whose place is not in `tree`, with a warning.
         **options: How to read the log, as for `load_log`: `time`, `place`, `unit`, `skip_bad_rows`...
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> orders = {"time": [0, 1, 3, 4], "region": ["N", "N", "S", "N"], "shop": ["a", "b", "c", "a"]}
         >>> instance = mla_gym.fit_instance(orders, place=["region", "shop"], weights=[6, 2])
@@ -89,7 +89,7 @@ def import_instance(
         sheet: The sheet to read, if several in a workbook have the columns.
         **options: For a network: `length`, `rate`, `tree` and `scale`, as for `Instance.from_networkx`.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> roads = {"source": ["Depot", "Hub", "Depot"], "target": ["Hub", "Bay", "Bay"], "km": [6, 2, 9]}
         >>> instance = mla_gym.import_instance(roads, "Depot", length="km", rate=0.5, capacity=4)

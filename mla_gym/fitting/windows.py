@@ -26,7 +26,7 @@ class Windows(Sampled):
         consecutive: If true, episode i is the i-th window from the start, whatever the seed, and what is left
             after the last whole window is not used. Otherwise each window starts at a random time.
 
-    Example:
+    Examples:
         >>> from mla_gym import Trace, Windows, sample_trace
         >>> record = Windows(Trace([1, 4, 12, 13], [0, 0, 0, 0]), duration=20, consecutive=True)
         >>> sample_trace("edge", episode=1, horizon=10, arrivals=record).times.tolist()

@@ -25,7 +25,7 @@ class Solution:
         lower_bound: No schedule costs less.
         schedule: The services, in order of time. With capacities, each one has its `loads`.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance, Trace, solve
         >>> best = solve(Instance([-1], weight=[10], rate=[1]), Trace([1.0, 3.0], [0, 0]))
         >>> best.cost, best.exact, best.schedule

@@ -47,7 +47,7 @@ def solve(
     Warns:
         InexactWarning: That work was used up before `gap` was reached.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance, Trace, solve
         >>> truck = Instance([-1], weight=[10], rate=[1], capacity=[2])
         >>> best = solve(truck, Trace([0.0, 4.0, 5.0], [0, 0, 0]))

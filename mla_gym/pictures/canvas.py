@@ -102,7 +102,7 @@ def save_figure(figure: Figure, path: PathLike, overwrite: bool = False) -> None
     Raises:
         InputError: The ending is another one, or the file exists and `overwrite` is false.
 
-    Example:
+    Examples:
         >>> from mla_gym.pictures import plot_structure, save_figure
         >>> save_figure(plot_structure("jrp"), "jrp.svg")
     """

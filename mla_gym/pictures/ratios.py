@@ -47,7 +47,7 @@ def plot_ratios(results: Report | Iterable[Mapping[str, Any]]) -> Figure:
     Returns:
         A matplotlib figure.
 
-    Example:
+    Examples:
         >>> import mla_gym
         >>> from mla_gym.pictures import plot_ratios, save_figure
         >>> report = mla_gym.evaluate(["gen", "greedy"], "edge", episodes=5)

@@ -42,7 +42,7 @@ def plot_structure(instance: InstanceLike = "default") -> Figure:
     Returns:
         A matplotlib figure.
 
-    Example:
+    Examples:
         >>> from mla_gym.pictures import plot_structure, save_figure
         >>> save_figure(plot_structure("trucks"), "trucks.png")
     """

@@ -60,7 +60,7 @@ def plot_timeline(
     Returns:
         A matplotlib figure.
 
-    Example:
+    Examples:
         >>> from mla_gym.pictures import plot_timeline
         >>> figure = plot_timeline(["gen", "greedy"], "jrp", seed=0, horizon=20)
         >>> [axes.get_title("left") for axes in figure.axes]

@@ -120,7 +120,7 @@ def sample_trace(
         horizon: The length of an episode, as for the environment.
         arrivals: The arrival process, as for the environment.
 
-    Example:
+    Examples:
         >>> from mla_gym import sample_trace
         >>> sample_trace("edge", seed=0, horizon=10)
         <Trace: ... requests from time ...>

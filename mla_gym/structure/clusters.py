@@ -30,7 +30,7 @@ class Saturation(NamedTuple):
         top: (n,), the top vertex of each vertex's cluster; -1 where no rate lies at or below the vertex.
         period: (n,), `sqrt(2 * weight / rate)` over the cluster, before rounding; inf outside the clusters.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance
         >>> from mla_gym.structure import saturation
         >>> saturation(Instance([-1, 0], [3, 1], [0, 2]))
@@ -51,7 +51,7 @@ def saturation(tree: RatedTree) -> Saturation:
     Args:
         tree: An `Instance` or an `AugmentedTree`. Weights may be zero.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance
         >>> from mla_gym.structure import saturation
         >>> saturation(Instance([-1, 0, 0], [3, 1, 8], [0, 2, 1])).period.tolist()

@@ -22,7 +22,7 @@ class Part(NamedTuple):
         rate: The sum of its vertices' rates.
         heaviness: As above.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance
         >>> from mla_gym.structure import balanced_partition
         >>> balanced_partition(Instance([-1], [4], [2]))[1]
@@ -49,7 +49,7 @@ class AugmentedTree(NamedTuple):
         branch: (m,), the top vertex of the instance's branch in which each vertex lies.
         z: (n,), the vertex z of each original vertex's part; -1 in the root part.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance
         >>> from mla_gym.structure import augmented_tree
         >>> tree = augmented_tree(Instance([-1], [4], [2]))
@@ -69,7 +69,7 @@ def balanced_partition(instance: Instance) -> tuple[Part, ...]:
 
     The root part comes first, even if it has no vertex. The other parts follow, from the top down.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance
         >>> from mla_gym.structure import balanced_partition
         >>> parts = balanced_partition(Instance([-1, 0], [1, 3], [0.5, 2]))
@@ -101,7 +101,7 @@ def balanced_partition(instance: Instance) -> tuple[Part, ...]:
 def augmented_tree(instance: Instance) -> AugmentedTree:
     """The heavy tree on which GEN runs PLAN (section 6), built from the instance's balanced partition.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance
         >>> from mla_gym.structure import augmented_tree
         >>> augmented_tree(Instance([-1], [4], [2])).weight.tolist()

@@ -13,7 +13,7 @@ def plan_periods(instance: Instance) -> Floats:
 
     It is Algorithm 1's period, rounded down to the shortest period in its branch times a power of two.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance
         >>> from mla_gym.structure import plan_periods
         >>> plan_periods(Instance([-1, 0], [4, 12.5], [2, 1])).tolist()
@@ -27,7 +27,7 @@ def gen_periods(instance: Instance) -> Floats:
 
     It is PLAN's period, in the augmented tree, of the vertex z that stands for the vertex's part.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance
         >>> from mla_gym.structure import gen_periods
         >>> gen_periods(Instance([-1, 0], [1, 3], [0.5, 2])).tolist()

@@ -16,7 +16,7 @@ def mark_paths(instance: Instance, wanted: ArrayLike) -> Marks:
         instance: The tree, with n vertices.
         wanted: (..., n), true at the vertices to serve. The result has the same shape.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance, mark_paths
         >>> mark_paths(Instance([-1, 0, 0], [5, 1, 2], [0, 1, 1]), [False, False, True]).tolist()
         [1, 0, 1]
@@ -36,7 +36,7 @@ def best_subtree(instance: Instance, surplus: ArrayLike) -> Marks:
         surplus: (..., n), what serving each vertex is worth, less its edge's weight. The result has the
             same shape.
 
-    Example:
+    Examples:
         >>> from mla_gym import Instance, best_subtree
         >>> best_subtree(Instance([-1, 0, 0], [5, 1, 2], [0, 1, 1]), [-5, 6, -1]).tolist()
         [1, 1, 0]

@@ -28,7 +28,7 @@ def kernel(function: _Function, **options: Any) -> _Function:
         function: A function of numbers and arrays. It may call `inner` functions of its own file.
         options: Further options of `numba.njit`.
 
-    Example:
+    Examples:
         >>> from mla_gym.plugin import kernel
         >>> @kernel
         ... def triangle(count):
@@ -50,7 +50,7 @@ def inner(function: _Function) -> _Function:
     It does without reference counting, which makes it quicker to compile. So it must not create or return
     an array.
 
-    Example:
+    Examples:
         >>> from mla_gym.plugin import inner, kernel
         >>> @inner
         ... def square(side):

@@ -14,7 +14,7 @@ def progress_bar(total: int, unit: str, shown: bool) -> Any:
         unit: What one is called, such as "episode".
         shown: False gives a bar that prints nothing.
 
-    Example:
+    Examples:
         >>> from mla_gym.plugin import progress_bar
         >>> with progress_bar(3, "episode", shown=False) as bar:
         ...     bar.update(3)

@@ -52,7 +52,7 @@ def load_sweep(path: PathLike, *more: PathLike) -> Sweep:
         more: Further files, whose results are combined with it. A result that several files hold is kept
             once. Files that contradict each other raise `InputError`.
 
-    Example:
+    Examples:
         >>> from mla_gym.sweeps import load_sweep, save_sweep, sweep
         >>> for name in ("gen", "greedy"):
         ...     save_sweep(sweep([name], ["edge"], episodes=5), f"{name}.json")

@@ -44,7 +44,7 @@ def save_sweep(sweep: Sweep, path: PathLike, *, overwrite: bool = False) -> None
             For one track of the suite, .npz holds `Sweep.ratio_matrices`.
         overwrite: Replace the file if it exists.
 
-    Example:
+    Examples:
         >>> from mla_gym.sweeps import load_sweep, save_sweep, sweep
         >>> found = sweep(["greedy"], ["edge"], episodes=5)
         >>> save_sweep(found, "results.json")

@@ -23,7 +23,7 @@ class Failure:
         seed: The seed of the episodes.
         message: The error, in one line.
 
-    Example:
+    Examples:
         >>> from mla_gym.sweeps import sweep
         >>> [failure] = sweep(["online-optimum"], ["tree64"], episodes=1, opt=False).failures
         >>> failure.instance, failure.policy
@@ -51,7 +51,7 @@ class Sweep:
         against: The policy with which tables and exports compare every result, or None.
         tracks: The tracks of the benchmark suite that `run_suite` has run, such as "classic-v1".
 
-    Example:
+    Examples:
         >>> from mla_gym.sweeps import sweep
         >>> found = sweep(["greedy"], ["edge"], seeds=[1, 2], episodes=5)
         >>> [result.seed for result in found.results], found.failures
@@ -81,7 +81,7 @@ class Sweep:
 
         The columns follow the track's cases. A policy has several rows once `pool` has joined its runs.
 
-        Example:
+        Examples:
             >>> from mla_gym.sweeps import run_suite
             >>> run_suite(["gen"], "classic").ratio_matrices()["gen"].shape
             (1, 9)
@@ -98,7 +98,7 @@ class Sweep:
         The runs are independently trained agents of one method, and the intervals cover the differences
         between them, as in `Report.pool`. A run that failed is left out, and stays under `failures`.
 
-        Example:
+        Examples:
             >>> from mla_gym.sweeps import sweep
             >>> runs = {"seed 1": "greedy", "seed 2": "threshold"}  # stand-ins for two trained agents
             >>> [result] = sweep(runs, ["edge"], episodes=5).pool("mine", runs).results
@@ -116,7 +116,7 @@ class Sweep:
 
         Each ratio has the paired 95% confidence interval of `Report.compare`.
 
-        Example:
+        Examples:
             >>> from mla_gym.sweeps import sweep
             >>> print(sweep(["greedy", "plan"], ["edge"], episodes=5, opt=False).compared_with("plan"))
             instance  policy  episodes  mean cost  vs GEN [95%]  vs plan [95%]

@@ -84,7 +84,7 @@ def sweep(
         store: A folder in which each finished task is saved. A later sweep reuses what it finds there.
         progress: Show a progress bar on standard error, and an early estimate if the run will be long.
 
-    Example:
+    Examples:
         >>> from mla_gym.sweeps import sweep
         >>> found = sweep(["gen", "greedy"], ["edge", "path"], episodes=5, store="work")
         >>> [(result.instance, result.policy) for result in found.results]

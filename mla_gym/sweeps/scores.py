@@ -27,7 +27,7 @@ class Score:
         deterministic: False if the policy was asked to sample its actions.
         runs: How many training runs are pooled.
 
-    Example:
+    Examples:
         >>> from mla_gym.sweeps import run_suite
         >>> [score] = run_suite(["gen"], "classic").scores
         >>> score.track, round(score.score, 1)

@@ -38,7 +38,7 @@ def run_suite(
         store: A folder in which each finished task is saved, so that a later run can resume.
         progress: Show a progress bar on standard error.
 
-    Example:
+    Examples:
         >>> from mla_gym.sweeps import run_suite
         >>> gen, threshold = run_suite(["gen", "threshold"], "classic").scores
         >>> threshold.score_ci[1] < gen.score_ci[0]

@@ -32,7 +32,7 @@ class BoundedObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
         max_count: The largest count shown: one number, or one per vertex. By default m + 4 sqrt(m) + 2,
             rounded up, where m Poisson requests are expected before their delay reaches `max_delay`.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import BoundedObservation
         >>> BoundedObservation(gym.make("MLA-v0", instance="edge")).observation_space.high.tolist()
@@ -55,7 +55,7 @@ class BoundedObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
 class VectorBoundedObservation(VectorObservationMap, RecordConstructorArgs):
     """`BoundedObservation` for a Gymnasium vector environment, with the same arguments.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import VectorBoundedObservation
         >>> envs = VectorBoundedObservation(gym.make_vec("MLA-v0", 4, instance="edge"), 20, 10)

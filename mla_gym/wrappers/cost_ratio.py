@@ -55,7 +55,7 @@ class CostRatio(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
         every_step: Put all five keys in every `info`, with NaN (`opt_exact`: False) where there is no figure.
             By default this happens only under a Minari `DataCollector` that records infos, which needs it.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym import Trace
         >>> from mla_gym.wrappers import CostRatio
@@ -128,7 +128,7 @@ class VectorCostRatio(MLAVectorWrapper):
         gap: Passed to `solve`.
         time_limit: Passed to `solve`.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym import Trace
         >>> from mla_gym.wrappers import VectorCostRatio

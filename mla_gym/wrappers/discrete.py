@@ -25,7 +25,7 @@ class MultiDiscreteAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
     Args:
         env: MLA-v0 or MLARandomTree-v0, under any wrappers that keep its actions.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import MultiDiscreteAction
         >>> MultiDiscreteAction(gym.make("MLA-v0", instance="path")).action_space
@@ -48,7 +48,7 @@ class MultiDiscreteAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
 class VectorMultiDiscreteAction(MLAVectorWrapper):
     """`MultiDiscreteAction` for a Gymnasium vector environment.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import VectorMultiDiscreteAction
         >>> VectorMultiDiscreteAction(gym.make_vec("MLA-v0", 8, instance="path")).single_action_space
@@ -78,7 +78,7 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     Raises:
         InputError: The tree has more than 65,536 subtrees.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import DiscreteAction
         >>> env = DiscreteAction(gym.make("MLA-v0", instance="path"))
@@ -107,7 +107,7 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
 class VectorDiscreteAction(VectorActionWrapper, MLAVectorWrapper):
     """`DiscreteAction` for a Gymnasium vector environment.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import VectorDiscreteAction
         >>> VectorDiscreteAction(gym.make_vec("MLA-v0", 3, instance="path")).action_space

@@ -31,7 +31,7 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorA
         env: MLA-v0 or MLATimed-v0. It may be under `ScaledObservation` or `BoundedObservation`, whose delays
             and counts are then the first two features.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import GraphObservation
         >>> graph, _ = GraphObservation(gym.make("MLA-v0", instance="path")).reset(seed=0)
@@ -53,7 +53,7 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorA
 class VectorGraphObservation(VectorObservationMap):
     """`GraphObservation` for a Gymnasium vector environment. Both arrays gain a first axis for the slots.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import VectorGraphObservation
         >>> graphs, _ = VectorGraphObservation(gym.make_vec("MLA-v0", 8, instance="path")).reset(seed=0)

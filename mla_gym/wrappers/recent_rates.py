@@ -37,7 +37,7 @@ class RecentRates(gym.Wrapper[Floats, Any, Floats, Any], RecordConstructorArgs):
         scaled: Give float32 numbers for a network, the same in any units: those of `ScaledObservation`, and
             `log(1 + estimate * distance)`, where the distance is the weight of the vertex's path to the root.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import RecentRates
         >>> env = RecentRates(gym.make("MLA-v0", instance="jrp", arrivals="drifting"), scales=[20, 200])
@@ -70,7 +70,7 @@ class RecentRates(gym.Wrapper[Floats, Any, Floats, Any], RecordConstructorArgs):
 class VectorRecentRates(MLAVectorWrapper, RecordConstructorArgs):
     """`RecentRates` for a Gymnasium vector environment, in any autoreset mode. It takes the same arguments.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import VectorRecentRates
         >>> VectorRecentRates(gym.make_vec("MLA-v0", 4, instance="jrp")).reset(seed=0)[0].shape

@@ -28,7 +28,7 @@ class ScaledObservation(gym.ObservationWrapper[Scaled, Any, Floats], RecordConst
     Args:
         env: MLA-v0 or MLATimed-v0, with raw observations.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> import numpy as np
         >>> from mla_gym.wrappers import ScaledObservation
@@ -51,7 +51,7 @@ class ScaledObservation(gym.ObservationWrapper[Scaled, Any, Floats], RecordConst
 class VectorScaledObservation(VectorObservationMap):
     """`ScaledObservation` for a Gymnasium vector environment. `info["final_obs"]` is scaled too.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import VectorScaledObservation
         >>> observations, _ = VectorScaledObservation(gym.make_vec("MLA-v0", 4)).reset(seed=0)
@@ -76,7 +76,7 @@ class ScaledReward(gym.RewardWrapper[Any, Any], RecordConstructorArgs):
     Attributes:
         unit: That price.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import ScaledReward
         >>> ScaledReward(gym.make("MLA-v0", instance="edge")).unit
@@ -96,7 +96,7 @@ class ScaledReward(gym.RewardWrapper[Any, Any], RecordConstructorArgs):
 class VectorScaledReward(VectorRewardWrapper, MLAVectorWrapper):
     """`ScaledReward` for a Gymnasium vector environment.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from mla_gym.wrappers import VectorScaledReward
         >>> VectorScaledReward(gym.make_vec("MLA-v0", 4, instance="edge")).unit

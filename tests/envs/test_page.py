@@ -14,7 +14,7 @@ PAGE = (Path(__file__).parents[2] / "docs" / "environment.md").read_text(encodin
 @pytest.mark.parametrize("env_class", [MLAEnv, MLATimedEnv])
 def test_the_page_holds_the_specification(env_class):
     _, specification = inspect.getdoc(env_class).split("\n\n", 1)
-    assert specification.split("\n\nExample:")[0] in PAGE
+    assert specification.split("\n\nExamples:")[0] in PAGE
 
 
 @pytest.mark.parametrize("preset", PRESETS)

@@ -27,7 +27,7 @@ class TrainedAgent:
             statistics: a single environment, a Gymnasium vector environment or an SB3 `VecEnv`. Where each
             slot has wrappers of its own, those of the first slot are used.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> import mla_gym
         >>> env = mla_gym.wrappers.DiscreteAction(gym.make("MLA-v0", instance="edge"))
