@@ -197,7 +197,7 @@ class FromFunction(Sampled):
             first, second = self._function(copy.deepcopy(rng), horizon), self._function(rng, horizon)
         if (
             isinstance(first, Trace) and first != second
-        ):  # the policy and the oracle would meet other requests
+        ):  # the policy and the oracle would meet different requests
             raise InputError(
                 "the same generator gave two different traces; take every random number from the generator "
                 "that the function is given, and keep no state between calls"
@@ -232,7 +232,7 @@ _KINDS: dict[str, type[Arrivals]] = {
 
 
 def as_arrivals(source: ArrivalsLike) -> Arrivals:
-    """A process from itself, from a function, or from text such as "daily:period=24,amplitude=0.5"."""
+    """The process given by an object, a function, or text such as "daily:period=24,amplitude=0.5"."""
     if source is None or isinstance(source, Arrivals):
         return source or Poisson()
     if isinstance(source, Trace | tuple):

@@ -1,4 +1,4 @@
-"""The errors that users can cause and cure. The command prints each as one line."""
+"""The errors that users can cause and fix. The command prints each as one line."""
 
 import difflib
 import importlib
@@ -51,7 +51,7 @@ class MissingExtraError(MLAError, ImportError):
 class InexactWarning(UserWarning):
     """The oracle stopped at its limit on work, before its bounds were as close as `gap` asked.
 
-    The bounds still hold. To accept them in silence, ask for a larger `gap`, or filter this warning.
+    The bounds still hold. To accept them without a warning, ask for a larger `gap`, or filter this warning.
 
     Examples:
         >>> import warnings

@@ -237,7 +237,7 @@ class Instance:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Through the constructor, so that a copy's arrays are read-only too.
+        # Copy and unpickle through the constructor, so that a copy's arrays are read-only too.
         return partial(Instance, **field_values(self)), ()
 
     def _identity(self) -> tuple[object, ...]:

@@ -1,4 +1,4 @@
-"""What a policy, a bound or an oracle method supports. Anything else is refused by name."""
+"""What a policy, a bound or an oracle method supports. Anything else raises an error that names it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class Scope:
-    """The instances and arrivals for which a method is right.
+    """The instances and arrivals that a policy, a bound or an oracle method supports.
 
     A field that is added to `Instance` later is outside every scope until the method lists it.
 

@@ -2,7 +2,7 @@
 
 An *instant* is a time at which one or more requests arrive. A vertex's rate is estimated as the rate of
 instants in the whole tree, times the vertex's requests per instant. Each of the two factors is averaged over
-several *windows* of past instants, and a window counts by how well it has predicted the arrivals lately.
+several *windows* of past instants, each weighted by how well it has predicted recent arrivals.
 Windows are measured in instants, not in time, so the rule works in any units.
 """
 
@@ -24,7 +24,7 @@ _URGENCY, _DELAY_SHARE = 0.44, 0.2
 _HEAD_START = 0.4  # added to the arrivals expected in a period, so that no counted weight falls to 0
 _CHECKS_PER_PERIOD = 5
 
-# Sums over a window fade by 1 - 1 / length at each instant. `credit` is the window's part in the average.
+# Sums over a window fade by 1 - 1 / length at each instant. `credit` is its weight in the average.
 _WINDOW = np.dtype([(name, "f8") for name in ("length", "instants", "total", "credit")])
 # `seen` counts a vertex's own requests. `instants` and `requests` count the arrivals at or below it.
 _VERTEX = np.dtype([(name, "f8") for name in ("seen", "instants", "requests", "share", "period")])
@@ -64,7 +64,7 @@ class Adaptive(Policy):
     def initial_memory(self) -> dict[str, Any]:
         tree, total = self.instance, float(self.instance.rate.sum())
         proportions = tree.rate / total if total else np.full(tree.n, 1 / tree.n)
-        # A first guess that is too high is corrected at once, so it is at least that of a heaviness of 1.
+        # A guess that is too high is corrected quickly, so start from a heaviness of at least 1.
         first_guess = max(total, 1 / float(proportions @ tree.distance))
         pace = _windows(_PACE_WINDOWS, 1.0, 1 / first_guess)
         if total:
@@ -121,14 +121,14 @@ def _add_instant(window: Records, amount: float) -> float:
 
 @inner
 def _log_likelihood(window: Records, passed: float, arrival: bool) -> float:
-    """Of a wait that ends in an arrival or does not, if the window's sums give the rate a gamma law."""
+    """The log-likelihood of a wait, ended by an arrival or not, under the window's gamma-distributed rate."""
     silence = -window["instants"] * math.log1p(passed / window["total"])
     return silence + arrival * math.log(window["instants"] / (window["total"] + passed))
 
 
 @inner
 def _update_pace(pace: Records, passed: float, arrival: bool) -> None:
-    _normalise_credit(pace, _SWITCH * arrival)  # first, so that the wait itself rules out a wild window
+    _normalise_credit(pace, _SWITCH * arrival)  # first, so that this wait rules out a far-off window
     best = -math.inf
     for window in pace:
         best = max(best, _log_likelihood(window, passed, arrival))
@@ -230,7 +230,7 @@ def _merge(work: Records, one: int, other: int) -> int:
 def _set_periods(
     order: Ints, parent: Ints, weight: Floats, pace: float, vertices: Records, work: Records
 ) -> None:
-    """Saturation on the weights that the last periods count. Over the steps the two settle together."""
+    """New periods, by saturation on the counted weights of the last ones. Over the steps both converge."""
     for vertex in order:
         work[vertex]["rate"] = work[vertex]["below"] = pace * vertices[vertex]["share"]
         work[vertex]["heap"] = -1
@@ -273,7 +273,7 @@ def _mark(
         own, above = work[vertex], parent[vertex]
         serve[vertex] = own["surplus"] >= 0
         if serve[vertex] and above >= 0:
-            # At most the requests' worth at the parent's period: a burst at a quiet leaf buys no trunk.
+            # Capped at the requests' value under the parent's period, so a leaf's burst buys no long path.
             work[above]["surplus"] += min(own["surplus"], _worth(own, vertices[above]["period"]))
             work[above]["count"] += own["count"]
             work[above]["delay"] += own["delay"]

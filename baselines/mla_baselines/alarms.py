@@ -28,7 +28,7 @@ def timed_action(serve: Marks, wait: Floats, horizon: float) -> dict[str, np.nda
 
 
 class Run(Protocol):
-    """An online algorithm at work on one part of the tree, in one episode."""
+    """The state of an online algorithm in one part of the tree, during one episode."""
 
     @property
     def alarm(self) -> float:
@@ -38,7 +38,7 @@ class Run(Protocol):
         """Take in the requests that arrive at `time`: their number at each vertex."""
 
     def serve(self) -> Iterable[int]:
-        """Make the service that the alarm stands for. Returns the vertices to reach."""
+        """Make the service that is due at the alarm. Returns the vertices to reach."""
 
 
 class AlarmPolicy(Policy):

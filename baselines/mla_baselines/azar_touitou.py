@@ -2,7 +2,7 @@
 
 It works on *virtual trees*, in which weights at least halve from each level to the next. There S(v, t) is the
 delay pending at v, less w(v), plus each child's S where that is positive. An edge *saturates* when its S
-reaches 0: the requests in some subtree below it have then waited as long as that subtree weighs.
+reaches 0: the delay pending in some subtree below it then equals that subtree's weight.
 """
 
 import heapq
@@ -26,10 +26,10 @@ class AzarTouitou(AlarmPolicy):
     """For any tree. On any trace it costs O(D²) times OPT, where D is the tree's depth.
 
     The *virtual parent* of an edge is its nearest ancestor that weighs at least twice as much. An edge
-    without one tops a virtual tree, and each virtual tree runs alone. A service starts when the requests in a
-    subtree at the top have waited as long as it weighs. Every edge that is bought invests its own weight in
-    the most urgent edges below it, and an edge is bought once it has collected its weight. The algorithm uses
-    no rates, and refuses capacities.
+    without one is the top of a virtual tree, and the algorithm runs separately in each. A service starts when
+    the delay pending in a subtree at the top equals its weight. Every edge that is bought invests its own
+    weight in the most urgent edges below it, and an edge is bought once it has collected its weight. The
+    algorithm uses no rates, and refuses capacities.
 
     This is a reconstruction after Azar and Touitou. It was not compared with their pseudocode.
 

@@ -1,4 +1,4 @@
-"""OnlineOptimum."""
+"""OnlineOptimum: the best online policy under Poisson arrivals, for small trees."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ class OnlineOptimum(Policy):
     """The policy of least long-run cost under Poisson arrivals, for trees with few vertices in each branch.
 
     It reads only the pending counts, and does not plan for the end of the episode. A request at a vertex
-    whose rate is zero is served at once. Under capacities it is the best policy that acts through marks.
+    whose rate is zero is served at once. With capacities it is optimal under the loading rule.
     For a larger tree, `mla_gym.online_bound` gives a lower bound on the same cost.
 
     Args:

@@ -26,9 +26,9 @@ from mla_gym.support.compiled import inner, kernel
 
 _SWEEPS = 60
 _TOLERANCE = 5e-4
-_ROUNDING = 1e-12  # of the largest value: more than the rounding errors of a sweep
+_ROUNDING = 1e-12  # times the largest value: more than the rounding errors of a sweep
 _DAMPING = 0.9
-_MEMORY = 4  # of Anderson acceleration
+_MEMORY = 4  # the past steps that Anderson acceleration uses
 
 
 class Group(NamedTuple):
@@ -81,7 +81,7 @@ def lower_bound(group: Group, guess: float, sweeps: int = _SWEEPS) -> float:
         error = after - waiting
         if not np.max(np.abs(waiting)) < 1e100:
             break
-        # Each service buys the top edge, and follows an arrival. Either fact limits the shortfalls' total.
+        # Each service buys the top edge and follows an arrival, which limits the number of shortfalls.
         most_services = min(cost_rate / group.weight[0], group.rate.sum())
         shortfall = max(error.max(), 0.0) + _ROUNDING * np.max(np.abs([after, waiting, served]))
         bound = max(bound, min(cost_rate, cost_rate - shortfall * most_services))

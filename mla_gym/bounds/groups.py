@@ -18,9 +18,9 @@ from mla_gym.support.arrays import Floats, Ints
 _MAX_EDGES = 10_000  # On a larger tree the time allows only tiny groups.
 _ROWS_TIMES_EDGES = 5_000_000  # This keeps the time about the same for all sizes of tree.
 _MAX_ROWS = 80_000
-_MAX_STEPS = 7  # An edge that gathers more requests gains little from a group, and only tops them.
+_MAX_STEPS = 7  # An edge that gathers more requests gains little from a group, and is only ever its top.
 _LEVELS = 40, 160  # on the top edge's grid: in a group with the most rows, and in a small one
-_MEMBER_CLAIM = 0.6  # on an edge, where each group that it tops has a claim of 1
+_MEMBER_CLAIM = 0.6  # a group's claim on a member edge; its claim on its top edge is 1
 
 
 def gain_from_groups(forest: Forest, shares: Shares, costs: Floats) -> float:
@@ -38,7 +38,7 @@ def gain_from_groups(forest: Forest, shares: Shares, costs: Floats) -> float:
         fraction = _claim(edges) / claims[edges]
         apart = fraction * costs[edges]
         group = _build(forest, shares, edges, fraction, apart, steps[edges], rows)
-        # A coarse grid can lose more than the group gains. Its edges then stay apart.
+        # A coarse grid can lose more than the group gains. Its edges then count singly.
         gain += max(lower_bound(group, apart.sum()) - apart.sum(), 0.0)
     return gain
 

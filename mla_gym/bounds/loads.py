@@ -81,7 +81,7 @@ def _sets(counts: Ints, chosen: list[int], states: Ints) -> Iterator[tuple[list[
 
 
 def _load(branch: Branch, paths: Bools, marked: Bools, counts: Ints) -> Ints:
-    """The counts (states, k) that are left after the marked vertices have given what fits, in their turn."""
+    """The counts (states, k) that are left after loading what fits from the marked vertices, in order."""
     left, room = counts.copy(), np.tile(branch.capacity, (len(counts), 1))
     for j in branch.turns[marked[branch.turns]]:
         load = np.minimum(left[:, j], room[:, paths[j]].min(axis=1))

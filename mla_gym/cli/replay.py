@@ -29,7 +29,7 @@ replay_options = stack(
 
 
 def load_requests(instance: Instance, trace: str | None, **options: Any) -> Log | Trace | None:
-    """What --trace names, if it is given. `options` are those of `log_options`."""
+    """The trace or log that --trace names, if it is given. `options` are those of `log_options`."""
     flags = given_flags(options)
     if trace is None:
         if flags:

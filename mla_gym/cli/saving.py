@@ -65,7 +65,7 @@ def deliver(
 
 
 def _warn_of_short_episodes(instance: Instance) -> None:
-    """Warn if an episode ends before a service is worth its price: any policy that waits looks optimal."""
+    """Warn if the horizon is so short that no service pays off, since waiting then looks optimal."""
     if not (rate := float(instance.rate.sum())):
         return
     horizon = instance.horizon or DEFAULT_REQUESTS / rate

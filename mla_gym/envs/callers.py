@@ -1,4 +1,4 @@
-"""Noticing which library drives an environment, for the two that would otherwise crash with no hint."""
+"""Detecting calls from Minari and RecurrentPPO, which would otherwise crash with no helpful message."""
 
 import inspect
 import sys

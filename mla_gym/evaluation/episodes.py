@@ -68,7 +68,7 @@ class Played(NamedTuple):
 def play(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -> Played:
     """Play the episodes with the factory's policy, in the environment that it needs.
 
-    A policy's cost in an episode does not depend on the other episodes; `fair_play` sees to that.
+    A policy's cost in an episode does not depend on the other episodes; `fair_play` checks that.
     """
     width = min(len(episodes.numbers), _MAX_SLOTS, max(1, _MAX_CELLS // episodes.config.instance.n))
     player = Player(factory, episodes.config, episodes.seed, episodes.deterministic, episodes.replays)

@@ -1,8 +1,8 @@
 """Playing episodes side by side, and making sure that they have not affected each other.
 
 A user's policy may carry state from one batch into the next, or share it between slots. So the first batch is
-played again with requests in only a few of its slots. If those cost the same as before, the policy keeps its
-episodes apart. If not, it is built anew for each batch or, where that does not help, for each episode.
+played again with requests in only a few of its slots. If those cost the same as before, the episodes are
+independent. If not, the policy is built anew for each batch or, where that does not help, for each episode.
 """
 
 import warnings
@@ -27,7 +27,7 @@ def fair_costs(player: Player, numbers: range, width: int, tick: Tick | None) ->
     """The cost of each episode, played `width` at a time if the policy allows that."""
     first, rest = numbers[:width], numbers[width:]
     costs = player.run(first, Start.REBUILD, tick)
-    pulse = tick and (lambda _: tick(0))  # for episodes that have been counted already
+    pulse = tick and (lambda _: tick(0))  # shows activity without counting an episode again
 
     start = (
         Start.REUSE if player.shipped else _start_that_keeps_apart(player, first, costs, bool(rest), pulse)
@@ -35,7 +35,7 @@ def fair_costs(player: Player, numbers: range, width: int, tick: Tick | None) ->
     if start is not None:
         return np.append(costs, _in_batches(player, rest, width, start, tick))
     if not np.array_equal(player.run(first, Start.REWIND, pulse), costs):
-        # The first batch met the policy as the user made it. No later one can.
+        # Only the first batch met the policy in its initial state, which cannot be restored.
         if rest and player.deterministic:
             raise InputError(_UNREPEATABLE)
         warnings.warn(_UNREPEATABLE, stacklevel=1)
@@ -52,9 +52,9 @@ def _in_batches(player: Player, numbers: range, width: int, start: Start, tick: 
 def _start_that_keeps_apart(
     player: Player, first: range, costs: Floats, more_batches: bool, pulse: Tick | None
 ) -> Start | None:
-    """The cheapest start after which some of the first batch cost the same without the others, if any."""
+    """The cheapest `Start`, if any, under which a part of the first batch costs the same on its own."""
     low, half = (len(first) + 2) // 4, max(1, (len(first) - 1) // 2)  # neither the first slot nor the last
-    # A few slots show state that slots share. Many show state that is left over in only some.
+    # A small part detects state that slots share. A large one detects state left over in only some slots.
     parts = [slice(low, low + min(half, _FEW_SLOTS))] + [slice(low, low + half)] * more_batches
     for start in Start:
         if start is Start.REUSE and player.sampled:  # its random numbers would go on from where they were

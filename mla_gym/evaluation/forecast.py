@@ -11,7 +11,7 @@ from mla_gym.support.compiled import running_time
 
 _TRIAL_SECONDS = 2.0
 _LONG_SECONDS = 30.0
-# A trial is spent on a large episode, whose solve may be slow, or on one of many, where it adds little.
+# A trial solve runs only if an episode is large, or if there are so many that one more costs little.
 _LARGE = 10_000  # vertices times requests
 _MANY = 50
 

@@ -22,9 +22,9 @@ from mla_gym.support.arrays import Floats
 from mla_gym.trace import Trace
 
 Tick = Callable[[int], Any]
-"""Told how many more episodes are done."""
+"""A callback that gets the number of episodes that have just finished."""
 Watch = Callable[[Simulator], Any]
-"""Shown the simulator after each step."""
+"""A callback that gets the simulator after each step."""
 
 _SHIPPED = ("mla_baselines.", "mla_agents.agents", "mla_agents.loading", "mla_agents.track")
 _ALL, _NO_REQUESTS = slice(None), Trace([], [])
@@ -35,7 +35,7 @@ class Start(enum.Enum):
 
     REUSE = enum.auto()  # the last batch's policy plays on
     REBUILD = enum.auto()  # the factory is called again
-    REWIND = enum.auto()  # so it is, and an object that it returns every time gets back its first attributes
+    REWIND = enum.auto()  # as REBUILD, and if the factory returns the same object, its attributes are reset
 
 
 class Player:

@@ -20,7 +20,7 @@ else:
     _PerEpisode = InitVar[Floats | None]
 
 ARRAYS = ("costs", "opt_costs", "gen_costs", "run_costs")
-_MARKS = {"clairvoyant": False, "deterministic": True, "runs": 1}  # with their values in an ordinary result
+_MARKS = {"clairvoyant": False, "deterministic": True, "runs": 1}  # each flag and its default
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ _FIELDS = [field.name for field in dataclasses.fields(Result)]
 
 
 def columns(results: Sequence[Result]) -> list[str]:
-    """The fields that a table of these results needs: the ordinary ones, and the marks that any has."""
+    """The fields that a table of these results needs: the usual ones, and any flag that is set."""
     return [key for key in _FIELDS if key not in _MARKS or any(each[key] != _MARKS[key] for each in results)]
 
 
@@ -143,7 +143,7 @@ def summarise(name: str, episodes: Episodes, played: Played, gen: Floats, bounds
 def compare(first: Result, second: Result) -> Estimate:
     """The first result's total cost divided by the second's, with the paired interval."""
     _check_paired([first, second])
-    if first is second:  # its runs are the same runs, not a second sample of them
+    if first is second:  # the same runs on both sides are not independent samples
         costs = costs_by_run(first).mean(axis=0)
         return ratio_of_means(costs, costs)
     return ratio_of_means(costs_by_run(first), costs_by_run(second))

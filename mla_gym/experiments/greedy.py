@@ -2,7 +2,7 @@
 
 At each heaviness the search measures several families of trees, and then hill-climbs from the worst by random
 changes. The greatest of many noisy ratios is too high, so the worst trees are measured again on fresh, longer
-traces. A free climb ends at wide, shallow trees, so half of the steps start from deep ones.
+traces. A climb tends to end at wide, shallow trees, so half of the steps start from deep ones.
 """
 
 from __future__ import annotations

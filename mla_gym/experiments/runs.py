@@ -80,7 +80,7 @@ class RunSettings:
 
 
 def long_horizon(instance: Instance, requests: float, waits: float) -> float:
-    """A horizon in which `requests` are expected and a typical wait fits `waits` times.
+    """A horizon long enough for `requests` expected requests and for `waits` times a typical wait.
 
     Definition 6 takes the horizon to infinity. The end of an episode cuts short the waits then under way,
     which moves a ratio by something of the order of 1 / `waits`. A request waits about its vertex's

@@ -52,7 +52,7 @@ def load_instance(source: InstanceLike) -> Instance:
 
 
 def load_tree(source: InstanceLike, rates: bool | None = False) -> Instance:
-    """`load_instance`, where `rates` says what becomes of a table's rate column, as for `read_tree`."""
+    """`load_instance`, where `rates` says how to treat a table's rate column, as for `read_tree`."""
     if isinstance(source, Instance):
         return source
     if hasattr(source, "columns") or (isinstance(source, Mapping) and _names_parents(source)):
@@ -126,7 +126,7 @@ def _from_document(document: Any) -> Instance:
         raise InputError("this is a graph, not an instance; make it a tree with mla-gym import")
     check_document(document, "an instance", FORMAT, ("parent", "weight", "rate"))
     for key in document:
-        # Other keys are the user's own notes, unless they look like a slip that would change the problem.
+        # Other keys are the user's own notes, unless they look like a typo that would change the problem.
         for meant in {"horizon", "capacity"} - document.keys():
             if key not in FIELDS and f"{meant!r}?" in choices(key, [meant]):
                 raise InputError(f"unknown key {key!r}; did you mean {meant!r}?")

@@ -38,7 +38,7 @@ def read_tree(
 ) -> Instance:
     """The instance in a table, with its vertices in the order of the rows.
 
-    The root is the one parent that is no vertex, or the one row without a parent. The rate column is
+    The root is the one parent that has no row, or the one row without a parent. The rate column is
     needed if `rates` is True, optional if it is None, and ignored if it is False. Without it, rates are 0.
     `capacity` is as for `import_instance`.
     """
@@ -160,7 +160,7 @@ def _root_row(row_of: dict[str, int], parents: list[str], column: Column) -> int
 
 
 def _blank_as_zero(column: Column, root_row: int | None) -> Column:
-    """The root has no weight and no rate, however its row says so."""
+    """The root has no weight and no rate, however its row writes that."""
     if root_row is not None and _is_nothing(column.cells[root_row]):
         column.cells[root_row] = "0"
     return column

@@ -158,7 +158,7 @@ def _total_demands(graph: nx.MultiGraph) -> None:
 
 
 def _named(graph: nx.MultiGraph, label: str | None) -> nx.MultiGraph:
-    """The graph with names for nodes. Namesakes are told apart by their ids: "Springfield (12)"."""
+    """The graph with names for nodes. Nodes with the same name get their ids added: "Springfield (12)"."""
     keys = {str(key).casefold(): key for _, data in graph.nodes(data=True) for key in data}
     if label not in (None, "id") and str(label).casefold() not in keys:
         raise InputError(

@@ -27,7 +27,7 @@ from mla_gym.support.arrays import Ints
 _TIME = Wanted("time", ("timestamp", "datetime", "date"), "name the column of times with --time")
 _PLACE = Wanted("place", ("vertex", "node", "location", "site"), "name the column of places with --place")
 _QUANTITY = Wanted("quantity", ("qty", "count"), "name the column of quantities with --quantity", False)
-_MAX_QUANTITY = 10**11  # times the limit on rows, still an int64
+_MAX_QUANTITY = 10**11  # so that the sum over the most rows allowed fits in an int64
 
 
 def load_log(
@@ -192,7 +192,7 @@ def _quantities(bad: BadRows, decimal: str | None) -> Ints:
 
 
 def _places(levels: list[Column], merge_case: bool) -> tuple[tuple[Place, ...], Ints]:
-    """The distinct places, sorted so that the order of the rows is of no account, and each row's code."""
+    """The distinct places, sorted so that the order of the rows does not matter, and each row's code."""
     first_rows: dict[tuple[str, ...], int] = {}
     rows = zip(*(_in_one_case(each) if merge_case else each.cells for each in levels), strict=True)
     firsts = np.fromiter(map(first_rows.setdefault, rows, itertools.count()), np.int64)

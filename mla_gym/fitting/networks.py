@@ -20,7 +20,7 @@ from mla_gym.support.arrays import Floats, number
 
 TREES = {"shortest-path": "shortest-path tree", "mst": "minimum spanning tree"}
 
-# The graph attribute by which `to_networkx` says that its links' `capacity` is meant as ours.
+# The graph attribute by which `to_networkx` says that its links' `capacity` counts requests.
 _HAS_CAPACITIES = "mla_capacities"
 _Above = dict[
     Hashable, tuple[Hashable, float, dict[Any, Any]]

@@ -32,7 +32,7 @@ def departures(times: Floats, counts: Ints, duration: float, day: float = 0.0) -
     if len(times) < MIN_ROWS or duration <= 0 or not counts.any():
         return []
     gaps = np.diff(times, prepend=0.0, append=duration)
-    # Rounded times tie. Windows of whole ticks hold the same counts as they would have without rounding.
+    # Times may be rounded to a tick. Windows of whole ticks hold the same counts as without rounding.
     steps = gaps[1:-1][gaps[1:-1] > 0]
     tick = day or (float(steps.min()) if 0 < len(steps) < 0.99 * (len(times) - 1) else 0.0)
     found = (

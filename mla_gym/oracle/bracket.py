@@ -9,7 +9,7 @@ from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Ints
 
 ROUNDING_ERROR = 1e-12
-"""Bounds this close, relatively, are the same number."""
+"""Bounds whose relative difference is below this count as equal."""
 
 
 class Bracket:

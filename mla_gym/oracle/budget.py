@@ -14,7 +14,7 @@ WORK = 3e10
 class Budget:
     """The work and time that a solve has left. Time spent compiling or loading kernels does not count.
 
-    A share's work is also taken from its parent, so what one subproblem leaves unused goes to the next.
+    Work done under a `share` also counts against this budget, so what a subproblem leaves goes to the next.
     """
 
     work: float

@@ -13,7 +13,7 @@ from mla_gym.schedule import Service
 from mla_gym.support.arrays import Floats, Ints
 
 EXACT = 1e-9
-"""Bounds this close, relatively, agree."""
+"""Bounds whose relative difference is below this count as equal."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Solution:
 
     @property
     def exact(self) -> bool:
-        """Whether the bounds agree to 1e-9, relatively, so that the schedule is optimal."""
+        """Whether the bounds agree to a relative 1e-9, so that the schedule is optimal."""
         return self.gap <= EXACT
 
 

@@ -1,4 +1,4 @@
-"""Splitting a trace into subproblems that are solved apart, each on the smallest tree that it needs."""
+"""Splitting a trace into subproblems that are solved separately, each on the smallest tree that it needs."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -146,7 +146,7 @@ def _contract(
 ) -> Subproblem:
     """Drop the vertices that lead to no request, and merge each that only passes requests on."""
     n = len(parent)
-    # A vertex stays if it has two reasons. A request counts as two, and each child in use as one.
+    # A vertex stays if it has a request or two children in use. A request counts 2, and such a child 1.
     reasons = [2 * count for count in np.bincount(vertex, minlength=n + 1).tolist()]
     for old in range(n - 1, 0, -1):
         if reasons[old]:

@@ -25,7 +25,7 @@ SUPPORTS = Scope()
 _SMALL_VERTICES = 24
 _SMALL_CELLS = 30_000
 _LIGHT_BATCH = 8  # requests for each expected service
-# It is halved if it has more cells than this, or if its vertices times its top's services exceed the second.
+# It is halved if its cells exceed the first limit, or its vertices times its top's services the second.
 _MAX_CELLS = 2_000_000_000
 _MAX_SERVED_CELLS = 4_000_000
 
@@ -86,7 +86,7 @@ def _suits_exact_method(problem: Subproblem) -> bool:
 
 
 def _small_share(best: Bracket) -> float:
-    """The part of the work that the exact method deserves.
+    """The fraction of the work that goes to the exact method.
 
     Its search must keep every partial schedule that is within `missing` of the bound. That is feasible only
     if `missing` is the cost of a few requests at most.

@@ -244,7 +244,7 @@ class Simulator:
             self.witness.saw_future = True
 
     def _dismiss_witness(self) -> None:
-        """The requests to come are no longer those that the witness guards."""
+        """Stop watching for foresight: the future requests are no longer those of the evaluated episode."""
         self.moves += 1
         self.witness = None
 

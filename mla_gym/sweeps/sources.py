@@ -22,7 +22,7 @@ def policy_source(name: str, policy: PolicyFactory | str, checked: bool) -> Poli
     entries = plugins("policies").values()
     ours = {entry.value for entry in entries if entry.dist and entry.dist.name == "mla-gym"}
     foreign = isinstance(place, str) and place not in ours
-    # A foreign policy runs in a new process, which imports its files as they are now.
+    # A policy that we do not ship runs in a new process, which imports its files as they are now.
     digest = policy_digest(place, fresh=foreign) if checked else None
     return PolicySource(str(place), isinstance(place, Path), str(Path.cwd()), foreign, digest)
 

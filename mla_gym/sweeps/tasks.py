@@ -29,7 +29,7 @@ _ONE_POLICY = threading.Lock()  # a process has one set of warning filters, and 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What came of a task.
+    """The result of a task, or its error.
 
     Attributes:
         values: Its numbers, or None if it failed.

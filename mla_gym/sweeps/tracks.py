@@ -26,7 +26,7 @@ TRACKS = {"classic": 1, "unseen": 1, "drift": 1, "capacity": 1}
 """Each track's name, and its latest version."""
 
 FOLDER = Path(__file__).parents[1] / "tracks"
-_SAME_TIMES = 1e-11  # relatively; another processor's sine or exponential may differ in the last bit
+_SAME_TIMES = 1e-11  # relative; another processor's sine or exponential may differ in the last bit
 
 
 class Track(NamedTuple):

@@ -129,7 +129,7 @@ class VectorDiscreteAction(VectorActionWrapper, MLAVectorWrapper):
 
 
 def _allowed(subtrees: Marks, masks: Bools) -> Bools:
-    """Which subtrees make no choice, to mark a vertex or to leave it, that `masks` rule out."""
+    """Which subtrees the per-vertex `masks` allow: at no vertex do they make a forbidden choice."""
     must_mark, must_leave = (~masks[..., 0::2]).astype(np.float32), (~masks[..., 1::2]).astype(np.float32)
     broken = must_mark.sum(axis=-1, keepdims=True) + (must_leave - must_mark) @ subtrees.T
     return broken == 0

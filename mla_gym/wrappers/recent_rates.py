@@ -19,7 +19,7 @@ from mla_gym.wrappers.scaled import Scale
 
 SCALES = (10.0, 50.0, 250.0)
 _MAX_RATE = 1e30  # finite as a float32
-_MAX_LOGARITHM = 320.0  # of that rate times any distance within the limits
+_MAX_LOGARITHM = 320.0  # above the logarithm of that rate times any distance within the limits
 
 
 class RecentRates(gym.Wrapper[Floats, Any, Floats, Any], RecordConstructorArgs):
@@ -32,7 +32,7 @@ class RecentRates(gym.Wrapper[Floats, Any, Floats, Any], RecordConstructorArgs):
 
     Args:
         env: MLA-v0 or MLATimed-v0, with raw observations. Put any wrapper that repeats actions outside.
-        scales: How far back each average looks, as the time in which so many requests are expected in the
+        scales: How far back each average looks, as the time in which that many requests are expected in the
             whole tree. If all rates are zero, an episode is taken to hold 300 requests.
         scaled: Give float32 numbers for a network, the same in any units: those of `ScaledObservation`, and
             `log(1 + estimate * distance)`, where the distance is the weight of the vertex's path to the root.

@@ -4,7 +4,7 @@
 |---|---|
 | `agent.py` | `TrainedAgent`, and `adapt`, which decides how a factory's result is run |
 | `checks.py` | Refusing a model whose environment is lost or is not the one that it was trained in |
-| `sb3_models.py` | What an SB3 model shows of its training |
+| `sb3_models.py` | What an SB3 model records about its training |
 | `stack.py` | Taking a training environment apart |
 | `copies.py` | Putting copies of its wrappers together over a `Recorder` |
 | `recorder.py`, `relay.py` | Playing in those copies, and passing the raw actions to the evaluation |

@@ -59,20 +59,20 @@ def adapt(policy: Any, env: Any) -> Any:
     An object of the user's own is returned as it is, since its `predict` may apply the wrappers itself.
 
     Raises:
-        InputError: The model was trained on something else, and how to repeat that is not known.
-        WrongEnvironmentError: It was trained in the other id.
+        InputError: The model needs wrappers or settings that cannot be reconstructed.
+        WrongEnvironmentError: It was trained under the other environment id.
     """
     config = env.env_config
     if isinstance(policy, TrainedAgent):
         stack = checks.given_stack(policy.model, policy.training_env, config)
         return _as_trained(policy.model, stack, env, given=True)
-    if library_name(policy) == "PaddedAgent":  # it is right for a model that needs nothing but padding
+    if library_name(policy) == "PaddedAgent":  # enough, if the model needs nothing but padding
         adapted = adapt(policy.model, env)
         needs_more = isinstance(adapted, Relay) and (adapted.stack.active or takes_masks(adapted.model))
         return adapted if needs_more else policy
     owner = getattr(getattr(policy, "predict", None), "__self__", policy)
     if owner is not policy and sb3_models.is_stock(owner) and policy.predict == owner.predict:
-        return adapt(owner, env)  # the object only lends out a model's own `predict`
+        return adapt(owner, env)  # the object only forwards a model's own `predict`
     if sb3_models.is_stock(policy):
         return _as_trained(policy, _attached(policy, config), env, given=False)
     for model in (policy, *getattr(policy, "__dict__", {}).values()):

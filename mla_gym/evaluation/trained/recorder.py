@@ -46,7 +46,7 @@ class Recorder(Simulator):
         self._traces, self._witness, self._elapsed = traces, witness, [0.0] * len(traces)
 
     def reset(self, starts: Sequence[Start]) -> Floats:
-        if self._is_copy:  # a wrapper that plans does what it likes with its copies
+        if self._is_copy:  # a planning wrapper may reset its own copies freely
             return super().reset(starts)
         slots = [start.slot for start in starts]
         if self.begun and self.playing[slots].any():

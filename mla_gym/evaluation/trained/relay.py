@@ -2,7 +2,7 @@
 
 A wrapper may do anything between the agent and the simulator: keep state, read `info`, repeat an action or
 take several decisions for one. So the wrappers run as they did in training, over simulators of their own that
-play the evaluation's requests. Whatever reaches those simulators is then done in the evaluation's.
+play the evaluation's requests. Each action that reaches those simulators is repeated in the evaluation.
 """
 
 from collections.abc import Mapping, Sequence
@@ -61,7 +61,7 @@ class Relay:
     def _begin(self) -> list[tuple["_Group", Recorder, int]]:
         """For each slot of the evaluation: the copy that plays it, its recorder, and its slot in that."""
         simulator, witness = self._simulator, self._simulator.witness
-        simulator.witness = None  # the requests go to the recorders, and the witness guards them there
+        simulator.witness = None  # this read is not foresight; the recorders watch for that
         traces = [simulator.trace(slot) for slot in range(simulator.width)]
         simulator.witness = witness
 

@@ -1,4 +1,4 @@
-"""What a Stable-Baselines3 model shows of its training. Nothing here imports that library."""
+"""What a Stable-Baselines3 model records about its training. Nothing here imports that library."""
 
 import gc
 import inspect

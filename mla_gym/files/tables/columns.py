@@ -67,7 +67,7 @@ class Column:
         return InputError(f"{self.where(index)}: {self.name} is {value}; {cure}")
 
     def refuse(self, rows: Iterable[int], cure: str) -> None:
-        """Raise `BadCells` if there are any `rows`. Use it where leaving the rows out would be a cure too."""
+        """Raise `BadCells` if there are any `rows`. Use it for rows that the user may choose to skip."""
         if listed := sorted(rows):
             error = BadCells(*self.error(listed[0], cure).args)
             error.rows = listed

@@ -56,7 +56,7 @@ class Moments(NamedTuple):
 
 
 class _Unreadable(ValueError):
-    """A cell is no date; the message is the cure."""
+    """A cell is not a date. The message says how to fix it."""
 
 
 def respell(column: Column) -> None:
@@ -76,7 +76,7 @@ def respell(column: Column) -> None:
 def read_dates(
     column: Column, dayfirst: bool | None = None, yearfirst: bool = False, timezone: str | None = None
 ) -> Moments:
-    """The moments in a column.
+    """The dates and times in a column.
 
     Args:
         column: Dates, with or without a time of day and a zone.

@@ -63,7 +63,7 @@ def _parts(text: str) -> _Parts | None:
 
 
 def _is_yearfirst(days: dict[int, _Parts], column: Column) -> bool:
-    """For dates such as 24/03/14. The year is taken to come last, unless the other dates speak against it."""
+    """For dates such as 24/03/14. The year comes last, unless the other dates suggest otherwise."""
     numbers = [(int(a), _MONTHS.get(b) or int(b), int(c)) for a, b, c in days.values() if not b.isupper()]
     valid = all(month <= 12 and 1 <= last <= 31 for _, month, last in numbers)
     if not (numbers and valid and all(len(each[0]) == 2 for each in days.values())):
@@ -120,7 +120,7 @@ def _earliest_year(years: set[int], column: Column) -> int:
 
 
 def _day(parts: _Parts | None, dayfirst: bool, yearfirst: bool, earliest: int) -> date | str:
-    """The day that the parts give or, if they give none, the cure."""
+    """The day that the parts give or, if they are not a valid date, advice for the error message."""
     if parts is None:
         return CURE
     (day, month, year), order = parts, "day"

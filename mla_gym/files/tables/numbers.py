@@ -1,7 +1,7 @@
 """Numbers as people write them: 1234.5, 1,234.5, 1.234,5 and 1 234,5.
 
-Only a cell such as 1,234 or 1.234 has two readings. The table's other numbers settle which, or else its
-format does; where neither does, reading stops.
+Only a cell such as 1,234 or 1.234 has two readings. The table's other numbers decide between them, or else
+its format does. If neither does, it is an error.
 """
 
 import contextlib

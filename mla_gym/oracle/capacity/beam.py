@@ -198,7 +198,7 @@ def _advance(problem: Problem, proof: Certificate, memory: _Search, cutoff: floa
 
 @inner
 def _owed(problem: Problem, proof: Certificate, leaf: int, request: int, now: int) -> float:
-    """What the score holds for the future of a request that stays pending after the trip `now`."""
+    """The score's term for the future of a request that stays pending after the trip `now`."""
     if now == len(problem.leaf) - 1:
         return float(problem.distance[request] - (problem.times[now] - problem.times[request]))
     clocks, queue = proof.terms.clocks, proof.terms.nearest[leaf]
@@ -208,7 +208,7 @@ def _owed(problem: Problem, proof: Certificate, leaf: int, request: int, now: in
 
 @inner
 def _ahead(problem: Problem, proof: Certificate, queue: int, count: int, now: int) -> float:
-    """What the score holds for the future of a queue with `count` requests left after the trip `now`."""
+    """The score's term for the future of a queue with `count` requests left after the trip `now`."""
     queues = proof.queues
     if queue == len(queues.node) or now == len(problem.leaf) - 1:
         return 0.0
@@ -268,7 +268,7 @@ def _fill_tables(problem: Problem, proof: Certificate, memory: _Search, state: i
 
 @inner
 def _fill_leaf(problem: Problem, proof: Certificate, memory: _Search, state: int, node: int) -> None:
-    """A leaf gives its oldest requests. So the new request's leaf must give all that are pending there."""
+    """The oldest requests load first, so taking the new request takes all that are pending at its leaf."""
     loads, leaves, now = memory.loads, memory.leaves, memory.status[0]["request"]
     leaf, first = leaves.number[node], loads.start[node]
     count = loads.below[node] = memory.states.pending[state, leaf]

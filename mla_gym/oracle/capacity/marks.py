@@ -10,7 +10,7 @@ from mla_gym.instance import Instance
 from mla_gym.schedule import Backlog, Delivery, Service
 from mla_gym.trace import Trace
 
-_LONGEST_DETOUR = 12  # services
+_LONGEST_DETOUR = 12  # services for which the rule may depart from the schedule
 
 
 def by_the_rule(instance: Instance, trace: Trace, services: Sequence[Service]) -> Iterator[Delivery]:

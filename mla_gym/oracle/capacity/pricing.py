@@ -69,7 +69,7 @@ class Tables(NamedTuple):
 def price_trips(
     problem: Problem, terms: Terms, tables: Tables, softness: float, profits: Floats, use: Use
 ) -> int:
-    """Find the greatest profit of a trip that each request names, and return the work done.
+    """For each request, find the greatest profit of a trip leaving at its arrival. Returns the work done.
 
     With a positive `softness`, add each profitable trip to `use`. With 0, lower the price of its newest
     request instead, until it earns nothing.

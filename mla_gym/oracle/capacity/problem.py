@@ -20,7 +20,7 @@ class Problem(NamedTuple):
 
     The m nodes are in depth-first order, so 0 is the top, and a node's left child is the next node. Nodes
     that only join two others have no weight. A *trip* is a set of requests that one service carries. It
-    leaves when its newest request arrives, so that request names it, and a schedule is the trip of each
+    leaves when its newest request arrives, so it has that request's number. A schedule lists the trip of each
     request.
     """
 

@@ -23,11 +23,11 @@ _MAX_TOGETHER = 400  # and beyond them those that arrive at one instant, unless 
 
 # The ascent. Steps are relative: to a price, to an edge's weight, and to the whole cost of waiting.
 _MOMENTUM = 0.96
-_LOOKAHEAD = 0.35  # of a step: where the slope is taken
-_FEE_STEP, _RENT_STEP = 10.0, 2.2  # beside a price's step
-_TRIP_SOFTNESS, _QUEUE_SOFTNESS = 0.6, 0.4  # beside the step
-_STEEPEST = 10.0  # a price's slope
-_FIRST_SHARE = 0.3  # of the weights and the delay that the queues start with
+_LOOKAHEAD = 0.35  # the slope is taken this fraction of a step ahead
+_FEE_STEP, _RENT_STEP = 10.0, 2.2  # relative to a price's step
+_TRIP_SOFTNESS, _QUEUE_SOFTNESS = 0.6, 0.4  # relative to the step
+_STEEPEST = 10.0  # the limit on a price's slope
+_FIRST_SHARE = 0.3  # the fraction of the weights and the delay that the queues pay at first
 
 
 class Certificate(NamedTuple):
@@ -35,7 +35,7 @@ class Certificate(NamedTuple):
 
     bound: float
     terms: Terms
-    profits: Floats  # (requests,) the greatest of a trip that each request names; never positive
+    profits: Floats  # (requests,) each trip's greatest profit; never positive
     queues: Queues  # with `ahead` computed exactly
 
 

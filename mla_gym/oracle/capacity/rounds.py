@@ -19,12 +19,12 @@ from mla_gym.support.arrays import Ints
 from mla_gym.trace import Trace
 
 ROUNDING_ERROR = 1e-11
-"""Relative. Bounds this close count as equal, and any other lower bound is lowered by this much."""
+"""Bounds within this fraction count as equal, and any other lower bound is lowered by this much."""
 
 _ROUGH_GAP = 0.03  # enough to see whether the capacities matter
 # After the rounds, a wider search that is unlikely to close the gap runs only if it takes this little work.
 _CHEAP_WORK, _CHEAP_WORK_PER_REQUEST = 1.5e9, 3e6
-_MARKUPS = (0.025, 0.1, 0.3)  # of the prices, in a search that hurries
+_MARKUPS = (0.025, 0.1, 0.3)  # fractions by which prices are raised, to favour serving early
 
 
 class _Round(NamedTuple):

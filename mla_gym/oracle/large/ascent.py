@@ -4,7 +4,7 @@
 it has a gradient. The corner's slope, from 0 to 1, is how much of its parent's service a vertex takes. The
 product of the slopes from the top down is the vertex's *usage*: how much of its edge the relaxation buys.
 
-Nothing here is trusted, so it works in single precision, on blocks of `BLOCK` moments at a time.
+The bound is proven separately, so single precision is enough here. It works on `BLOCK` moments at a time.
 """
 
 from typing import Any, NamedTuple

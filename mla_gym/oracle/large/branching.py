@@ -15,7 +15,7 @@ from mla_gym.oracle.large.certificate import CONDITION
 from mla_gym.oracle.large.pricing import Point, Pricing, Stage
 from mla_gym.support.arrays import Floats, Ints
 
-_VERTICES = 12  # to split on: those with the costliest subtrees
+_VERTICES = 12  # candidates for a split: the vertices with the costliest subtrees
 _TRIALS = 10  # intervals tried for each split
 _LEADS = 4  # of which this many may be runners-up from the split before
 _TRIAL_STAGE = 0.012, 0.6  # temperature and stiffness

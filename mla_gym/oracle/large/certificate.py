@@ -26,7 +26,7 @@ _BLOCK = 32  # moments at a time
 def certify(problem: Subproblem, prices: Floats, conditions: Records) -> tuple[float, Floats]:
     """A lower bound on every schedule that meets the conditions, and the top's surplus at each moment.
 
-    `prices` are those of the requests and then of the conditions. Any numbers will do.
+    `prices` are those of the requests and then of the conditions. The bound holds for any prices.
     """
     requests, moments = len(problem.vertex), len(problem.times)
     prices = np.maximum(prices, 0.0, dtype=np.float64)

@@ -13,8 +13,8 @@ from mla_gym.oracle.subproblems import Subproblem, branches
 from mla_gym.support.arrays import Bools, Floats, Ints
 
 _TEMPERATURE = 0.01
-_EVALUATIONS = 15  # each time that it prices again
-_LEAST_USAGE = 0.3  # it goes on while a moment that is not fixed has this much
+_EVALUATIONS = 15  # of the bound, each time that a dive improves the prices
+_LEAST_USAGE = 0.3  # a dive goes on while a moment that is not fixed has this much usage
 _LARGE = 600  # vertices: on more, rounding at once and searching for longer gives better schedules
 _SMALL = 20  # vertices: such a subtree is served whenever it can be, and left to the local search
 

@@ -9,8 +9,8 @@ from mla_gym.support.arrays import Ints
 
 _MAX_CELLS = 30_000_000  # vertices times promising moments, which holds the table to about 0.4 GB
 _WORK_PER_VISIT = 50
-_VISITS_PER_MOVE = 8  # what choosing the moments costs
-_VISITS_BETWEEN_CHECKS = 500_000  # of the clock
+_VISITS_PER_MOVE = 8  # the work of choosing a move's moments
+_VISITS_BETWEEN_CHECKS = 500_000  # how often the time limit is checked
 
 
 def improve(

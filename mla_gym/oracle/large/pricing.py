@@ -13,7 +13,7 @@ from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Floats, Ints, Records
 
 _WORK_PER_CALL = 80_000
-_WORK_BETWEEN_CHECKS = 5e7  # of the clock
+_WORK_BETWEEN_CHECKS = 5e7  # how often the time limit is checked
 
 
 class Point(NamedTuple):
@@ -59,7 +59,7 @@ class Pricing:
         """The moments in use, and others with a high surplus.
 
         For each moment in use it adds `best` of the highest, and `spread` that are each the highest in one of
-        equal runs. Without those, prices would drift up in the stretches that no moment watches.
+        equal runs. Without those, prices would drift up in stretches of time with no chosen moment.
         """
         used, count = np.count_nonzero(point.usage), len(surplus)
         rank = np.where(point.usage > 0, -np.inf, surplus)

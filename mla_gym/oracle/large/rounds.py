@@ -22,7 +22,7 @@ _MAX_BRANCHING_REQUESTS = 4_000
 
 
 def narrow(best: Bracket, budget: Budget) -> Iterator[None]:
-    """Narrow the bracket, pausing after each step, for as long as the caller goes on."""
+    """Narrow the bracket. The generator yields after each step, so the caller decides when to stop."""
     problem, pricing, rng = best.problem, Pricing(best.problem, budget), np.random.default_rng(0)
     point = pricing.guess()
     for temperature, stiffness, per_service, evaluations in _GRIDS:

@@ -1,4 +1,4 @@
-"""The exact method's lower bound: a price for each vertex and moment, improved by passes that cool."""
+"""The exact method's lower bound: a price for each vertex and moment, improved at falling temperatures."""
 
 import numpy as np
 
