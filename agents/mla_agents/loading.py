@@ -10,20 +10,29 @@ from mla_gym import PRESETS, InputError, Instance, Policy, load_instance
 from mla_gym.plugin import choices, config_of, naming, same_problem
 
 SHIPPED = Path(__file__).parent / "weights"
-_NAMES = ("ppo", "generalist")
+_NAMES = ("ppo", "generalist", "tracker")
 
 
 def load(name_or_folder: str | os.PathLike[str], env: Any) -> Policy:
     """An agent as a policy for `env`. It reads raw observations, acts deterministically and needs no torch.
 
     Args:
-        name_or_folder: "ppo" (the shipped agent for the environment's preset), "generalist", or a folder
-            that `mla-gym train` wrote. A tree agent plays any instance, and an MLP only its own.
-        env: A single environment, a Gymnasium vector environment or an SB3 `VecEnv`.
+        name_or_folder: "ppo" (the shipped agent for the environment's preset), "generalist" (for any tree),
+            "tracker" (for any tree, and rates that change), or a folder that `mla-gym train` wrote. An MLP
+            plays only its own tree.
+        env: A single environment, a Gymnasium vector environment or an SB3 `VecEnv`. A tracker acts in
+            MLA-v0 too, but is meant for MLATimed-v0, where it can wake itself in a silence.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> import mla_agents
+        >>> agent = mla_agents.load("ppo", gym.make("MLA-v0", instance="edge"))
+        >>> agent.predict([30.0, 9, 0.5])[0].tolist()  # nine requests wait, so it serves them
+        [1]
     """
     instance = config_of(env).instance
     if name_or_folder in _NAMES:
-        folder = SHIPPED / (_preset_of(instance) if name_or_folder == "ppo" else "generalist")
+        folder = SHIPPED / (_preset_of(instance) if name_or_folder == "ppo" else str(name_or_folder))
     elif not (folder := Path(name_or_folder)).is_dir():
         known = choices(name_or_folder, _NAMES)
         raise InputError(f"unknown agent {str(name_or_folder)!r}; {known}, or give a folder that train wrote")
@@ -47,6 +56,11 @@ def ppo(env: Any) -> Policy:
 def generalist(env: Any) -> Policy:
     """The factory behind the policy name "generalist"."""
     return load("generalist", env)
+
+
+def tracker(env: Any) -> Policy:
+    """The factory behind the policy name "tracker"."""
+    return load("tracker", env)
 
 
 def _preset_of(instance: Instance) -> str:

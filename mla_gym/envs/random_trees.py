@@ -34,7 +34,7 @@ def varied_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
         rng: The source of all its random numbers.
         max_vertices: The largest size. Small trees are likelier: the mean size is a third of it.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from mla_gym.envs import varied_tree
         >>> varied_tree(np.random.default_rng(0), 20).n
@@ -75,7 +75,7 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
         reviews: As in MLA-v0, but off by default.
         render_mode: Accepted, since SB3 passes one unasked; nothing is drawn.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("mla_gym:MLARandomTree-v0", max_vertices=10)
         >>> env.reset(seed=0)[0].shape, env.action_space

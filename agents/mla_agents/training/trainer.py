@@ -39,7 +39,7 @@ def train(
     Returns:
         The learning curve: the step, the seconds and the validation cost over GEN's at each checkpoint.
 
-    Example:
+    Examples:
         >>> import mla_agents
         >>> curve = mla_agents.train("runs/first", instance="jrp", horizon=10, steps=8192)
         >>> [point.step for point in curve]

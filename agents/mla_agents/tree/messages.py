@@ -1,9 +1,10 @@
 """From pending counts to logits and a value, by messages up and down the tree; and the gradient of that.
 
-The layers give each vertex its coefficients once per tree. At each step it applies them to a few *signals*.
-Its surplus is the worth of its pending requests, less a learned toll on its edge and a learned patience. A
-learned share of a positive surplus is handed up, and a vertex's logit is its total. The value is a sum over
-the vertices, whose signals are also passed down.
+The layers give each vertex its coefficients once per tree. At each step the vertex applies them to a few
+numbers about the state, its *signals*. Its *surplus* is the worth of its pending requests, less a learned
+*toll* (a multiple of its edge's weight) and a learned *patience* (which delays the top of a cluster). It
+hands a learned share of a positive surplus to its parent, and its logit is its total. The critic's value is a
+sum over the vertices.
 """
 
 import math

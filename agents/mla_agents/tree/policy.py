@@ -40,7 +40,7 @@ class TreePolicy(ActorCriticPolicy):
         sharpness: Multiplies the logits. Raising it makes sampled actions more like deterministic ones.
             It is also an attribute, which you can change during training.
 
-    Example:
+    Examples:
         >>> from stable_baselines3 import PPO
         >>> from mla_agents import MLAVecEnv, TreePolicy
         >>> model = PPO(TreePolicy, MLAVecEnv(4, "jrp"), n_steps=16, policy_kwargs={"instance": "jrp"})
