@@ -42,7 +42,7 @@ class CostRatioCallback(BaseCallback):
         gap: Passed to `solve`. The ratio is over the lower bound, so it may be this much too high.
         time_limit: Passed to `solve`.
 
-    Example:
+    Examples:
         >>> from stable_baselines3 import PPO
         >>> from mla_agents import CostRatioCallback, MLAVecEnv
         >>> model = PPO("MlpPolicy", MLAVecEnv(4, "edge", horizon=5), n_steps=16, n_epochs=1)

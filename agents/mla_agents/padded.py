@@ -20,7 +20,7 @@ class PaddedAgent(Policy):
         env: An MLA-v0 environment, single or vector, with no more vertices than `model` takes.
         model: Anything with SB3's `predict` and an `action_space`.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from stable_baselines3 import PPO
         >>> from mla_agents import PaddedAgent

@@ -18,7 +18,7 @@ class VecCostRatio(VecEnvWrapper):
         gap: Passed to `solve`.
         time_limit: Passed to `solve`.
 
-    Example:
+    Examples:
         >>> import numpy as np
         >>> from mla_agents import MLAVecEnv, VecCostRatio
         >>> venv = VecCostRatio(MLAVecEnv(1, "edge", horizon=10))

@@ -42,7 +42,7 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
         render_mode: "rgb_array", "human", "ansi" or None.
         arrivals: The arrival process, such as "bursty:size=5". By default Poisson.
 
-    Example:
+    Examples:
         >>> from mla_agents import MLAVecEnv
         >>> MLAVecEnv(16, "jrp").reset().shape
         (16, 11)
