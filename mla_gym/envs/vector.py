@@ -117,6 +117,13 @@ class MLAVectorEnv(SimulatorMixin, VectorEnv):
         self._show()
         return observations, report[dynamics.REWARD], terminated, np.zeros(self.num_envs, np.bool_), info
 
+    def _step_without_restarts(self, actions: Any) -> tuple[Floats, Floats, Bools, int]:
+        """For `evaluate`, in which a finished slot rests. In a planner's copy, `step` restarts it."""
+        observations, report, terminated, ended = self.simulator.step(actions)
+        if ended:
+            self._idle = np.union1d(self._idle, terminated.nonzero()[0])
+        return observations, report[dynamics.REWARD], terminated, ended
+
     def render(self) -> tuple[Any, ...] | None:
         """A frame for each slot. The "human" window shows the first slot."""
         if self.render_mode in (None, "human"):

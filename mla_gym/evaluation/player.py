@@ -15,7 +15,6 @@ from mla_gym.evaluation.randomness import Randomness
 from mla_gym.evaluation.trained import TrainedAgent, adapt, warn_if_trained_on
 from mla_gym.policy import PolicyFactory
 from mla_gym.simulation.config import ENV_ID, EnvConfig
-from mla_gym.simulation.dynamics import REWARD
 from mla_gym.simulation.foresight import Witness
 from mla_gym.simulation.simulator import Simulator
 from mla_gym.support.arrays import Floats
@@ -152,8 +151,8 @@ class Player:
                     "plan on a copy.deepcopy of it"
                 )
             starting = np.zeros(width, np.bool_)
-            observations, report, terminated, ended = simulator.step(actions)
-            costs -= report[REWARD]
+            observations, rewards, terminated, ended = env._step_without_restarts(actions)
+            costs -= rewards
             if watch:
                 watch(simulator)
             if ended:

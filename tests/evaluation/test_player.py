@@ -291,3 +291,13 @@ def test_the_store_notices_a_new_file_in_a_folder_that_the_policy_lists(tmp_path
             {"mine": latest}, ["jrp"], [0], 2, horizon=HORIZON, opt=False, store=tmp_path / "work"
         ).results
         assert result.costs.tolist() == alone(policy_class, 2)
+
+
+def test_every_slot_of_a_planners_copy_ends_an_episode():
+    def roll_out(env):
+        twin, ended = reseeded(env), np.zeros(env.num_envs, bool)
+        for _ in range(200):
+            ended |= twin.step(np.ones((env.num_envs, 5)))[2]
+        assert ended.all()
+
+    assert played(looking(roll_out), 2).costs.tolist() == alone(INSTANT, 2)
