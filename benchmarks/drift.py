@@ -171,7 +171,7 @@ def draw(path: Path) -> None:
     below.vlines(when, 0, sizes, color=canvas.RED, linewidth=0.8)
     below.set_ylim(0)
     canvas.style_axes(above, y="Requests per unit of time")
-    canvas.style_axes(below, x="Time", y="Requests in each service")
+    canvas.style_axes(below, x="Time", y="Requests served")
     canvas.add_legend(figure, [true, seen], loc="outside upper center", ncols=2)
     canvas.save_figure(figure, path, overwrite=True)
 
