@@ -105,6 +105,8 @@ def vector_table(rounds: int) -> list[Sequence[str]]:
         "`MLA-v0`, same-step autoreset": gym.make_vec("MLA-v0", SLOTS, autoreset_mode="SameStep"),
         "`MLA-v0`, bursty arrivals": gym.make_vec("MLA-v0", SLOTS, arrivals="bursty"),
         "`MLA-v0`, daily arrivals": gym.make_vec("MLA-v0", SLOTS, arrivals="daily"),
+        "`MLA-v0`, drifting arrivals": gym.make_vec("MLA-v0", SLOTS, arrivals="drifting"),
+        "`MLA-v0`, on `trucks`": gym.make_vec("MLA-v0", SLOTS, instance="trucks"),
         "`MLATimed-v0`": gym.make_vec("MLATimed-v0", SLOTS),
     }
     if find_spec("stable_baselines3"):
