@@ -10,3 +10,4 @@ extras = [
 ]
 floors = (re.match(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", each) for each in project["dependencies"] + extras)
 print("\n".join(sorted({f"{floor[1]}=={floor[2]}" for floor in floors if floor})))
+print("pyparsing<3.3")  # later ones warn about the oldest matplotlib, which fails tests that forbid warnings

@@ -192,7 +192,7 @@ def test_the_users_own_predict_is_not_wrapped_again():
 
     assert costs(Proxy()) == expected
     model.predict = Proxy().predict
-    with pytest.warns(UserWarning, match="predict.. of its own"):
+    with pytest.warns(UserWarning, match="predict.. of your own"):
         assert costs(model) == expected
 
 

@@ -36,7 +36,9 @@ def test_every_form_acts_alike_on_one_compiled_kernel(form):
         vector.reset(seed=0)
         results.append([vector.step(actions) for _ in range(20)])
     np.testing.assert_equal(*results)
-    assert len(dynamics.step.signatures) == len(dynamics.restart.signatures) == 1
+    for kernel in dynamics.step, dynamics.restart:  # capacities and drifting rates have forms of their own
+        forms = [tuple(str(kind) == "none" for kind in signature) for signature in kernel.signatures]
+        assert len(forms) == len(set(forms)) > 0
 
 
 @pytest.mark.parametrize(

@@ -82,6 +82,7 @@ def adapt(policy: Any, env: Any) -> Any:
                 "predict() of your own, which is given raw observations; unless that applies the wrappers, "
                 f"{checks.CURE}"
             )
+            break
     return policy
 
 
