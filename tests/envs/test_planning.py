@@ -37,9 +37,7 @@ def part(trace, chosen):
 RECORD = Windows(sample_trace(JRP, 1, horizon=20), 20, consecutive=True)
 
 
-@pytest.mark.parametrize(
-    "arrivals", [None, "bursty", "daily", "drifting:requests=9", evenly, RECORD], ids=str
-)
+@pytest.mark.parametrize("arrivals", [None, "bursty", "daily", "drifting:requests=9", evenly, RECORD])
 def test_a_reseeded_copy_keeps_the_past_and_plays_the_new_future(arrivals):
     env, now = halfway(arrivals)
     real, futures = env.unwrapped.trace, set()
