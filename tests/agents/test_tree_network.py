@@ -181,6 +181,12 @@ def test_large_batches_have_torchs_own_outputs_and_gradient():
     assert torch.allclose(one, two, atol=1e-5)
 
 
+def test_the_compiled_tanh_is_within_rounding_of_the_true_one():
+    values = torch.cat([torch.linspace(-12, 12, 200_001), torch.tensor([0, 1e-30, 1e30, -np.inf, np.nan])])
+    found = layers(1, 1, 1)[1](values)
+    np.testing.assert_allclose(found, np.tanh(values.double().numpy()), rtol=5e-7, atol=0)
+
+
 def test_changed_observations_and_other_layers_are_refused():
     arguments = {"instance": "default"}
     with pytest.raises(InputError, match="VecNormalize"):
