@@ -7,14 +7,18 @@ import re
 import warnings
 from array import array
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
+from typing import Any
+
+import numpy as np
 
 from mla_gym.errors import InputError
 from mla_gym.files.tables.columns import HEADER_ROWS, Column, Request, Table, is_header, locate, no_header
 
 _SEPARATORS = ",;\t|"
 _HEAD_BYTES = 1 << 18
+_BATCH = 128  # rows; few enough that the garbage collector does not start
 # Between tabs: a cell that begins with a quote, and is not one quoted text on one line.
 _STRAY_QUOTE = re.compile(rb'(?<![^\t\r\n]) *"(?!(?:[^"\t\r\n]|"")*"(?![^\t\r\n]))[^\t\r\n]*')
 
@@ -40,11 +44,10 @@ def _read_rows(
     picks = list(positions.values())
     picked = itemgetter(*picks)  # every table has two columns or more, so this gives a tuple
     width = max(index for index, name in enumerate(header) if name.strip()) + 1
-    reader = csv.reader(
-        islice(_lines(text), header_line, None), delimiter=separator, skipinitialspace=True, strict=True
-    )
-    cells: list[str] = []
-    lines, line = array("q"), header_line + 1
+    cells = _regular_cells(_rows_after(text, header_line, separator), picks, width)
+    read = header_line + len(cells) // len(picks)
+    reader, line = _rows_after(text, read, separator), read + 1
+    lines = array("q", np.arange(header_line + 1, line, dtype=np.int64).tobytes())
     try:
         for row in reader:
             if len(row) != width:
@@ -52,7 +55,7 @@ def _read_rows(
             if row[picks[0]].strip() or "".join(row).strip(" \t\0\x1a\xa0"):
                 lines.append(line)
                 cells += picked(row)
-            if (last := header_line + reader.line_num) > line and _joins_rows(row, width, separator):
+            if (last := read + reader.line_num) > line and _joins_rows(row, width, separator):
                 if may_retry:
                     raise csv.Error
                 message = f"lines {line} to {last} are read as one row, as quotes join them"
@@ -69,6 +72,25 @@ def _read_rows(
         role: Column(header[pick].strip(), cells[offset :: len(picks)], lines, "line", separator)
         for offset, (role, pick) in enumerate(positions.items())
     }
+
+
+def _regular_cells(reader: Any, picks: list[int], width: int) -> list[str]:
+    """The wanted cells of the leading rows that are full and on one line each. In batches this is quicker."""
+    cells: list[str] = []
+    picked, first = itemgetter(*picks), itemgetter(picks[0])
+    with contextlib.suppress(csv.Error):
+        while (
+            set(map(len, rows := list(islice(reader, _BATCH)))) == {width}
+            and reader.line_num == len(cells) // len(picks) + len(rows)
+            and all(map(str.strip, map(first, rows)))
+        ):
+            cells += chain.from_iterable(map(picked, rows))
+    return cells
+
+
+def _rows_after(text: bytes, line: int, separator: str) -> Any:
+    lines = islice(_lines(text), line, None)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
 
 
 def _lines(text: bytes) -> Iterator[str]:
