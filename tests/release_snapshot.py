@@ -22,7 +22,7 @@ from mla_gym.cli import command
 from mla_gym.sweeps import save_sweep, sweep
 
 PACKAGES = ["mla_gym", "mla_baselines", "mla_agents"]
-PACKAGES += [f"mla_gym.{name}" for name in ("envs", "pictures", "structure", "sweeps", "wrappers")]
+PACKAGES += [f"mla_gym.{name}" for name in ("envs", "pictures", "plugin", "structure", "sweeps", "wrappers")]
 POLICIES = ["instant", "plan", "gen", "greedy", "threshold", "generalist"]
 ARRIVALS = ["poisson", "bursty", "bursty:size=1", "daily", "daily:period=3,amplitude=0"]
 
@@ -102,6 +102,13 @@ def close_results():
     for preset in ("default", "edge", "jrp", "path", "light", "heavy", "mixed"):
         for name, result in mla_gym.evaluate([*POLICIES, "ppo"], preset, 3, seed=4, horizon=30).items():
             found[f"{name} on {preset}"] = [result.mean_cost, result.ratio, *result.ratio_ci, result.vs_gen]
+    for preset, arrivals, policies in (
+        ("mixed", "drifting:requests=40", ["gen", "quantity", "adaptive", "tracker", "azar-touitou"]),
+        ("edge", "poisson", ["randomised", "primal-dual", "doubling"]),
+        ("trucks", "poisson", [*POLICIES, "ppo"]),
+    ):
+        for name, result in mla_gym.evaluate(policies, preset, 3, 4, horizon=20, arrivals=arrivals).items():
+            found[f"{name} on {preset}, {arrivals}"] = [result.mean_cost, result.ratio, result.vs_gen]
     for shape in ("recursive", "balanced", "path", "star", "jrp"):
         for load in ("light", "heavy", "mixed"):
             tree = mla_gym.random_instance(9, shape, load, seed=3)

@@ -1,5 +1,6 @@
 """Files that a release wrote still open, and mean what they meant. Never regenerate them."""
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -8,9 +9,10 @@ import pytest
 
 import mla_agents
 from mla_gym import Service, evaluate, load_instance, load_trace, price_schedule
-from mla_gym.sweeps import load_sweep
+from mla_gym.sweeps import load_sweep, run_suite
 
 STORED = Path(__file__).parent / "data/format-1"
+SECOND = STORED.with_name("format-2")
 
 
 def test_an_instance_and_a_trace_open_whole():
@@ -45,3 +47,35 @@ def test_a_checkpoint_resumes_from_what_it_had_learned(tmp_path):
     curve = mla_agents.train(shutil.copytree(STORED / "tree", tmp_path / "run"), resume=True, steps=204_000)
     assert [point.step for point in curve[-2:]] == [200_704, 204_800]
     assert curve[-1].vs_gen < 1 < curve[0].vs_gen
+
+
+def test_an_instance_with_capacities_and_its_solution_open_whole():
+    instance = load_instance(SECOND / "instance.json")
+    assert instance == dataclasses.replace(load_instance(STORED / "instance.json"), capacity=[2, None, 1])
+    solution = json.loads((SECOND / "solution.json").read_text(encoding="utf-8"))
+    schedule = [Service(**service) for service in solution["schedule"]]
+    cost = price_schedule(instance, load_trace(STORED / "trace.json"), schedule)
+    assert cost == solution["cost"] == 9 + 8 + 0.75 + 8
+
+
+@pytest.mark.parametrize(
+    ("results", "agent", "instance"),
+    [("results.json", "tree", SECOND / "instance.json"), ("drifting.json", "tracker", "jrp")],
+)
+def test_agents_for_capacities_and_drift_give_the_stored_results(results, agent, instance):
+    stored = load_sweep(SECOND / results).results[-1]
+    report = evaluate({agent: str(SECOND / agent)}, instance, episodes=5, arrivals=stored.arrivals)
+    assert report[agent].costs == pytest.approx(stored.costs, rel=1e-9)
+    assert report[agent].ratio_ci == pytest.approx(stored.ratio_ci, rel=1e-8)
+
+
+def test_a_trackers_checkpoint_resumes_from_what_it_had_learned(tmp_path):
+    curve = mla_agents.train(shutil.copytree(SECOND / "tracker", tmp_path / "run"), resume=True, steps=41_000)
+    assert curve[-2].step == 40_571 < curve[-1].step
+    assert curve[-1].vs_gen < 1 < curve[0].vs_gen
+
+
+def test_a_stored_score_is_the_one_that_its_track_gives_today():
+    [stored], [today] = load_sweep(SECOND / "suite.json").scores, run_suite(["gen"], "capacity-v1").scores
+    assert (stored.track, stored.version) == ("capacity", 1)
+    assert (stored.score, *stored.score_ci) == pytest.approx((today.score, *today.score_ci), rel=1e-9)
