@@ -7,7 +7,6 @@ Finished work is kept in the store, so an interrupted run resumes.
 
 import argparse
 import functools
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -152,10 +151,10 @@ def main() -> None:
     )
     store = parser.parse_args().store
     tracks = {name: run_suite(POLICIES, name, store=store, progress=True) for name in TRACKS}
-    for reason in {
-        (each.policy, each.message.split(";")[0][:70]) for found in tracks.values() for each in found.failures
-    }:
-        warnings.warn(": ".join(reason), stacklevel=1)
+    for policy in POLICIES:
+        failures = [each for found in tracks.values() for each in found.failures if each.policy == policy]
+        if failures:
+            print(f"{policy} has no result on {len(failures)} cases. The first: {failures[0].message}")
     draw(tracks["classic"])
     page = PAGE.read_text(encoding="utf-8").format(
         scoreboard=markdown(scoreboard(tracks)),
