@@ -35,8 +35,9 @@ lint: $(VENV)/has-dev
 recipes: $(VENV)/has-recipes
 	$(BIN)/pytest -q -rP -m recipes tests/test_docs.py
 
+# The variable hides the theme's notice that its support ends in May 2027. Its successor, Zensical, reads mkdocs.yml too.
 docs: $(VENV)/has-docs
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 optima: $(VENV)/has-train
 	$(BIN)/python tools/solve_tracks.py
