@@ -89,7 +89,8 @@ class Policy(ABC):
             elapsed: (B, 1), the elapsed fraction of the horizon.
 
         Returns:
-            A mark, 0 or 1, for each vertex, in the shape (B, n). In MLATimed-v0, a dict of those marks under
+            A mark, 0 or 1, for each vertex, in the shape (B, n). A mark counts only if all the vertices
+            above it are marked too, which `mark_paths` sees to. In MLATimed-v0, a dict of those marks under
             "serve" and, under "sleep", the longest wait (B, 1) as a fraction of the horizon.
         """
 
@@ -132,6 +133,8 @@ class Policy(ABC):
             starting = parts.elapsed[:, 0] == 0
             self.__start(starting if episode_start is None else starting | np.asarray(episode_start, bool))
         actions = self.act(*parts)
+        if actions is None:
+            raise InputError(f"{type(self).__name__}.act returned None; return a 0 or 1 for each vertex")
         if observed.ndim == 1:
             return _row(actions, 0), state
         if self.__one_dict_per_slot and isinstance(actions, dict):
@@ -139,7 +142,10 @@ class Policy(ABC):
         return actions, state
 
     def __checked(self, observation: ArrayLike) -> Floats:
-        name, size = type(self).__name__, observations.size(self.instance.n)
+        name = type(self).__name__
+        if not hasattr(self, "instance"):
+            raise InputError(f"{name}.__init__ must take the environment and call super().__init__(env)")
+        size = observations.size(self.instance.n)
         try:
             observed = np.asarray(observation, dtype=np.float64)
         except (TypeError, ValueError):

@@ -44,10 +44,11 @@ _POLICY_HELP = f"{', '.join(sorted(plugins('policies')))}, a folder that train w
 @click.option("--policy", "policies", multiple=True, default=_BASELINES, metavar="NAME", help=_POLICY_HELP)
 @click.option(
     "--suite",
+    "--track",
     "tracks",
     multiple=True,
     metavar="TRACK",
-    help=f"Score the policies on a fixed track: {', '.join(TRACKS)}.",
+    help=f"Score the policies on a fixed track: {', '.join(TRACKS)}. Repeat it for several.",
 )
 @click.option("--seed", "seeds", multiple=True, type=int, default=[0], help="Fixes the requests.")
 @click.option("--episodes", default=200, help="For each instance and seed.")

@@ -104,7 +104,14 @@ class Player:
     def _build_in(self, env_id: str, width: int) -> tuple[Any, Any]:
         config = dataclasses.replace(self._config, env_id=env_id, reviews=True)
         env = gym.make_vec(env_id, width, **config.arguments())
-        made = self._factory(env)
+        try:
+            made = self._factory(env)
+        except TypeError as error:
+            if error.__traceback__ and error.__traceback__.tb_next:  # it arose inside the factory
+                raise
+            raise InputError(
+                f"{error}; a policy's class or factory is called with one argument, the environment"
+            ) from error
         if self._first is None and not (self._replays or getattr(config.arrivals, "consecutive", False)):
             warn_if_trained_on(made, config, self._seed)
         policy = adapt(made, env)

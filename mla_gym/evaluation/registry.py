@@ -50,7 +50,7 @@ def locate_policy(name: str) -> str | Path:
     if not all(word.isidentifier() for word in (*module.split("."), *attribute.split("."))):
         raise InputError(
             f"unknown policy {name!r}; {choices(name, known)}, or give a folder that train wrote, "
-            "or module:factory"
+            "or module:factory, such as mine:MyPolicy for the class MyPolicy in mine.py"
         )
     return name
 
@@ -68,9 +68,10 @@ def load_policy(place: str | Path, home: Path | None = None) -> PolicyFactory:
     except MLAError:
         raise
     except (ImportError, AttributeError) as error:
-        raise InputError(
-            f"cannot load the policy {place!r}: {error}; check the name, and run from the module's folder"
-        ) from error
+        cure = "check the name"
+        if isinstance(error, ImportError):
+            cure += ", and run from the module's folder"
+        raise InputError(f"cannot load the policy {place!r}: {error}; {cure}") from error
     except (Exception, SystemExit) as error:
         raise InputError(
             f"cannot load the policy {place!r}: importing {module} raised {describe(error)}; fix the module"

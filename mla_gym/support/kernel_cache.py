@@ -16,7 +16,7 @@ import numba
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.serialize import dumps
 
-COMPILING = "compiling for this machine, which takes some seconds and happens once; later runs start at once"
+COMPILING = "compiling for this machine, which takes some seconds and happens once for each part that you use"
 _NO_FOLDER = (
     "compiling for this machine, which takes some seconds; no cache folder is writable, "
     "so set NUMBA_CACHE_DIR to one that is, and this happens once"

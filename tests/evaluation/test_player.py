@@ -11,7 +11,7 @@ import pytest
 import torch
 
 from mla_baselines import INSTANT, PLAN
-from mla_gym import InputError, Policy, TrainedAgent
+from mla_gym import InputError, Policy, TrainedAgent, evaluate
 from mla_gym.evaluation import episodes as episodes_module
 from mla_gym.evaluation.episodes import play
 from mla_gym.sweeps import sweep
@@ -301,3 +301,39 @@ def test_every_slot_of_a_planners_copy_ends_an_episode():
         assert ended.all()
 
     assert played(looking(roll_out), 2).costs.tolist() == alone(INSTANT, 2)
+
+
+class WithoutEnv(Policy):
+    def __init__(self):
+        pass
+
+    def act(self, delay, count, elapsed):
+        return count > 0
+
+
+class WithoutSuper(WithoutEnv):
+    def __init__(self, patience=2):
+        self.patience = patience
+
+
+class WithoutReturn(Policy):
+    def act(self, delay, count, elapsed):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("policy", "cure"),
+    [
+        (WithoutEnv, "called with one argument, the environment"),
+        (WithoutSuper, r"call super\(\).__init__\(env\)"),
+        (WithoutReturn, "act returned None"),
+    ],
+)
+def test_a_beginners_mistake_gets_its_cure(policy, cure):
+    with pytest.raises(InputError, match=cure):
+        evaluate({"mine": policy}, "jrp", episodes=2)
+
+
+def test_a_type_error_inside_a_factory_stays_the_users_own():
+    with pytest.raises(TypeError, match="has no len"):
+        evaluate({"mine": lambda env: len(3)}, "jrp", episodes=2)
