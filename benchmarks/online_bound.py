@@ -16,7 +16,7 @@ from mla_gym.bounds.forest import contract
 from mla_gym.evaluation.registry import find_policy
 from mla_gym.plugin import EnvConfig, Episodes, policy_costs
 
-BEST_POLICY = {"mixed": "ppo", "tree64": "ppo", "tree256": "generalist"}
+BEST_POLICY = {"mixed": "ppo", "tree64": "ppo", "tree256": "tracker"}
 EPISODES, REQUESTS = 32, 10_000
 SHAPES = "recursive", "balanced", "path", "jrp"
 
