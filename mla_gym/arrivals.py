@@ -166,6 +166,15 @@ class Sampled(Arrivals):
     Attributes:
         recorded: Whether its episodes are fixed in advance. A planner's copy of the environment then draws
             its future as a Poisson process, since the process itself would give away the real one.
+
+    Examples:
+        >>> from mla_gym import Trace, sample_trace
+        >>> from mla_gym.plugin import Sampled
+        >>> class Midway(Sampled):
+        ...     def sample(self, rng, horizon, episode):
+        ...         return Trace([horizon / 2], [0])
+        >>> sample_trace("edge", horizon=10, seed=0, arrivals=Midway()).times.tolist()
+        [5.0]
     """
 
     recorded = False

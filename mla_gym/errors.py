@@ -41,7 +41,18 @@ class WrongEnvironmentError(InputError):
 
 
 class EpisodeOverError(MLAError, ResetNeeded, RuntimeError):
-    """`step` was called while no episode is running."""
+    """`step` was called while no episode is running.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from mla_gym.plugin import EpisodeOverError
+        >>> env = gym.make("MLA-v0").unwrapped
+        >>> try:
+        ...     env.step(env.action_space.sample())
+        ... except EpisodeOverError:
+        ...     print("reset first")
+        reset first
+    """
 
 
 class MissingExtraError(MLAError, ImportError):
@@ -62,7 +73,13 @@ class InexactWarning(UserWarning):
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say which extra provides it."""
+    """Import an optional dependency, or say which extra provides it.
+
+    Examples:
+        >>> from mla_gym.plugin import import_extra
+        >>> import_extra("torch", extra="train").__name__
+        'torch'
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -73,7 +90,13 @@ def import_extra(module: str, extra: str) -> ModuleType:
 
 
 def choices(wrong: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the nearest known one, then all of them."""
+    """The end of a message about an unknown name: the nearest known one, then all of them.
+
+    Examples:
+        >>> from mla_gym.plugin import choices
+        >>> print(choices("gredy", ["gen", "greedy"]))
+        did you mean 'greedy'? choose from gen, greedy
+    """
     names = list(known)
     near = difflib.get_close_matches(str(wrong).lower(), names, n=1)
     return (f"did you mean {near[0]!r}? " if near else "") + "choose from " + ", ".join(names)

@@ -286,7 +286,14 @@ def field_values(instance: Instance, least: Role = Role.LABEL) -> dict[str, Any]
 
 
 def same_problem(one: Instance, other: Instance, *, ignoring: str = "") -> bool:
-    """Whether two instances agree in every field that affects costs, apart from the one named."""
+    """Whether two instances agree in every field that affects costs, apart from the one named.
+
+    Examples:
+        >>> from mla_gym import load_instance
+        >>> from mla_gym.plugin import same_problem
+        >>> same_problem(load_instance("light"), load_instance("heavy"))
+        False
+    """
     keys = (key for key, about in FIELDS.items() if about["role"] is Role.PROBLEM and key != ignoring)
     return all(as_bytes(getattr(one, key)) == as_bytes(getattr(other, key)) for key in keys)
 
@@ -304,7 +311,13 @@ def as_bytes(value: object) -> bytes:
 
 
 def check_horizon(horizon: object) -> float:
-    """A horizon as a positive float within the limits."""
+    """A horizon as a positive float within the limits.
+
+    Examples:
+        >>> from mla_gym.plugin import check_horizon
+        >>> check_horizon(100)
+        100.0
+    """
     return number(horizon, "horizon", limits.MIN_MAGNITUDE, limits.MAX_HORIZON)
 
 

@@ -12,7 +12,15 @@ _BASIC_FIELDS = ("parent", "weight", "rate")
 
 
 class Shape(NamedTuple):
-    """A class of trees: its name in a message, such as "paths", and a test of an instance."""
+    """A class of trees: its name in a message, such as "paths", and a test of an instance.
+
+    Examples:
+        >>> from mla_gym import load_instance
+        >>> from mla_gym.plugin import Shape
+        >>> small = Shape("trees of up to 10 vertices", lambda instance: instance.n <= 10)
+        >>> small.holds(load_instance("tree64"))
+        False
+    """
 
     name: str
     holds: Callable[[Instance], bool]

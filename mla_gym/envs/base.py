@@ -28,7 +28,15 @@ def action_space(config: EnvConfig) -> spaces.Space[Any]:
 
 
 class SimulatorMixin:
-    """An environment class in front of a `Simulator`."""
+    """An environment class in front of a `Simulator`.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from mla_gym.plugin import SimulatorMixin
+        >>> env = gym.make("MLA-v0", horizon=50).unwrapped
+        >>> isinstance(env, SimulatorMixin), env.horizon
+        (True, 50.0)
+    """
 
     simulator: Simulator
     render_mode: str | None

@@ -20,6 +20,10 @@ def refuse_recurrent_ppo() -> None:
     """Raise if the call comes from a RecurrentPPO that will crash in its first update.
 
     sb3-contrib keeps `MultiBinary` actions as integers, which torch's Bernoulli distribution does not take.
+
+    Examples:
+        >>> from mla_gym.plugin import refuse_recurrent_ppo
+        >>> refuse_recurrent_ppo()  # any other caller passes
     """
     model = _caller("sb3_contrib", "RecurrentPPO")
     if model is None or not isinstance(model.action_space, spaces.MultiBinary):

@@ -17,7 +17,15 @@ _UNWRAP = "build it and run it on the environment without that wrapper"
 
 
 def layers(env: Any) -> list[Any]:
-    """The wrappers around `env`, outermost first, and then the environment itself."""
+    """The wrappers around `env`, outermost first, and then the environment itself.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from mla_gym.plugin import layers
+        >>> env = gym.make("MLA-v0")
+        >>> layers(env)[-1] is env.unwrapped
+        True
+    """
     found = [env]
     while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper) or "venv" in getattr(env, "__dict__", ()):
         env = env.venv if "venv" in vars(env) else env.env  # `venv` is SB3's name
@@ -26,7 +34,14 @@ def layers(env: Any) -> list[Any]:
 
 
 def config_of(env: Any) -> EnvConfig:
-    """The config of a single, Gymnasium vector or SB3 environment, through any wrappers."""
+    """The config of a single, Gymnasium vector or SB3 environment, through any wrappers.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from mla_gym.plugin import config_of
+        >>> config_of(gym.make_vec("MLA-v0", 4, horizon=50)).horizon
+        50.0
+    """
     base = layers(env)[-1]
     if isinstance(base, SimulatorMixin):
         return base.env_config
@@ -42,7 +57,14 @@ def config_of(env: Any) -> EnvConfig:
 
 
 def simulator_of(env: Any, wrapper: str, cure: str) -> Simulator:
-    """The simulator that runs every slot of `env`. Slots that are separate environments have none."""
+    """The simulator that runs every slot of `env`. Slots that are separate environments have none.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from mla_gym.plugin import simulator_of
+        >>> simulator_of(gym.make_vec("MLA-v0", 4), wrapper="MyWrapper", cure="use gym.make_vec").width
+        4
+    """
     base = layers(env)[-1]
     if not isinstance(base, SimulatorMixin):
         config_of(env)

@@ -26,7 +26,14 @@ _MAX_CELLS = 1 << 16
 
 @dataclass(frozen=True)
 class Episodes:
-    """Episode i is the i-th after `reset(seed=seed)`, or `replays[i]` where those are given."""
+    """Episode i is the i-th after `reset(seed=seed)`, or `replays[i]` where those are given.
+
+    Examples:
+        >>> from mla_gym.plugin import EnvConfig, Episodes
+        >>> episodes = Episodes(EnvConfig.of("default"), seed=0, numbers=range(5))
+        >>> [batch.numbers for batch in episodes.batches(3)]
+        [range(0, 3), range(3, 5)]
+    """
 
     config: EnvConfig
     seed: int
@@ -76,7 +83,15 @@ def play(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -
 
 
 def policy_costs(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -> Floats:
-    """The cost of each episode under the factory's policy."""
+    """The cost of each episode under the factory's policy.
+
+    Examples:
+        >>> from mla_baselines import Threshold
+        >>> from mla_gym.plugin import EnvConfig, Episodes, policy_costs
+        >>> config = EnvConfig.of("default", horizon=50)
+        >>> policy_costs(Threshold, Episodes(config, seed=0, numbers=range(3))).shape
+        (3,)
+    """
     return play(factory, episodes, tick).costs
 
 

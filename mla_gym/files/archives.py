@@ -24,12 +24,30 @@ def as_archive(arrays: Mapping[str, np.ndarray]) -> bytes:
 
 
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
-    """Write or replace an `.npz` file."""
+    """Write or replace an `.npz` file.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import numpy as np
+        >>> from mla_gym.plugin import read_arrays, write_arrays
+        >>> write_arrays(Path("weights.npz"), {"bias": np.ones(2)})
+        >>> list(read_arrays(Path("weights.npz")))
+        ['bias']
+    """
     write_atomically(path, as_archive(arrays), overwrite=True)
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    """The arrays of an `.npz` file, which must be finite numbers."""
+    """The arrays of an `.npz` file, which must be finite numbers.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import numpy as np
+        >>> from mla_gym.plugin import read_arrays
+        >>> np.savez("weights.npz", bias=np.ones(2))
+        >>> read_arrays(Path("weights.npz"))
+        {'bias': array([1., 1.])}
+    """
     content, cure = io.BytesIO(read_bytes(path)), "restore the file that train wrote"
     with naming(path):
         try:

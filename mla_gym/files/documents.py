@@ -25,7 +25,15 @@ _NOT_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
 
 @contextmanager
 def naming(path: PathLike) -> Iterator[None]:
-    """Put the file's name in front of any InputError raised within."""
+    """Put the file's name in front of any InputError raised within.
+
+    Examples:
+        >>> from mla_gym.plugin import naming, number
+        >>> with naming("agent.json"):
+        ...     number("fast", "speed")
+        Traceback (most recent call last):
+        mla_gym.errors.InputError: agent.json: speed is 'fast'; give a number ...
+    """
     try:
         yield
     except InputError as error:
@@ -89,13 +97,26 @@ def plain_name(path: PathLike) -> Path:
 
 
 def read_json(path: PathLike) -> Any:
-    """The value in a JSON file, in any encoding that `to_utf8` knows."""
+    """The value in a JSON file, in any encoding that `to_utf8` knows.
+
+    Examples:
+        >>> from mla_gym.plugin import read_json, write_json
+        >>> write_json("agent.json", {"format": 1})
+        >>> read_json("agent.json")
+        {'format': 1}
+    """
     with naming(path):
         return parse_json(to_utf8(read_unpacked(path), path), object_pairs_hook=_without_repeats)
 
 
 def parse_json(text: bytes, **hooks: Any) -> Any:
-    """The value in UTF-8 JSON. `hooks` go to `json.loads`."""
+    """The value in UTF-8 JSON. `hooks` go to `json.loads`.
+
+    Examples:
+        >>> from mla_gym.plugin import parse_json
+        >>> parse_json(b'{"format": 1}')
+        {'format': 1}
+    """
     check_nesting(text)
     try:
         return json.loads(text.decode(), **hooks)
@@ -116,7 +137,18 @@ def check_nesting(text: bytes) -> None:
 
 
 def write_json(path: PathLike, document: Mapping[str, Any], *, overwrite: bool = False) -> None:
-    """Write a document with one key to a line."""
+    """Write a document with one key to a line.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from mla_gym.plugin import write_json
+        >>> write_json("agent.json", {"format": 1, "layers": [8, 8]})
+        >>> print(Path("agent.json").read_text())
+        {
+          "format": 1,
+          "layers": [8, 8]
+        }
+    """
     lines = (
         f"  {json.dumps(key)}: {json.dumps(value, ensure_ascii=False, allow_nan=False)}"
         for key, value in document.items()
@@ -125,7 +157,14 @@ def write_json(path: PathLike, document: Mapping[str, Any], *, overwrite: bool =
 
 
 def check_document(document: Any, kind: str, version: int, required: tuple[str, ...]) -> None:
-    """Check that `document` is a `kind` of a format from 1 to `version`, with the `required` keys."""
+    """Check that `document` is a `kind` of a format from 1 to `version`, with the `required` keys.
+
+    Examples:
+        >>> from mla_gym.plugin import check_document
+        >>> check_document({"format": 1}, "an agent", 1, required=("weights",))
+        Traceback (most recent call last):
+        mla_gym.errors.InputError: the key 'weights' is missing; an agent needs weights
+    """
     keys = ", ".join(required)
     if not isinstance(document, Mapping):
         raise InputError(f"this is a {type(document).__name__}, not {kind}; give an object with {keys}")

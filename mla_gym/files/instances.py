@@ -52,7 +52,13 @@ def load_instance(source: InstanceLike) -> Instance:
 
 
 def load_tree(source: InstanceLike, rates: bool | None = False) -> Instance:
-    """`load_instance`, where `rates` says how to treat a table's rate column, as for `read_tree`."""
+    """`load_instance`, where `rates` says how to treat a table's rate column, as for `read_tree`.
+
+    Examples:
+        >>> from mla_gym.plugin import load_tree
+        >>> load_tree("edge").n
+        1
+    """
     if isinstance(source, Instance):
         return source
     if hasattr(source, "columns") or (isinstance(source, Mapping) and _names_parents(source)):
@@ -112,7 +118,14 @@ def save_instance(instance: Instance, path: PathLike, *, overwrite: bool = False
 
 
 def instance_document(instance: Instance) -> dict[str, Any]:
-    """The instance in the file's form, in the earliest format that can hold it."""
+    """The instance in the file's form, in the earliest format that can hold it.
+
+    Examples:
+        >>> from mla_gym import load_instance
+        >>> from mla_gym.plugin import instance_document
+        >>> [instance_document(load_instance(name))["format"] for name in ("default", "trucks")]
+        [1, 2]
+    """
     values = field_values(instance)
     document: dict[str, Any] = {"format": max(FIELDS[key]["format"] for key in values)}
     for key in sorted(values, key=lambda key: (FIELDS[key]["role"], is_per_vertex(values[key]))):

@@ -19,7 +19,13 @@ _METHODS = (unlimited, capacity)
 
 @dataclass(frozen=True)
 class Effort:
-    """When the oracle may stop: `solve`'s `gap` and `time_limit`, checked."""
+    """When the oracle may stop: `solve`'s `gap` and `time_limit`, checked.
+
+    Examples:
+        >>> from mla_gym.plugin import Effort
+        >>> Effort(gap=0.01)  # stop at 1%, however long it takes
+        Effort(gap=0.01, time_limit=None)
+    """
 
     gap: float = 0.0
     time_limit: float | None = None

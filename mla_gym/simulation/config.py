@@ -26,6 +26,12 @@ class EnvConfig:
         arrivals: How requests are spread over time.
         reviews: Whether the agent is also asked at PLAN's and GEN's times.
         env_id: "MLA-v0" or "MLATimed-v0".
+
+    Examples:
+        >>> from mla_gym.plugin import EnvConfig
+        >>> config = EnvConfig.of("default", horizon=50)
+        >>> config.horizon, config.env_id
+        (50.0, 'MLA-v0')
     """
 
     instance: Instance

@@ -30,7 +30,13 @@ _STEPS = {form: without_dispatch(dynamics.step) for form in itertools.product((F
 
 
 class Start(NamedTuple):
-    """How one slot begins its next episode."""
+    """How one slot begins its next episode.
+
+    Examples:
+        >>> from mla_gym.plugin import Start
+        >>> Start.of(0, seed=7, options={"episode": 3})
+        Start(slot=0, seed=7, episode=3, trace=None)
+    """
 
     slot: int
     seed: int | None = None
@@ -68,6 +74,13 @@ class Simulator:
         used_seeds: Every seed with which a slot was reset.
         moves: How many times the batch was stepped, reset or reseeded.
         witness: Told when the future of a running episode is read, here or by stepping a copy.
+
+    Examples:
+        >>> from mla_gym.plugin import EnvConfig, Simulator, Start
+        >>> simulator = Simulator(EnvConfig.of("default"), width=2)
+        >>> _ = simulator.reset([Start(slot=0, seed=7), Start(slot=1, seed=8)])
+        >>> simulator.started.tolist()
+        [True, True]
     """
 
     def __init__(self, config: EnvConfig, width: int | None = None) -> None:

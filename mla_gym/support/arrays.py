@@ -21,7 +21,14 @@ _Array = TypeVar("_Array", bound=np.ndarray)
 
 
 def frozen(array: _Array) -> _Array:
-    """The same array, read-only."""
+    """The same array, read-only.
+
+    Examples:
+        >>> import numpy as np
+        >>> from mla_gym.plugin import frozen
+        >>> frozen(np.zeros(3)).flags.writeable
+        False
+    """
     array.flags.writeable = False
     return array
 
@@ -57,14 +64,27 @@ def require(valid: Bools, values: NDArray[Any], name: str, cure: str) -> None:
 
 
 def number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
-    """`value` as a float from `low` to `high`."""
+    """`value` as a float from `low` to `high`.
+
+    Examples:
+        >>> from mla_gym.plugin import number
+        >>> number(1, "gap", low=0, high=1)
+        1.0
+    """
     if not (_is_number(value) and low <= value <= high):
         raise InputError(f"{name} is {reprlib.repr(value)}; give a number {_span(low, high, 'g')}")
     return float(value)
 
 
 def whole_number(value: Any, name: str, low: int = 0, high: float = math.inf) -> int:
-    """`value` as an int from `low` to `high`."""
+    """`value` as an int from `low` to `high`.
+
+    Examples:
+        >>> from mla_gym.plugin import whole_number
+        >>> whole_number(0, "episodes", low=1)
+        Traceback (most recent call last):
+        mla_gym.errors.InputError: episodes is 0; give a whole number ...
+    """
     if isinstance(value, bool) or not (isinstance(value, numbers.Integral) and low <= int(value) <= high):
         raise InputError(f"{name} is {reprlib.repr(value)}; give a whole number {_span(low, high, ',')}")
     return int(value)

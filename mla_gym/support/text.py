@@ -19,7 +19,13 @@ def one_line(text: str) -> str:
 
 
 def command_line(words: Iterable[str]) -> str:
-    """A command as a user can paste it: quoted for cmd and PowerShell on Windows, else for a POSIX shell."""
+    """A command as a user can paste it: quoted for cmd and PowerShell on Windows, else for a POSIX shell.
+
+    Examples:
+        >>> from mla_gym.plugin import command_line
+        >>> command_line(["mla-gym", "inspect", "mixed"])
+        'mla-gym inspect mixed'
+    """
     return " ".join(map(_quote_for_windows if sys.platform == "win32" else shlex.quote, words))
 
 

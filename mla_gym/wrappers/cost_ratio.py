@@ -26,7 +26,18 @@ _BLANKS = {
 
 
 def episode_figures(simulator: Simulator, slot: int, gap: float, time_limit: float | None) -> dict[str, Any]:
-    """`CostRatio`'s keys for the episode that a slot has just finished."""
+    """`CostRatio`'s keys for the episode that a slot has just finished.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from mla_gym.plugin import episode_figures
+        >>> env = gym.make("MLA-v0", horizon=5)
+        >>> _ = env.reset(seed=0)
+        >>> while not env.step(env.action_space.sample())[2]:
+        ...     pass
+        >>> episode_figures(env.unwrapped.simulator, slot=0, gap=0.0, time_limit=None)["opt_exact"]
+        True
+    """
     cost, trace = simulator.finished(slot)
     optimum = solve(simulator.config.instance, trace, gap, time_limit)
     return {
