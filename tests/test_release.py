@@ -4,6 +4,7 @@ import json
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 from stable_baselines3 import PPO
 
@@ -64,6 +65,7 @@ def test_pickles_open(folder):
     assert solution.schedule == new_solution.schedule
 
 
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 1 cannot open these archives of NumPy 2")
 def test_an_sb3_archive_opens_and_plays_as_it_did(folder, released):
     model = PPO.load(folder / "tree-policy.zip")
     result = evaluate({"model": lambda env: model}, "jrp", 2)["model"]
