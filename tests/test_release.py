@@ -65,7 +65,12 @@ def test_pickles_open(folder):
     assert solution.schedule == new_solution.schedule
 
 
-@pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 1 cannot open these archives of NumPy 2")
+@pytest.mark.xfail(
+    np.__version__.startswith("1."),
+    reason="NumPy 1 cannot open these archives of NumPy 2",
+    raises=ModuleNotFoundError,
+    strict=True,
+)
 def test_an_sb3_archive_opens_and_plays_as_it_did(folder, released):
     model = PPO.load(folder / "tree-policy.zip")
     result = evaluate({"model": lambda env: model}, "jrp", 2)["model"]

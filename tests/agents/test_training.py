@@ -108,6 +108,8 @@ def test_training_on_random_trees_lowers_the_cost_on_a_larger_tree(tmp_path, mon
     episodes = episodes_of("mixed", 16, 0)
     trained = policy_costs(lambda env: mla_agents.load(tmp_path, env), episodes).sum()
     assert trained < 0.8 * policy_costs(INSTANT, episodes).sum()  # which is the untrained network
+    agent = mla_agents.load(tmp_path, gym.make("MLA-v0", instance="mixed"))
+    assert agent.predict(np.append(np.full(2 * agent.instance.n, 100.0), 0.5))[0].all()
 
 
 def test_the_trainers_slots_are_those_of_the_random_tree_environment():

@@ -66,7 +66,7 @@ def test_work_running_out_warns_and_repeats(hard, monkeypatch):
     [(chains, "MAX_CELLS", 60), (chains, "MAX_VALUES", 150), (unlimited, "_MAX_SERVED_CELLS", 30)],
 )
 def test_memory_running_out(monkeypatch, module, limit, size):
-    cases = [random_case(seed, vertices=10, requests=60) for seed in range(40)]
+    cases = [random_case(seed, vertices=10, requests=60) for seed in range(80)]
     optima = [solve(*case).cost for case in cases]
     monkeypatch.setattr(module, limit, size)
     solutions = [unlimited.bracket(*case, 0, Budget(5e6, math.inf)) for case in cases]
@@ -78,7 +78,9 @@ def test_memory_running_out(monkeypatch, module, limit, size):
 def test_a_search_without_room_for_its_trails(hard, monkeypatch):
     monkeypatch.setattr(search, "_MAX_TRAIL_BYTES", 0)
     monkeypatch.setattr(rounds, "_ROUNDS", [rounds._Round(2, 20, 10, (4,), 1)])
-    solution = unlimited.bracket(*hard[:2], 0, Budget(1e6, math.inf))
+    monkeypatch.setattr(budget, "WORK", 1e6)
+    with pytest.warns(InexactWarning):
+        solution = solve(*hard[:2])
     assert_honest(solution, *hard)
     assert not solution.exact
 
