@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mla_gym.errors import InputError
-from mla_gym.evaluation.replay import DEFAULT_SHARE, Note, prepare_replay
+from mla_gym.evaluation.replay import DEFAULT_SHARE, Note, check_share, prepare_replay
 from mla_gym.files.instances import InstanceLike, load_tree
 from mla_gym.fitting.log import Log
 from mla_gym.fitting.log_reader import as_log
 from mla_gym.fitting.windows import Windows
 from mla_gym.instance import Instance, check_horizon
 from mla_gym.simulation.config import DEFAULT_REQUESTS
-from mla_gym.support.arrays import number
 from mla_gym.trace import Trace
 
 _MAX_WINDOWS = 10
@@ -76,7 +75,7 @@ def log_task(
     note: Note,
 ) -> LogTask:
     """`split_log` for a log or a trace. The arguments are those of `prepare_replay`."""
-    share = number(DEFAULT_SHARE if fit_share is None else fit_share, "--fit-share", 0, 1)
+    share = check_share(fit_share)
     if not share:
         raise InputError("--fit-share is 0, which leaves no earlier part; give a share between 0 and 1")
     fitted, later = prepare_replay(instance, requests, source, None, share, note)

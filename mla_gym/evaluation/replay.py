@@ -82,7 +82,7 @@ def prepare_replay(
         if not fit_share:
             return _cut(instance, requests, length if horizon is None else horizon, note)
         requests = _trace_as_log(requests, instance, length, source)
-    share = number(DEFAULT_SHARE if fit_share is None else fit_share, "--fit-share", 0, 1)
+    share = check_share(fit_share)
     earlier, later = requests.split(share)
     if later.duration <= 0 or not later.requests:
         raise InputError(
@@ -102,6 +102,11 @@ def prepare_replay(
         _warn_of_other_rates(float(instance.rate.sum()) * later.duration, later)
     note(poisson_verdict(requests))
     return _cut(instance, later.trace(instance), later.duration if horizon is None else horizon, note)
+
+
+def check_share(fit_share: float | None) -> float:
+    """The share of a log on which rates are fitted, from 0 to 1. None gives the default."""
+    return number(DEFAULT_SHARE if fit_share is None else fit_share, "--fit-share", 0, 1)
 
 
 def _warn_of_other_rates(expected: float, log: Log) -> None:
