@@ -5,20 +5,22 @@ import gc
 import importlib
 import os
 import re
+import subprocess
 import sys
 import threading
 from pathlib import Path
 from types import SimpleNamespace
 
+import numba
 import pytest
-from numba.core.caching import CacheImpl, IndexDataCacheFile
+from numba.core.caching import Cache, CacheImpl, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
 from numba.core.errors import TypingError
 
 import mla_baselines
 import mla_gym
 from mla_gym.oracle.budget import Budget
-from mla_gym.support import compiled, kernel_cache
+from mla_gym.support import compiled, kernel_cache, numba_internals
 
 
 def kernels():
@@ -128,6 +130,47 @@ def test_without_a_cache_folder_the_notice_names_the_cure(start, monkeypatch, ca
     monkeypatch.setattr(CacheImpl, "_locator_classes", [])
     assert start()(1) == 2
     assert "set NUMBA_CACHE_DIR" in capsys.readouterr().err
+
+
+def test_numba_has_the_private_names_of_its_cache(start):
+    """`_cache`, `_impl`, `_cache_file` and `serialize.dumps`: without any one of them a guard is left out."""
+    add = start()
+    assert isinstance(add._cache, kernel_cache.TolerantCache)
+    assert isinstance(add._cache._cache_file, kernel_cache.CheckedFiles)
+    assert add.compile((numba.int64,))(1) == 2
+
+
+@pytest.mark.parametrize("name", ["NO_REFERENCE_COUNTS", "NO_CALLS_FROM_C", "NO_CALLS_FROM_PYTHON"])
+def test_numba_has_each_undocumented_option(name):
+    option = getattr(numba_internals, name)
+    assert numba_internals.known_options(option | {"renamed": True}) == option
+
+
+@pytest.mark.parametrize("name", ["_cache_file", "_impl"])
+def test_after_a_renaming_in_numba_its_plain_cache_is_used(start, monkeypatch, name):
+    def only_for_numba(cache):
+        if not sys._getframe(1).f_globals["__name__"].startswith("numba."):
+            raise AttributeError(name)
+        return cache.renamed
+
+    renamed = property(only_for_numba, lambda cache, value: setattr(cache, "renamed", value))
+    assert start()(1) == 2  # leaves an entry with a checksum, which the plain cache cannot read
+    monkeypatch.setattr(Cache, name, renamed, raising=False)
+    for hits in (0, 1):
+        add = start()
+        assert (add(1), len(add.stats.cache_hits)) == (2, hits)
+
+
+def test_the_package_imports_and_runs_without_numbas_private_names():
+    program = """
+from numba.core import caching, cpu
+del cpu.CPUTargetOptions.__base__._nrt
+caching.Cache._cache_file = property(fset=lambda cache, files: None)
+import mla_gym
+print(mla_gym.sample_trace("jrp", 0, horizon=3).times.tolist())
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=300)
+    assert run.stdout.strip() == str(mla_gym.sample_trace("jrp", 0, horizon=3).times.tolist()), run.stderr
 
 
 def test_without_standard_error_nothing_is_said(start, monkeypatch, capsys):

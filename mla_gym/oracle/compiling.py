@@ -5,23 +5,14 @@ the oracle's kernels take a few arrays of records, leave all allocation to Pytho
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-
-from mla_gym.support.compiled import kernel
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 Record = Any  # one entry of an array of `record`s
 # Conversions for use in kernels. An unsigned index is quicker, because numba need not test its sign.
 signed: Callable[[Any], Any] = np.int64
 unsigned: Callable[[Any], Any] = np.uint64
-
-
-def kernel_in_place(function: _Function) -> _Function:
-    """A kernel that neither makes nor returns an array, and so needs no reference counting."""
-    return kernel(function, _nrt=False)
 
 
 def record(**fields: Any) -> np.dtype:

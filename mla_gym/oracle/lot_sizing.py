@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place
 from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Floats, Ints
+from mla_gym.support.compiled import kernel_in_place
 
 
 def batch_everything(problem: Subproblem, weight: float) -> Ints:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_gym.instance import Instance
-from mla_gym.oracle.compiling import kernel_in_place
 from mla_gym.structure import saturation
 from mla_gym.support.arrays import Floats, Ints
+from mla_gym.support.compiled import kernel_in_place
 from mla_gym.trace import Trace
 
 # A shorter stretch of time is not worth a subproblem of its own, which costs some calls from Python.

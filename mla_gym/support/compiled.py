@@ -14,7 +14,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from mla_gym.support.kernel_cache import cache_for
+from mla_gym.support.numba_internals import (
+    NO_CALLS_FROM_C,
+    NO_CALLS_FROM_PYTHON,
+    NO_REFERENCE_COUNTS,
+    cached_njit,
+    known_options,
+)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -36,12 +42,16 @@ def kernel(function: _Function, **options: Any) -> _Function:
         >>> triangle(4)
         10
     """
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(**options)(function)
+    options |= {"nogil": True, "error_model": "numpy", **known_options(NO_CALLS_FROM_C)}
+    dispatcher = cached_njit(function, options)
     if hasattr(dispatcher, "compile"):  # not so if NUMBA_DISABLE_JIT is set
-        dispatcher._cache = cache_for(function)
         dispatcher.compile = _CLOCK.stopped()(dispatcher.compile)
     return cast(_Function, dispatcher)
+
+
+def kernel_in_place(function: _Function) -> _Function:
+    """A kernel that neither makes nor returns an array, and so needs no reference counting."""
+    return kernel(function, **known_options(NO_REFERENCE_COUNTS))
 
 
 def inner(function: _Function) -> _Function:
@@ -58,8 +68,8 @@ def inner(function: _Function) -> _Function:
         >>> kernel(lambda side: 6 * square(side))(2)
         24
     """
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(_Function, numba.njit(error_model="numpy", **options)(function))
+    options = known_options(NO_CALLS_FROM_PYTHON | NO_CALLS_FROM_C | NO_REFERENCE_COUNTS)
+    return cast(_Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))
 
 
 def without_dispatch(function: _Function) -> _Function:

@@ -12,10 +12,6 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-import numba
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.serialize import dumps
-
 COMPILING = "compiling for this machine, which takes some seconds and happens once for each part that you use"
 _NO_FOLDER = (
     "compiling for this machine, which takes some seconds; no cache folder is writable, "
@@ -27,14 +23,6 @@ _NOT_SAVED = (
 )
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
-    """The object that loads and saves a function's machine code, and says when there is none to load."""
-    try:
-        return _DiskCache(function)
-    except (RuntimeError, OSError):  # numba found no folder that it can write to
-        return _NoCache()
-
-
 @functools.cache
 def say_once(message: str) -> None:
     """Write a line to standard error, unless this process has written it already or cannot."""
@@ -43,33 +31,33 @@ def say_once(message: str) -> None:
         sys.stderr.flush()
 
 
-class _NoCache(NullCache):
-    def load_overload(self, signature: Any, context: Any) -> None:
-        say_once(_NO_FOLDER)
+class TolerantCache:
+    """One of numba's caches, whose faults end no run, and which says when there is nothing to load."""
 
+    def __init__(self, cache: Any, has_folder: bool) -> None:
+        self._plain, self._notice = cache, COMPILING if has_folder else _NO_FOLDER
 
-class _DiskCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        source = numba.__version__, self._impl.locator.get_source_stamp()
-        self._cache_file: Any = _CheckedFiles(self._cache_file, source)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._plain, name)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *arguments: Any) -> Any:
+        """The machine code for some argument types, or None if it has to be compiled."""
         loaded = None
         with contextlib.suppress(Exception):  # unpickling damaged bytes can raise any exception
-            loaded = super().load_overload(signature, context)
+            loaded = self._plain.load_overload(*arguments)
         if loaded is None:
-            say_once(COMPILING)
+            say_once(self._notice)
         return loaded
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, *arguments: Any) -> None:
+        """Keep machine code for later runs, if that is possible."""
         try:
-            super().save_overload(signature, compiled)
-        except OSError:
+            self._plain.save_overload(*arguments)
+        except Exception:  # a full disk, or a damaged index where there is no `CheckedFiles` to replace it
             say_once(_NOT_SAVED)
 
 
-class _CheckedFiles:
+class CheckedFiles:
     """Numba's index and data files, with a checksum and a label in each entry.
 
     The checksum catches damaged machine code, which would crash the process. The label names the source and
@@ -77,10 +65,11 @@ class _CheckedFiles:
     failed halfway or two processes that wrote at once.
     """
 
-    def __init__(self, files: Any, source: object) -> None:
-        self._files, self._source = files, source
+    def __init__(self, files: Any, source: object, dumps: Callable[[object], bytes]) -> None:
+        self._files, self._source, self._dumps = files, source, dumps
 
     def load(self, key: object) -> object:
+        """The entry under a key, or None if it is missing or fails a check."""
         if (entry := self._files.load(key)) is None:
             return None
         checksum, payload = entry
@@ -90,7 +79,8 @@ class _CheckedFiles:
         return code if label == (self._source, key) else None
 
     def save(self, key: object, code: object) -> None:
-        payload = dumps(((self._source, key), code))
+        """Write an entry with its checksum and label."""
+        payload = self._dumps(((self._source, key), code))
         entry = hashlib.sha256(payload).digest(), payload
         try:
             self._files.save(key, entry)
@@ -99,4 +89,5 @@ class _CheckedFiles:
             self._files.save(key, entry)
 
     def flush(self) -> None:
+        """Empty the index."""
         self._files.flush()

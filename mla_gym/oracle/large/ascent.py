@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mla_gym.oracle.compiling import Record, kernel_in_place, record, unsigned
+from mla_gym.oracle.compiling import Record, record, unsigned
 from mla_gym.oracle.large.lanes import Lanes, from_lane, larger, load, smaller, store, total
 from mla_gym.support.arrays import Floats, Ints, Records
-from mla_gym.support.compiled import inner
+from mla_gym.support.compiled import inner, kernel_in_place
 
 BLOCK = 32
 MEMORY = 8  # the past steps from which L-BFGS estimates the curvature

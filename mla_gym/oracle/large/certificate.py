@@ -12,10 +12,11 @@ that it is. A required service is like one more request, which has a price and n
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place, record, unsigned
+from mla_gym.oracle.compiling import record, unsigned
 from mla_gym.oracle.large.lanes import from_lane, larger, load, store
 from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Floats, Ints, Records
+from mla_gym.support.compiled import kernel_in_place
 
 CONDITION = record(vertex="i8", first="i8", end="i8", required="i8")
 """About the moments `first` to `end - 1`."""

@@ -7,10 +7,10 @@ stretch of time, or a good subtree, is kept even if it comes from a schedule tha
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place, record, signed
+from mla_gym.oracle.compiling import record, signed
 from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Floats, Ints, Records
-from mla_gym.support.compiled import inner
+from mla_gym.support.compiled import inner, kernel_in_place
 
 _PURCHASE = record(schedules="u1", buyer="u4")  # a bit for each, and 1 + its first request
 _BOTH = 3

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place, record, signed, unsigned
+from mla_gym.oracle.compiling import record, signed, unsigned
 from mla_gym.oracle.large.lanes import larger, least_over_subsets, load, smaller, store
 from mla_gym.support.arrays import Floats, Ints, Records, Words
-from mla_gym.support.compiled import inner
+from mla_gym.support.compiled import inner, kernel_in_place
 
 SPOTS = 6
 SETS = 1 << SPOTS

@@ -10,9 +10,9 @@ beam after it. The halves change roles at every moment.
 
 import numpy as np
 
-from mla_gym.oracle.compiling import Record, kernel_in_place, record, signed, unsigned
+from mla_gym.oracle.compiling import Record, record, signed, unsigned
 from mla_gym.support.arrays import Floats, Ints, Records
-from mla_gym.support.compiled import inner
+from mla_gym.support.compiled import inner, kernel_in_place
 
 CANDIDATE = record(
     cost="f8",

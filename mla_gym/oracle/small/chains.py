@@ -12,9 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.oracle.compiling import kernel_in_place, record, signed
+from mla_gym.oracle.compiling import record, signed
 from mla_gym.oracle.subproblems import Subproblem
 from mla_gym.support.arrays import Ints, Records
+from mla_gym.support.compiled import kernel_in_place
 
 # Together these hold the exact method to about 0.8 GB.
 MAX_CELLS = 12_000_000  # moments times vertices

@@ -8,9 +8,9 @@ After a backward pass they are the least costs from that state, after the moment
 replaces them by the least costs up to the moment, with the least of them all in the spare.
 """
 
-from mla_gym.oracle.compiling import Record, kernel_in_place, record, signed, unsigned
+from mla_gym.oracle.compiling import Record, record, signed, unsigned
 from mla_gym.support.arrays import Floats, Records
-from mla_gym.support.compiled import inner
+from mla_gym.support.compiled import inner, kernel_in_place
 
 # The best prices at a moment come from an isotonic regression, `_fit`. It pools vertices into *blocks* that
 # share a level. The fields from `total` to `joined` describe the block whose top is the vertex.
