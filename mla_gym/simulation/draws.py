@@ -19,14 +19,14 @@ from mla_gym.trace import Trace, check_trace
 class Regimes(NamedTuple):
     """The true rates of an episode with drifting arrivals."""
 
-    starts: Floats  # (regimes,) the times at which the rates change, beginning with 0
+    starts: Floats  # (regimes,) the times at which the rates change, from 0 or from the last reseeding
     rates: Floats  # (regimes, n)
 
 
 class Draws:
     """Draws the episodes of one configuration. A `key` names a stream of episodes; `stream_key` makes one.
 
-    An episode can also be drawn from a later time `start`. Drifting rates then begin at `current`, if given.
+    An episode can also be drawn from a later time `start`. Drifting rates are then drawn anew at `start`.
     """
 
     def __init__(self, config: EnvConfig) -> None:
@@ -36,21 +36,21 @@ class Draws:
     def trace(self, key: int, episode: int) -> Trace:
         """The requests of one episode."""
         trace = self._sample(key, episode, imagined=False)
-        return self._draw(key, episode, 0.0, None) if trace is None else trace
+        return self._draw(key, episode, 0.0) if trace is None else trace
 
-    def future(self, key: int, episode: int, start: float, current: Floats | None) -> Trace:
+    def future(self, key: int, episode: int, start: float) -> Trace:
         """Requests that a planner may imagine after `start`. Any that come earlier are to be ignored."""
         trace = self._sample(key, episode, imagined=True)
-        return self._draw(key, episode, start, current) if trace is None else trace
+        return self._draw(key, episode, start) if trace is None else trace
 
-    def _draw(self, key: int, episode: int, start: float, current: Floats | None) -> Trace:
+    def _draw(self, key: int, episode: int, start: float) -> Trace:
         expected = float(self._config.instance.rate.sum()) * (self._config.horizon - start)
         at_least, room = expected, int(expected + 4 * math.sqrt(expected)) + 1
         while True:
             what = "expected requests in a stored trace"
             limits.check_limit(at_least, limits.MAX_TRACE_REQUESTS, what, "shorten the horizon")
             times, vertices = np.empty(room), np.empty(room, dtype=np.int64)
-            drawn = dynamics.draw_trace(*self._arrays(key, episode, current), start, times, vertices)
+            drawn = dynamics.draw_trace(*self._arrays(key, episode), start, times, vertices)
             if drawn < room:
                 return Trace(times[:drawn], vertices[:drawn])
             at_least, room = room, 2 * room
@@ -65,12 +65,10 @@ class Draws:
         except InputError as error:
             raise InputError(f"the arrivals {arrivals} failed: {error}") from error
 
-    def regimes(
-        self, key: int, episode: int, start: float = 0.0, current: Floats | None = None
-    ) -> Regimes | None:
+    def regimes(self, key: int, episode: int, start: float = 0.0) -> Regimes | None:
         """The true rates in one episode, or None unless they drift."""
         room = 16
-        while (arrays := self._arrays(key, episode, current))[2] is not None:
+        while (arrays := self._arrays(key, episode))[2] is not None:
             n = self._config.instance.n
             limits.check_limit(room * n, limits.MAX_CELLS, "regimes times vertices", "shorten the horizon")
             starts, sums = np.empty(room), np.empty((room, len(self.alias)))
@@ -82,15 +80,10 @@ class Draws:
             room *= 4
         return None
 
-    def _arrays(
-        self, key: int, episode: int, current: Floats | None
-    ) -> tuple[Floats, Records, Floats | None, Records]:
+    def _arrays(self, key: int, episode: int) -> tuple[Floats, Records, Floats | None, Records]:
         slot = np.zeros(1, dtype=dynamics.SLOT)
         slot["key"], slot["episode"] = key, episode
-        rates = tables.rates_table(self.settings, self.alias, 1)
-        if rates is not None and current is not None:
-            rates[0] = np.cumsum(current[self.alias["vertex"]])
-        return self.settings, self.alias, rates, slot
+        return self.settings, self.alias, tables.rates_table(self.settings, self.alias, 1), slot
 
 
 def stream_key(seed: int | None) -> int:

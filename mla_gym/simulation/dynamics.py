@@ -11,14 +11,13 @@ Invariant: between steps, a slot's next arrival is later than its time. A finish
 with nothing pending, so a step leaves it as it is.
 """
 
-import functools
 import math
 
 import numpy as np
 
 from mla_gym.arrivals import BURSTY, DAILY, POISSON
 from mla_gym.support.arrays import Bools, Floats, Ints, Marks, Records, Words
-from mla_gym.support.compiled import inner, kernel
+from mla_gym.support.compiled import inner, kernel_in_place
 
 # `tree`: one record per vertex, parents first. The root is vertex n. A clock is a period at which reviews
 # happen, and clock 0 stands for none.
@@ -72,8 +71,6 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LN2 = 0.6931471805599453
 _ATANH_SERIES = tuple(1 / odd for odd in range(19, 0, -2))
-# These kernels create no array, so they can do without counting references, which slows a single step.
-_in_place = functools.partial(kernel, _nrt=False)
 
 
 @inner
@@ -164,17 +161,12 @@ def _factor(spread: float, slot: Records) -> float:
 
 
 @inner
-def _extend_regime(settings: Floats, slot: Records, time: float) -> None:
-    slot["regime_end"] = time - settings[FIRST] * _log(_regime_uniform(slot))
-
-
-@inner
 def _new_regime(settings: Floats, alias: Records, sums: Floats, slot: Records, time: float) -> None:
     common, total = _factor(settings[SECOND], slot), 0.0
     for place in range(len(alias)):
         total += alias[place]["rate"] * common * _factor(settings[SECOND], slot)
         sums[place] = total
-    _extend_regime(settings, slot, time)
+    slot["regime_end"] = time - settings[FIRST] * _log(_regime_uniform(slot))
 
 
 @inner
@@ -467,7 +459,7 @@ def _observe(horizon: float, state: Floats, observations: Floats, start: int, st
         observations[column, last] = state[NOW, column] / horizon
 
 
-@_in_place
+@kernel_in_place
 def step(
     tree: Records,
     cargo: Records | None,
@@ -527,7 +519,7 @@ def step(
     return ended
 
 
-@_in_place
+@kernel_in_place
 def restart(
     settings: Floats,
     alias: Records,
@@ -546,15 +538,7 @@ def restart(
         _observe(settings[HORIZON], state, observations, column, column + 1)
 
 
-@inner
-def _open_stream_at(settings: Floats, rates: Floats | None, slot: Records, start: float) -> None:
-    """Open a stream at any time. Drifting rates that are already filled in last until their regime ends."""
-    _open_stream(slot)
-    if rates is not None and rates[0, -1] > 0:
-        _extend_regime(settings, slot, start)
-
-
-@_in_place
+@kernel_in_place
 def draw_trace(
     settings: Floats,
     alias: Records,
@@ -565,7 +549,7 @@ def draw_trace(
     vertices: Ints,
 ) -> int:
     """Draw the requests of `slots[0]`'s episode from `start` on, as many as fit. Returns their number."""
-    _open_stream_at(settings, rates, slots[0], start)
+    _open_stream(slots[0])
     time = start
     for drawn in range(len(times)):
         time = _draw_request(settings, alias, rates, slots, 0, time)
@@ -575,7 +559,7 @@ def draw_trace(
     return len(times)
 
 
-@_in_place
+@kernel_in_place
 def draw_regimes(
     settings: Floats,
     alias: Records,
@@ -586,7 +570,7 @@ def draw_regimes(
     sums: Floats,
 ) -> int:
     """`draw_trace` for the regimes of drifting arrivals: when each starts, and its row of `rates`."""
-    _open_stream_at(settings, rates, slots[0], start)
+    _open_stream(slots[0])
     time = start
     for drawn in range(len(starts)):
         if time > settings[HORIZON]:

@@ -18,17 +18,16 @@ class Replay(NamedTuple):
     regimes: Regimes | None = None
 
 
-def continued(old: Replay, now: float, draws: Draws, key: int, episode: int) -> Replay:
-    """An episode up to `now`, followed by a new future. Drifting rates go on until their next change."""
-    begun = 0 if old.regimes is None else int(np.searchsorted(old.regimes.starts, now, side="right"))
-    current = None if old.regimes is None else old.regimes.rates[begun - 1]
-    future, regimes = draws.future(key, episode, now, current), draws.regimes(key, episode, now, current)
-    if old.regimes and regimes:
-        pairs = zip(old.regimes, regimes, strict=True)
-        regimes = Regimes(*(np.concatenate([before[:begun], after[1:]]) for before, after in pairs))
-    past, later = old.trace.times <= now, future.times > now
-    times = np.concatenate([old.trace.times[past], future.times[later]])
-    return Replay(Trace(times, np.concatenate([old.trace.vertices[past], future.vertices[later]])), regimes)
+def continued(old: Trace, now: float, draws: Draws, key: int, episode: int) -> Replay:
+    """The requests up to `now`, followed by a new future.
+
+    Only those requests are kept. Drifting rates are hidden from policies, so they are drawn anew at `now`.
+    """
+    future = draws.future(key, episode, now)
+    past, later = old.times <= now, future.times > now
+    times = np.concatenate([old.times[past], future.times[later]])
+    vertices = np.concatenate([old.vertices[past], future.vertices[later]])
+    return Replay(Trace(times, vertices), draws.regimes(key, episode, now))
 
 
 class Replays:

@@ -72,6 +72,8 @@ class Simulator:
 
     Attributes:
         used_seeds: Every seed with which a slot was reset.
+        seeds: The latest of those, for each slot that has had one.
+        looks: How many times `observe` or `snapshot` was called.
         moves: How many times the batch was stepped, reset or reseeded.
         witness: Told when the future of a running episode is read, here or by stepping a copy.
 
@@ -108,7 +110,8 @@ class Simulator:
         self._slots["replay"] = self._slots["finished_replay"] = dynamics.RANDOM
         self._replays = Replays()
         self.used_seeds: set[int] = set()
-        self.moves = 0
+        self.seeds: dict[int, int] = {}
+        self.looks = self.moves = 0
         self.witness: Witness | None = None
         self._is_copy = self._keyed = False
         self._report, self._terminated = self._new_outputs()
@@ -133,16 +136,21 @@ class Simulator:
             else:
                 replays.append(Replay(check_trace(start.trace, self.config.instance, self.config.horizon)))
         self._slots[:] = slots
-        self.used_seeds.update(int(start.seed) for start in starts if start.seed is not None)
-        self._dismiss_witness()
+        seeds = {start.slot: int(start.seed) for start in starts if start.seed is not None}
+        self.seeds |= seeds
+        self.used_seeds.update(seeds.values())
+        self.moves += 1
         observations = self.observe()
         columns = np.array([start.slot for start in starts], dtype=np.int64)
+        if len(set(columns.tolist())) == self.width:  # or some slot still holds an evaluated episode
+            self.witness = None
         self._assign(columns, replays)
         self._begin(columns, observations)
         return observations
 
     def observe(self) -> Floats:
         """A new array with every slot's current observation."""
+        self.looks += 1
         state = self._state[:, : self.width]
         delay, count = np.split(state[dynamics.DELAYS :].T, 2, axis=1)
         return np.ascontiguousarray(
@@ -192,16 +200,20 @@ class Simulator:
         record = self._slots[slot]
         if record["episode"] < 0:
             raise EpisodeOverError("there is no episode yet; call reset() first")
-        self._tell_witness()
+        self._tell_witness_if_running(slot)
         return self._trace(record["key"], record["episode"], record["replay"])
 
     def regimes(self, slot: int) -> Regimes | None:
         """The true rates throughout a slot's current episode, or None unless they drift.
 
-        A policy that reads them counts as clairvoyant.
+        A policy that reads them before the episode's end counts as clairvoyant. After `redraw` they are the
+        new rates, and begin at the time of that call.
         """
-        self._tell_witness()
-        return self._regimes(self._slots[slot])
+        self._tell_witness_if_running(slot)
+        record = self._slots[slot]
+        if record["replay"] == dynamics.RANDOM:
+            return self._draws.regimes(int(record["key"]), int(record["episode"]))
+        return self._replays.by_number[int(record["replay"])].regimes
 
     def redraw(self, generator: np.random.Generator) -> None:
         """Keep each slot's past, and draw the rest of its episode and all later ones from `generator`."""
@@ -210,7 +222,8 @@ class Simulator:
         columns = np.flatnonzero(self.started)
         replays = [self._continued(self._slots[each], float(now[each]), int(keys[each])) for each in columns]
         self._slots["key"], self._keyed = keys, True
-        self._dismiss_witness()
+        self.moves += 1
+        self.witness = None  # the future is no longer that of the evaluated episodes
         self._assign(columns, replays)
         for column, (trace, _) in zip(columns.tolist(), replays, strict=True):
             slot, past = self._slots[column], np.searchsorted(trace.times, now[column], side="right")
@@ -243,6 +256,7 @@ class Simulator:
 
     def snapshot(self, slot: int) -> Snapshot:
         """A copy of one slot's state."""
+        self.looks += 1
         n = self.config.instance.n
         delay, count = self._state[dynamics.DELAYS :, slot].reshape(2, n)
         served = self._flags[n + 1 : 2 * n + 1, slot] == 1
@@ -256,10 +270,10 @@ class Simulator:
         if self.witness:
             self.witness.saw_future = True
 
-    def _dismiss_witness(self) -> None:
-        """Stop watching for foresight: the future requests are no longer those of the evaluated episode."""
-        self.moves += 1
-        self.witness = None
+    def _tell_witness_if_running(self, slot: int) -> None:
+        """An episode that has reached the horizon has no future to give away."""
+        if self._state[dynamics.NOW, : self.width][slot] < self.config.horizon:
+            self._tell_witness()
 
     def _new_outputs(self) -> tuple[Floats, Bools]:
         return np.empty((dynamics.REPORT_ROWS, self.width)), np.empty(self.width, np.bool_)
@@ -291,12 +305,7 @@ class Simulator:
             return self._draws.trace(int(key), int(episode))
         return self._replays.by_number[replay].trace
 
-    def _regimes(self, slot: Records) -> Regimes | None:
-        if slot["replay"] == dynamics.RANDOM:
-            return self._draws.regimes(int(slot["key"]), int(slot["episode"]))
-        return self._replays.by_number[int(slot["replay"])].regimes
-
     def _continued(self, slot: Any, now: float, key: int) -> Replay:
         """A slot's episode up to `now`, followed by a new future from the stream `key`."""
-        old = Replay(self._trace(slot["key"], slot["episode"], slot["replay"]), self._regimes(slot))
+        old = self._trace(slot["key"], slot["episode"], slot["replay"])
         return continued(old, now, self._draws, key, int(slot["episode"]))

@@ -65,12 +65,27 @@ def test_the_new_future_is_poisson_even_after_a_replay():
     assert stats.kstest(np.multiply(waits, JRP.rate.sum()), "expon").pvalue > 1e-4
 
 
-def test_drifting_rates_go_on_until_their_next_change():
-    env, now = halfway("drifting:requests=1e9")
-    rate = env.unwrapped.simulator.regimes(0).rates.sum()
-    counts = [np.sum(reseeded(env.unwrapped, seed).trace.times > now) for seed in range(200)]
-    assert np.mean(counts) == pytest.approx(rate * (20 - now), rel=0.15)
-    assert np.var(counts) < 1.5 * np.mean(counts)
+@pytest.mark.parametrize("steps", [0, 15])
+def test_a_reseeded_copy_knows_nothing_of_the_hidden_rates(steps):
+    envs = gym.make_vec("MLA-v0", 400, instance=JRP, horizon=2000, arrivals="drifting:requests=1e9")
+    envs.reset(seed=0)
+    for _ in range(steps):
+        envs.step(np.ones((400, 5), int))
+    twin = reseeded(envs, 1)
+    true, told = ([env.simulator.regimes(slot).rates.sum() for slot in range(400)] for env in (envs, twin))
+    counts = [len(trace) for trace in twin.traces]
+    assert abs(stats.spearmanr(true, counts).statistic) < 0.15
+    assert stats.spearmanr(told, counts).statistic > 0.99
+    assert stats.ks_2samp(true, told).pvalue > 0.01
+
+
+def test_a_reseeded_copy_reports_no_true_rate_and_no_true_change():
+    env, now = halfway("drifting:requests=3")
+    true, told = (each.unwrapped.simulator.regimes(0) for each in (env, reseeded(env, 0)))
+    assert np.sum(true.starts < now) > 1
+    assert told.starts[0] == now
+    assert not np.isin(told.starts, true.starts).any()
+    assert not np.isin(told.rates[:, JRP.rate > 0], true.rates).any()
 
 
 def test_a_generator_set_before_the_first_reset_fixes_the_episodes():
