@@ -1,12 +1,12 @@
 """`Sweep`, which holds what a sweep found."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from mla_gym.errors import InputError
 from mla_gym.evaluation.report import as_text, check_known, checked_runs, comparisons
-from mla_gym.evaluation.result import Result, with_pooled
+from mla_gym.evaluation.result import Result, episodes_key, with_pooled
 from mla_gym.support.arrays import Floats
 from mla_gym.support.text import align, one_line
 from mla_gym.sweeps.scores import Score, ratio_matrices, score_rows, scores_of
@@ -80,6 +80,7 @@ class Sweep:
         """For each policy with a score, its ratios to OPT in the shape (runs, cases), as rliable takes them.
 
         The columns follow the track's cases. A policy has several rows once `pool` has joined its runs.
+        Its name carries the marks of a table, as in "mine (clairvoyant)" and "mine (sampled)".
 
         Examples:
             >>> from mla_gym.sweeps import run_suite
@@ -97,6 +98,8 @@ class Sweep:
 
         The runs are independently trained agents of one method, and the intervals cover the differences
         between them, as in `Report.pool`. A run that failed is left out, and stays under `failures`.
+        The suite is stricter: a pool fails on any case that one of its runs has not finished, and so gets no
+        score on that track.
 
         Examples:
             >>> from mla_gym.sweeps import sweep
@@ -107,9 +110,12 @@ class Sweep:
         """
         names = checked_runs(name, runs, policy_names(self))
         against = None if self.against in names else self.against
-        return dataclasses.replace(
-            self, results=tuple(with_pooled(self.results, name, names)), against=against
-        )
+        unfinished = _unfinished(self.results, name, names) if self.tracks else {}
+        kept = [
+            each for each in self.results if each.policy not in names or episodes_key(each) not in unfinished
+        ]
+        results, failures = tuple(with_pooled(kept, name, names)), (*self.failures, *unfinished.values())
+        return dataclasses.replace(self, results=results, failures=failures, against=against)
 
     def compared_with(self, policy: str) -> "Sweep":
         """The same sweep, whose tables and exports also give each total cost divided by that of `policy`.
@@ -125,6 +131,19 @@ class Sweep:
         check_known([policy], policy_names(self))
         comparisons(self.results, policy)  # raises now if the results cannot be compared
         return dataclasses.replace(self, against=policy)
+
+
+def _unfinished(results: Sequence[Result], pool: str, runs: list[str]) -> dict[tuple[object, ...], Failure]:
+    """A failure of the pool for each set of episodes that only some of its runs have finished."""
+    finished = {(each.policy, episodes_key(each)) for each in results}
+    failures = {}
+    for result in results:
+        key = episodes_key(result)
+        missing = [run for run in runs if (run, key) not in finished]
+        if result.policy in runs and missing:
+            message = f"a pool needs all its runs, and there is no result for {', '.join(map(str, missing))}"
+            failures[key] = Failure(result.instance, pool, result.seed, message)
+    return failures
 
 
 def tables(sweep: Sweep) -> str:

@@ -49,23 +49,23 @@ def scores_of(results: Sequence[Result], tracks: Iterable[str]) -> Iterator[Scor
     for track in map(load_track, tracks):
         for row in _complete_rows(results, track):
             score, interval = geometric_mean_of_ratios([_costs(result) for result in row])
-            seen, first = any(result.clairvoyant for result in row), row[0]
+            first = row[0]
             yield Score(
                 first.policy,
                 track.name,
                 track.version,
                 score,
                 interval,
-                seen,
+                _saw_future(row),
                 first.deterministic,
                 first.runs,
             )
 
 
 def ratio_matrices(results: Sequence[Result], track: Track) -> dict[str, Floats]:
-    """For each policy with a score, its ratio to OPT by run and case."""
+    """For each policy with a score, its ratio to OPT by run and case. Names are marked as in tables."""
     return {
-        marked_name(row[0].policy, False, row[0].deterministic, 1): np.transpose(
+        marked_name(row[0].policy, _saw_future(row), row[0].deterministic, 1): np.transpose(
             [costs.sum(axis=1) / math.fsum(optima) for costs, optima in map(_costs, row)]
         )
         for row in _complete_rows(results, track)
@@ -79,6 +79,10 @@ def score_rows(scores: Iterable[Score]) -> list[tuple[str, ...]]:
         name = marked_name(each.policy, each.clairvoyant, each.deterministic, each.runs)
         rows.append((f"{each.track}-v{each.version}", name, with_interval(each.score, each.score_ci)))
     return rows
+
+
+def _saw_future(row: Sequence[Result]) -> bool:
+    return any(result.clairvoyant for result in row)
 
 
 def _costs(result: Result) -> tuple[Floats, Floats]:

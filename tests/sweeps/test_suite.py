@@ -1,7 +1,9 @@
 """The benchmark suite: its fixed tracks, its shipped optima and its scores."""
 
+import csv
 import dataclasses
 import hashlib
+import itertools
 import json
 import shutil
 
@@ -14,7 +16,7 @@ from mla_gym import PRESETS, InputError, evaluate, load_instance
 from mla_gym.cli import main
 from mla_gym.evaluation import episodes as episodes_module
 from mla_gym.evaluation.statistics import geometric_mean_of_ratios
-from mla_gym.sweeps import load_sweep, run_suite, tracks
+from mla_gym.sweeps import load_sweep, run_suite, save_sweep, tracks
 from mla_gym.sweeps.fingerprints import instance_digest
 from mla_gym.sweeps.tracks import FOLDER, TRACKS, load_track, shipped_bounds
 
@@ -109,6 +111,54 @@ def test_a_policy_that_refuses_a_case_gets_no_score(small):
     found = run_suite({"picky": picky, "gen": "gen"})
     assert [score.policy for score in found.scores] == list(found.ratio_matrices()) == ["gen"]
     assert [(failure.policy, failure.instance) for failure in found.failures] == [("picky", "path")]
+
+
+def failing_on(*names):
+    def factory(env):
+        if env.unwrapped.instance.name in names:
+            raise ValueError("diverged")
+        return GEN(env)
+
+    return factory
+
+
+def test_a_pool_with_a_failed_run_gets_no_score(small, capfd):
+    fails_on = {"whole": [], "no_edge": ["edge"], "no_path": ["path"], "neither": ["edge", "path"]}
+    found = run_suite({run: failing_on(*names) for run, names in fails_on.items()}, workers=1)
+    save_sweep(found, "runs.json")
+    for runs in itertools.combinations(fails_on, 2):
+        first, second = (set(fails_on[run]) for run in runs)
+        scored = [] if "whole" in runs else ["whole"]
+        pooled = found.pool("mine", runs)
+        save_sweep(pooled, "pooled.json", overwrite=True)
+        for each in pooled, load_sweep("pooled.json"), load_sweep("pooled.json", "pooled.json"):
+            assert [score.policy for score in each.scores] == list(each.ratio_matrices()) == scored
+            assert {row.instance for row in each.failures if row.policy == "mine"} == first ^ second
+            kept = {(row.instance, row.runs) for row in each.results if row.policy == "mine"}
+            assert kept == {(name, 2) for name in {"edge", "path"} - first - second}
+        for words in ["pooled.json"], ["runs.json", "--pool", f"mine={','.join(runs)}", "--against", "mine"]:
+            assert main(["bench", "--json", "--open", *words]) == 1
+            assert [score["policy"] for score in json.loads(capfd.readouterr().out)["scores"]] == scored
+
+    outside_the_suite = dataclasses.replace(found, tracks=()).pool("mine", ["whole", "no_path"])
+    assert [row.runs for row in outside_the_suite.results if row.policy == "mine"] == [2, 1]
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_every_export_marks_a_policy_that_saw_the_future_of_one_case(small, pooled):
+    found = run_suite({"peek": "gen", "other": "plan"}, workers=1)
+    *earlier, last, other = found.results
+    found = dataclasses.replace(found, results=(*earlier, dataclasses.replace(last, clairvoyant=True), other))
+    save_sweep(found.pool("peek", ["peek", "other"]) if pooled else found, "saved.json")
+    exports = [f"--export=r.{ending}" for ending in ("npz", "csv", "md", "tex", "json")]
+    assert main(["bench", "--open", "saved.json", *exports, "--plot", "r.svg"]) == 0
+    assert list(np.load("r.npz")) == ["peek (clairvoyant)", "other"][: 2 - pooled]
+    for ending in "md", "tex":
+        assert "Score of peek (clairvoyant" in (small / f"r.{ending}").read_text()
+    assert "peek (clairvoyant" in (small / "r.svg").read_text()
+    rows = csv.DictReader((small / "r.csv").read_text().splitlines())
+    assert [row["clairvoyant"] for row in rows if row["policy"] == "peek"] == ["False", "True"]
+    assert json.loads((small / "r.json").read_text())["scores"][0]["clairvoyant"]
 
 
 def test_the_command_prints_exports_and_reopens_scores(small, capfd):
