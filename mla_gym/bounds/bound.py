@@ -22,8 +22,8 @@ def online_bound(instance: InstanceLike, arrivals: ArrivalsLike = None) -> float
     """A proven lower bound on every online policy's expected cost per unit of time, in the long run.
 
     A policy that costs 3% more than the bound has at most 3% left to gain. On small branches the bound is
-    the online optimum itself. It is a long-run rate, so compare it with long episodes: on a short one a
-    policy can cost slightly less. A call takes up to several seconds, and its result is remembered.
+    the online optimum itself. The bound times the horizon also bounds an episode's expected cost, but
+    loosely if the episode is short. A call takes up to several seconds, and its result is remembered.
 
     Args:
         instance: A preset's name, a path, a dict or an `Instance`. Its horizon plays no part.

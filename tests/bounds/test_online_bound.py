@@ -126,6 +126,29 @@ def test_branches_add_up_whichever_way_each_is_solved(small_groups):
     assert online_bound(parts[-1]) == 0
 
 
+def best_on_one_edge(weight, horizon, ticks=4000):
+    """The least expected cost of an episode at rate 1, by backward induction over time and the count."""
+    tick, counts = horizon / ticks, np.arange(30)
+    to_go = weight * (counts > 0)
+    for _ in range(ticks):
+        waiting = tick * counts + (1 - tick) * to_go + tick * to_go[np.minimum(counts + 1, counts[-1])]
+        to_go = np.minimum(waiting, weight + waiting[0])
+    return to_go[0]
+
+
+@pytest.mark.parametrize(("horizon", "ratio"), [(0.1, 2.19), (1, 1.59), (5, 1.08), (30, 1.01)])
+def test_the_bound_holds_for_short_episodes_too(horizon, ratio):
+    least = best_on_one_edge(8, horizon) / (online_bound("edge") * horizon)
+    assert least == pytest.approx(ratio, abs=0.005)
+    assert least > 1
+
+
+@pytest.mark.parametrize("horizon", [0.5, 3, 10])
+def test_short_simulated_episodes_cost_more_than_the_bound(horizon):
+    costs = policy_costs(Threshold, episodes_of("jrp", 1000, 0, horizon))
+    assert costs.mean() > online_bound("jrp") * horizon
+
+
 def test_what_is_not_proven_is_refused_by_name():
     with pytest.raises(InputError, match=r"online_bound .* capacity"):
         online_bound("trucks")
