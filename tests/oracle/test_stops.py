@@ -8,14 +8,23 @@ import sys
 
 import pytest
 
-from mla_gym import InexactWarning, evaluate, load_instance, price_schedule, sample_trace, solve
+from mla_gym import (
+    InexactWarning,
+    Instance,
+    Trace,
+    evaluate,
+    load_instance,
+    price_schedule,
+    sample_trace,
+    solve,
+)
 from mla_gym.oracle import budget, unlimited
 from mla_gym.oracle.bracket import Bracket
 from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.small import chains, rounds, search
 from mla_gym.oracle.subproblems import independent_subproblems
 from mla_gym.oracle.textbook import solve_textbook
-from oracle_cases import random_case
+from oracle_cases import brute_force, random_case
 
 
 @pytest.fixture(scope="module")
@@ -73,6 +82,24 @@ def test_memory_running_out(monkeypatch, module, limit, size):
     for solution, case, optimum in zip(solutions, cases, optima, strict=True):
         assert_honest(solution, *case, optimum)
     assert not all(solution.exact for solution in solutions)
+
+
+@pytest.fixture
+def halving(monkeypatch):
+    monkeypatch.setattr(unlimited, "_is_too_large", lambda problem: True)
+
+
+@pytest.mark.parametrize("pause", [0.5, 4, 99, 101, 150])
+def test_halving_allows_for_a_wait_as_long_as_the_whole_path(halving, pause):
+    """Two light leaves under a heavy edge: sharing that edge is worth a wait far above a leaf's weight."""
+    tree, trace = Instance([-1, 0, 0], [100, 1, 1], [0, 1, 1]), Trace([0, pause], [1, 2])
+    assert_honest(solve(tree, trace, time_limit=1e6), tree, trace, 102 + min(pause, 100))
+
+
+def test_halving_at_every_moment_still_bounds_the_optimum(halving):
+    for seed in range(160):
+        case = random_case(seed, vertices=6, requests=6)
+        assert_honest(solve(*case, time_limit=1e6), *case, brute_force(*case))
 
 
 def test_a_search_without_room_for_its_trails(hard, monkeypatch):
