@@ -6,7 +6,6 @@ Finished work is kept in the store, so an interrupted run resumes.
 """
 
 import argparse
-import functools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,13 +15,13 @@ from tables import markdown
 
 from mla_agents.loading import SHIPPED
 from mla_agents.storage import read_agent
-from mla_gym import InputError, Result, online_bound
-from mla_gym.bounds import solve_online
+from mla_gym import Result, online_bound
 from mla_gym.evaluation.registry import plugins
 from mla_gym.files.atomic import write_atomically
 from mla_gym.pictures import canvas
 from mla_gym.simulation.config import EnvConfig
 from mla_gym.sweeps import Sweep, run_suite, sweep
+from mla_gym.sweeps.floors import case_floor, track_floor
 from mla_gym.sweeps.tracks import TRACKS, load_track
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -33,17 +32,6 @@ LONG_EPISODES, LONG_REQUESTS = 64, 20_000
 Row = tuple[Any, ...]
 
 
-@functools.cache
-def least_cost_rate(config: EnvConfig) -> float:
-    """A cost per unit of time that no online policy beats, or 0 if none is known."""
-    if str(config.arrivals) != "poisson":
-        return 0.0
-    try:
-        return solve_online(config.instance).cost_rate
-    except InputError:
-        return online_bound(config.instance) if config.instance.capacity is None else 0.0
-
-
 def by_case(found: Sweep) -> dict[str, dict[str, Result]]:
     """Each case's results by policy."""
     return {
@@ -52,17 +40,16 @@ def by_case(found: Sweep) -> dict[str, dict[str, Result]]:
     }
 
 
-def floors(found: Sweep) -> list[float]:
-    """Each case's least ratio to OPT. A long-run bound applies, since episodes in a row are a long run."""
+def optima(found: Sweep) -> list[tuple[EnvConfig, np.ndarray]]:
+    """Each case's settings and OPT's lower bounds, from which its floor follows."""
     cases = zip(load_track(found.tracks[0]).cases, by_case(found).values(), strict=True)
-    return [
-        max(1.0, least_cost_rate(episodes.config) * episodes.config.horizon / results["gen"].mean_opt)
-        for (episodes, _), results in cases
-    ]
+    return [(episodes.config, results["gen"].opt_costs) for (episodes, _), results in cases]
 
 
 def with_margin(value: float, interval: tuple[float, float]) -> str:
-    return f"{value:.3f} ±{interval[1] - value:.3f}"
+    """A figure and the longer side of its interval, if it has any width."""
+    margin = max(interval[1] - value, value - interval[0])
+    return f"{value:.3f} ±{margin:.3f}" if margin else f"{value:.3f}"
 
 
 def scoreboard(tracks: dict[str, Sweep]) -> Iterator[Row]:
@@ -77,21 +64,22 @@ def scoreboard(tracks: dict[str, Sweep]) -> Iterator[Row]:
             text = with_margin(score.score, score.score_ci) if score else "-"
             cells.append(f"**{text}**" if score and score.score == least else text)
         yield policy, *cells
-    floor = [np.exp(np.mean(np.log(floors(found)))) for found in tracks.values()]
-    yield "*Floor*", *(f"{each:.3f}" for each in floor)
-    yield "*Left to gain, at most*", *(f"{1 - low / high:.1%}" for low, high in zip(floor, best, strict=True))
+    floors = [track_floor(optima(found)) for found in tracks.values()]
+    yield "*Floor*", *(with_margin(*floor) for floor in floors)
+    gains = (1 - floor / least for (floor, _), least in zip(floors, best, strict=True))
+    yield "*Left to gain, at most*", *(f"{gain:.1%}" for gain in gains)
 
 
 def cases(found: Sweep) -> Iterator[Row]:
     """A row for each case of one track, and a column for each policy that plays any."""
     policies = [name for name in POLICIES if any(each.policy == name for each in found.results)]
     yield "Case", *policies, "Floor", "OPT within"
-    for (name, results), floor in zip(by_case(found).items(), floors(found), strict=True):
+    for (name, results), case in zip(by_case(found).items(), optima(found), strict=True):
         ratios = (f"{results[policy].ratio:.3f}" if policy in results else "" for policy in policies)
         yield (
             name,
             *ratios,
-            f"{floor:.3f}",
+            with_margin(*case_floor(*case)),
             "exact" if results["gen"].opt_exact else f"{results['gen'].opt_gap:.2%}",
         )
 
@@ -132,7 +120,10 @@ def draw(classic: Sweep) -> None:
                     x, result.ratio, margin, color=color, marker=marker, markersize=4.5, elinewidth=0.8
                 )
     columns = np.arange(len(results))
-    axes.hlines(floors(classic), columns - 0.4, columns + 0.4, color=canvas.INK, linewidth=1)
+    floors, intervals = zip(*(case_floor(*case) for case in optima(classic)), strict=True)
+    low, high = np.transpose(intervals)
+    axes.bar(columns, high - low, 0.8, low, color=canvas.INK, alpha=0.15, linewidth=0)
+    axes.hlines(floors, columns - 0.4, columns + 0.4, color=canvas.INK, linewidth=1)
     keys.append(canvas.key("floor for online policies", canvas.INK, linewidth=1))
     for column in columns[::2]:
         axes.axvspan(column - 0.5, column + 0.5, color=canvas.FAINT, alpha=0.4, linewidth=0)
