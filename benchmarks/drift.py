@@ -21,7 +21,8 @@ from tables import show
 
 import mla_agents
 from mla_gym import Instance, Policy, Trace, load_instance, load_log, random_instance
-from mla_gym.evaluation.player import Player
+from mla_gym.evaluation.episodes import policy_costs
+from mla_gym.evaluation.evaluator import plan_episodes
 from mla_gym.evaluation.registry import find_policy
 from mla_gym.plugin import EnvConfig, Floats, canvas
 
@@ -64,8 +65,7 @@ def cost(policy: str, tree: Instance, arrivals: Any = None, trace: Trace | None 
     told = policy.startswith("told ")
     factory = functools.partial(Told, name=policy.removeprefix("told ")) if told else find_policy(policy)
     config = EnvConfig.of(tree, tree.horizon if trace else REQUESTS / tree.rate.sum(), arrivals)
-    player = Player(factory, config, SEED, deterministic=True)
-    return float((player.run([0], [trace]) if trace else player.run(range(EPISODES), [])).sum())
+    return float(policy_costs(factory, plan_episodes(config, EPISODES, SEED, trace)).sum())
 
 
 def table(heading: str, policies: Sequence[str], cases: Iterable[tuple[Any, ...]]) -> Iterator[Row]:

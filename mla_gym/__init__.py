@@ -11,6 +11,7 @@ from mla_gym.bounds import online_bound
 from mla_gym.errors import InexactWarning, InputError, MLAError
 from mla_gym.evaluation import Report, Result, evaluate
 from mla_gym.evaluation.log_task import split_log
+from mla_gym.evaluation.own_loop import OwnLoop
 from mla_gym.evaluation.replay import replay_log
 from mla_gym.evaluation.trained import TrainedAgent
 from mla_gym.files.instances import PRESETS, load_instance, save_instance
@@ -39,6 +40,7 @@ __all__ = [
     "Instance",
     "Log",
     "MLAError",
+    "OwnLoop",
     "Poisson",
     "Policy",
     "Report",

@@ -18,7 +18,7 @@ can also take the shared click options in `mla_gym.cli.options` and `mla_gym.cli
 from mla_gym.arrivals import ArrivalsLike, Sampled
 from mla_gym.bounds import solve_online
 from mla_gym.envs.base import SimulatorMixin
-from mla_gym.envs.callers import refuse_recurrent_ppo
+from mla_gym.envs.recurrent_ppo import refuse_recurrent_ppo
 from mla_gym.envs.unwrap import config_of, layers, simulator_of
 from mla_gym.errors import EpisodeOverError, choices, import_extra
 from mla_gym.evaluation.episodes import Episodes, policy_costs

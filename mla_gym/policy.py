@@ -24,6 +24,9 @@ PolicyFactory = Callable[[Any], Any]
 POLICY_SEEDS: ContextVar[np.random.SeedSequence | None] = ContextVar("policy_seeds", default=None)
 """Where `Policy.rng` gets its seed while an evaluation runs."""
 
+MEMORY_ATTRIBUTES = ("memory", "_Policy__slots_remembered")
+"""The attributes in which `Policy.predict` keeps each slot's memory."""
+
 
 class Policy(ABC):
     """A rule for one environment's instance and horizon. A subclass writes `act`.

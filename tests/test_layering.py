@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib
+import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -57,4 +58,11 @@ def test_the_upper_packages_use_only_the_public_interface():
     allowed = {(module, name) for module in INTERFACE for name in importlib.import_module(module).__all__}
     upper = (module for module in SOURCES if not module.startswith("mla_gym"))
     used = {pair for module in upper for pair in imports(module) if pair[0].startswith("mla_gym")}
-    assert used - allowed <= {("mla_gym.cli", "options"), ("mla_gym.cli", "replay")}
+    allowed |= {("mla_gym.cli", "options"), ("mla_gym.cli", "replay")}
+    assert used - allowed == {("mla_gym.support.call_stack", "direct_caller")}
+
+
+def test_one_file_looks_at_the_call_stack_and_none_asks_the_garbage_collector():
+    texts = {module: path.read_text(encoding="utf-8") for module, path in SOURCES.items()}
+    pattern = r"currentframe|_getframe|inspect\.stack|get_referrers|get_objects"
+    assert [module for module in texts if re.search(pattern, texts[module])] == ["mla_gym.support.call_stack"]

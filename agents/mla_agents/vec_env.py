@@ -22,7 +22,6 @@ from mla_gym.plugin import (
     SimulatorMixin,
     Start,
     choices,
-    refuse_recurrent_ppo,
     whole_number,
 )
 
@@ -78,7 +77,6 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
 
     def reset(self) -> Floats:
         """Begin an episode in every slot."""
-        refuse_recurrent_ppo()
         starts = [Start.of(slot, self._seeds[slot], self._options[slot]) for slot in range(self.num_envs)]
         self._reset_options()
         observations = self.simulator.reset(starts)

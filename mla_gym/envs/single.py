@@ -6,7 +6,6 @@ import gymnasium as gym
 
 from mla_gym.arrivals import ArrivalsLike
 from mla_gym.envs.base import RENDER_FPS, RENDER_MODES, SimulatorMixin
-from mla_gym.envs.callers import refuse_recurrent_ppo
 from mla_gym.errors import EpisodeOverError
 from mla_gym.files.instances import InstanceLike
 from mla_gym.simulation.config import ENV_ID, TIMED_ENV_ID, EnvConfig
@@ -112,7 +111,6 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode. Options other than `trace` and `episode` are ignored."""
-        refuse_recurrent_ppo()
         seed = self._first_seed() if seed is None else whole_number(seed, "the seed")
         observations = self.simulator.reset([Start.of(0, seed, options)])
         super().reset(seed=seed)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.evaluation.fair_play import fair_costs
-from mla_gym.evaluation.player import Player, Tick
+from mla_gym.evaluation.fair_play import Tick, fair_costs
+from mla_gym.evaluation.player import Player
 from mla_gym.oracle.solver import Effort, bracket
 from mla_gym.policy import PolicyFactory
 from mla_gym.simulation.config import EnvConfig
@@ -75,11 +75,15 @@ class Played(NamedTuple):
 def play(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -> Played:
     """Play the episodes with the factory's policy, in the environment that it needs.
 
-    A policy's cost in an episode does not depend on the other episodes; `fair_play` checks that.
+    A policy's cost in an episode does not depend on the other episodes; `fair_play` sees to that.
     """
     width = min(len(episodes.numbers), _MAX_SLOTS, max(1, _MAX_CELLS // episodes.config.instance.n))
-    player = Player(factory, episodes.config, episodes.seed, episodes.deterministic, episodes.replays)
-    return Played(fair_costs(player, episodes.numbers, width, tick), player.clairvoyant)
+    with Player(factory, episodes.config, episodes.seed, episodes.deterministic, episodes.replays) as player:
+        return Played(fair_costs(player, episodes.numbers, width, tick or _no_tick), player.clairvoyant)
+
+
+def _no_tick(_: int) -> None:
+    pass
 
 
 def policy_costs(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -> Floats:

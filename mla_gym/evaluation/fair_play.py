@@ -1,73 +1,116 @@
-"""Playing episodes side by side, and making sure that they have not affected each other.
+"""Making sure that no episode's cost depends on the other episodes.
 
-A user's policy may carry state from one batch into the next, or share it between slots. So the first batch is
-played again with requests in only a few of its slots. If those cost the same as before, the episodes are
-independent. If not, the policy is built anew for each batch or, where that does not help, for each episode.
+An episode's cost is what a newly built policy pays when it plays that episode alone, with random numbers that
+are seeded for that episode. A batch is only a faster way to the same costs. It is used for:
+
+- this project's policies, which are tested to keep their slots apart;
+- a deterministic SB3 model that runs no code of the user's, as long as it takes no random number;
+- any other policy, as long as it takes no random number and changes none of its attributes. Its code could
+  still mix the rows of a batch, so the longest episode of every batch must also cost the same alone.
+
+At the first sign of anything else, all the episodes are played alone.
 """
 
-import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from mla_gym.errors import InputError
-from mla_gym.evaluation.player import Player, Start, Tick
+from mla_gym.evaluation.own_loop import LoopRunner
+from mla_gym.evaluation.player import Batch, Built, Player
 from mla_gym.support.arrays import Floats
 
-_FEW_SLOTS = 3
-_EPISODES_ALONE = 12
-_CLEAR_DIFFERENCE = 4.5  # standard errors: with 12 episodes, chance gives that once in a thousand times
+Tick = Callable[[int], Any]
+"""A callback that gets the number of episodes that have just finished. It gets 0 while work goes on."""
+
 _UNREPEATABLE = (
     "the policy's costs change when the same episodes are played again, so it keeps state between them or "
-    "has a random generator that cannot be seeded; build a new policy in each call of the factory, and take "
-    "random numbers from Policy.rng, np.random, torch or the environment's action space"
+    "has a random generator that cannot be seeded, and neither its cost nor its interval can be trusted; "
+    "build a new policy in each call of the factory and take random numbers from Policy.rng, np.random or "
+    "torch, or build it for each episode in mla_gym.OwnLoop"
 )
+_STEPS_BETWEEN_TICKS = 64
 
 
-def fair_costs(player: Player, numbers: range, width: int, tick: Tick | None) -> Floats:
-    """The cost of each episode, played `width` at a time if the policy allows that."""
-    first, rest = numbers[:width], numbers[width:]
-    costs = player.run(first, Start.REBUILD, tick)
-    pulse = tick and (lambda _: tick(0))  # shows activity without counting an episode again
-
-    start = (
-        Start.REUSE if player.shipped else _start_that_keeps_apart(player, first, costs, bool(rest), pulse)
-    )
-    if start is not None:
-        return np.append(costs, _in_batches(player, rest, width, start, tick))
-    if not np.array_equal(player.run(first, Start.REWIND, pulse), costs):
-        # Only the first batch met the policy in its initial state, which cannot be restored.
-        if rest and player.deterministic:
-            raise InputError(_UNREPEATABLE)
-        warnings.warn(_UNREPEATABLE, stacklevel=1)
-    elif _needs_to_play_alone(player, first, costs, pulse):
-        costs, width = _in_batches(player, first, 1, Start.REWIND, pulse), 1
-    return np.append(costs, _in_batches(player, rest, width, Start.REWIND, tick))
+def fair_costs(player: Player, numbers: range, width: int, tick: Tick) -> Floats:
+    """The cost of each episode, played `width` at a time if that is safe."""
+    built = player.build(width, numbers[0])
+    if isinstance(built.policy, LoopRunner):
+        return np.array([_counted(player.play(built, [number]).costs[0], tick) for number in numbers])
+    alone, costs = _Alone(player, width, tick), []
+    for some in _in_batches(numbers, width):
+        batch = player.play(built, some, _heartbeat(tick))
+        costs.append(batch.costs)
+        if not (player.shipped or _is_safe(batch, some, built, alone, player.deterministic)):
+            tick(numbers[0] - some[0])  # those episodes are played again
+            return _costs_alone(player, alone, numbers, costs[0], tick)
+        tick(len(some))
+    return np.concatenate(costs)
 
 
-def _in_batches(player: Player, numbers: range, width: int, start: Start, tick: Tick | None) -> Floats:
-    batches = (numbers[place : place + width] for place in range(0, len(numbers), width))
-    return np.concatenate([[], *(player.run(each, start, tick, width=width) for each in batches)])
-
-
-def _start_that_keeps_apart(
-    player: Player, first: range, costs: Floats, more_batches: bool, pulse: Tick | None
-) -> Start | None:
-    """The cheapest `Start`, if any, under which a part of the first batch costs the same on its own."""
-    low, half = (len(first) + 2) // 4, max(1, (len(first) - 1) // 2)  # neither the first slot nor the last
-    # A small part detects state that slots share. A large one detects state left over in only some slots.
-    parts = [slice(low, low + min(half, _FEW_SLOTS))] + [slice(low, low + half)] * more_batches
-    for start in Start:
-        if start is Start.REUSE and player.sampled:  # its random numbers would go on from where they were
-            continue
-        if all(np.array_equal(player.run(first, start, pulse, only=part), costs[part]) for part in parts):
-            return start
-    return None
-
-
-def _needs_to_play_alone(player: Player, first: range, costs: Floats, pulse: Tick | None) -> bool:
-    """Whether slots affect each other through shared state, rather than through shared random numbers."""
-    if not player.sampled:
+def _is_safe(batch: Batch, numbers: range, built: Built, alone: "_Alone", deterministic: bool) -> bool:
+    if batch.shared:
+        return False
+    if built.stock and deterministic:
         return True
-    some = first[-_EPISODES_ALONE:]
-    excess = costs[-len(some) :] - _in_batches(player, some, 1, Start.REWIND, pulse)
-    return bool(abs(excess.mean()) * np.sqrt(len(some) - 1) >= _CLEAR_DIFFERENCE * excess.std())
+    # Code that was written for one episode is right for the first row, so another is preferred.
+    slot = 1 + int(batch.steps[1:].argmax()) if len(numbers) > 1 else 0
+    return bool(alone.cost(numbers[slot]) == batch.costs[slot])
+
+
+def _costs_alone(player: Player, alone: "_Alone", numbers: range, first_batch: Floats, tick: Tick) -> Floats:
+    """Each episode's cost alone, unless the policy has state that a new policy would inherit."""
+    width, some = len(first_batch), numbers[: len(first_batch)]
+    costs = np.array([_counted(alone.cost(number), tick) for number in numbers])
+    again = player.play(player.build(width, numbers[0]), some, _heartbeat(tick))
+    if np.array_equal(again.costs, first_batch):
+        return costs
+    # Only the first batch met the policy in its first state.
+    if len(numbers) > width and player.deterministic:
+        raise InputError(_UNREPEATABLE)
+    player.warn(_UNREPEATABLE)
+    return costs if len(numbers) > width else first_batch
+
+
+class _Alone:
+    """Plays single episodes, each with a newly built policy."""
+
+    def __init__(self, player: Player, batch_width: int, tick: Tick) -> None:
+        self._player, self._batch_width, self._tick = player, batch_width, tick
+        self._width = 1
+        self._built: Built | None = None
+
+    def cost(self, number: int) -> float:
+        try:
+            return self._cost(number)
+        except Exception:
+            if self._width == self._batch_width:
+                raise
+        # Some code fails on a batch of one, as after `squeeze()`. It gets the other slots too, but empty.
+        self._width, self._built = self._batch_width, None
+        return self._cost(number)
+
+    def _cost(self, number: int) -> float:
+        if not (self._built and self._built.stock):  # a stock model has no state, and may be slow to load
+            self._built = self._player.build(self._width, number)
+        return float(self._player.play(self._built, [number], _heartbeat(self._tick)).costs[0])
+
+
+def _in_batches(numbers: range, width: int) -> Iterator[range]:
+    return (numbers[start : start + width] for start in range(0, len(numbers), width))
+
+
+def _counted(cost: float, tick: Tick) -> float:
+    tick(1)
+    return cost
+
+
+def _heartbeat(tick: Tick) -> Callable[[Any], None]:
+    """A `Watch` that shows activity, and lets the caller interrupt a long episode."""
+
+    def watch(simulator: Any) -> None:
+        if simulator.moves % _STEPS_BETWEEN_TICKS == 0:
+            tick(0)
+
+    return watch

@@ -1,49 +1,78 @@
-"""The one loop that plays episodes: a policy in a vector environment, one episode to a slot."""
+"""The one place that builds a policy and plays episodes with it, one episode to a slot."""
 
-import copy
+import contextlib
 import dataclasses
-import enum
-from collections import deque
-from collections.abc import Callable, Sequence
-from typing import Any
+import functools
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from mla_gym.errors import InputError, WrongEnvironmentError
-from mla_gym.evaluation.randomness import Randomness
-from mla_gym.evaluation.trained import TrainedAgent, adapt, warn_if_trained_on
+from mla_gym.evaluation import randomness
+from mla_gym.evaluation.own_loop import LoopRunner, OwnLoop, Watch
+from mla_gym.evaluation.reach import is_network, reachable
+from mla_gym.evaluation.saved_state import SavedState
+from mla_gym.evaluation.trained.adapting import Adapted, adapt, seed_warning
+from mla_gym.evaluation.trained.asking import as_predict
+from mla_gym.evaluation.trained.checks import as_warning
 from mla_gym.policy import PolicyFactory
 from mla_gym.simulation.config import ENV_ID, EnvConfig
 from mla_gym.simulation.foresight import Witness
-from mla_gym.simulation.simulator import Simulator
-from mla_gym.support.arrays import Floats
+from mla_gym.simulation.simulator import Start
+from mla_gym.support.arrays import Floats, Ints
+from mla_gym.support.origins import OUR_PACKAGES, package_of
 from mla_gym.trace import Trace
 
-Tick = Callable[[int], Any]
-"""A callback that gets the number of episodes that have just finished."""
-Watch = Callable[[Simulator], Any]
-"""A callback that gets the simulator after each step."""
-
-_SHIPPED = ("mla_baselines.", "mla_agents.agents", "mla_agents.loading", "mla_agents.track")
-_ALL, _NO_REQUESTS = slice(None), Trace([], [])
+_NO_REQUESTS = Trace([], [])
+_TRAINING_MODE = (
+    "a torch network of the policy is in training mode, so dropout or batch normalisation changes its "
+    "actions; call its eval() first, or pass deterministic=False if it is meant to sample"
+)
 
 
-class Start(enum.Enum):
-    """How a batch gets its policy, from the cheapest way to the most thorough."""
-
-    REUSE = enum.auto()  # the last batch's policy plays on
-    REBUILD = enum.auto()  # the factory is called again
-    REWIND = enum.auto()  # as REBUILD, and if the factory returns the same object, its attributes are reset
-
-
-class Player:
-    """Plays batches of episodes with a factory's policy. Episode i is `replays[i]`, if there are replays.
+@dataclass
+class Built:
+    """A policy in its environment.
 
     Attributes:
-        shipped: Whether the policy is one of this project's, which are tested to keep their slots apart.
-        sampled: Whether the policy has drawn random numbers while it played.
-        clairvoyant: Whether it has read the future of an episode.
+        env: A vector environment or, for an `OwnLoop`, a single one.
+        policy: Has a `predict`, or is a `LoopRunner`.
+        sources: The random generators that it can reach.
+        networks: The torch modules that it can reach.
+        stock: Whether it is an SB3 model that runs no code of the user's.
+        state: Its attributes before it played; None where they need no watching.
+        drew: Whether building it took random numbers, other than torch's for a network's first weights.
+    """
+
+    env: Any
+    policy: Any
+    sources: Sequence[Any] = ()
+    networks: Sequence[Any] = ()
+    stock: bool = False
+    state: SavedState | None = None
+    drew: bool = False
+
+
+class Batch(NamedTuple):
+    """How some episodes went."""
+
+    costs: Floats  # (episodes,)
+    steps: Ints  # (episodes,)
+    shared: bool  # the policy took random numbers or changed its attributes, which all slots share
+
+
+class Player(contextlib.ExitStack):
+    """Plays episodes with a factory's policy. Episode i is `replays[i]`, if there are replays.
+
+    Use it in a `with` block. At the end, the user's random generators and agent are as they were.
+
+    Attributes:
+        shipped: Whether the factory is one of this project's, which are tested to keep their slots apart.
+        clairvoyant: Whether the policy has read the future of an episode.
     """
 
     def __init__(
@@ -54,54 +83,84 @@ class Player:
         deterministic: bool,
         replays: Sequence[Trace],
     ) -> None:
+        super().__init__()
         self._factory, self._config, self._seed, self._replays = factory, config, seed, replays
         self._env_id, self.deterministic = getattr(factory, "env_id", ENV_ID), deterministic
-        self._built: tuple[Any, Any] = None, None  # the environment and the policy
-        self._first: Any = None
-        self._first_attributes: dict[str, Any] = {}
-        self.shipped = getattr(getattr(factory, "func", factory), "__module__", "").startswith(_SHIPPED)
-        self.sampled = self.clairvoyant = False
+        plain = factory.func if isinstance(factory, functools.partial) else factory
+        self.shipped, self.clairvoyant = package_of(plain) in OUR_PACKAGES - {"mla_gym"}, False
+        self._generators = None if self.shipped else self.enter_context(randomness.Generators())
+        self._first: tuple[Any, SavedState | None] | None = None  # the first model built, and its state
+        self._same_model = False  # the factory returns that one every time
+        self._warned: set[str] = set()
+        self.callback(self._rewind)
 
-    def run(
-        self,
-        numbers: Sequence[int],
-        start: Start,
-        tick: Tick | None = None,
-        watch: Watch | None = None,
-        width: int | None = None,
-        only: slice = _ALL,
-    ) -> Floats:
-        """The cost of each episode in `numbers[only]`. The same episodes get the same random numbers.
+    def build(self, width: int, episode: int, watch: Watch | None = None) -> Built:
+        """Call the factory on an environment of `width` slots, with the random numbers of `episode`.
 
-        There is a slot for each of `numbers`, or `width` slots. Those without such an episode get no request.
+        `watch` is for an `OwnLoop`, which steps its environment itself.
         """
-        filled = np.resize(numbers, width or len(numbers)).tolist()
-        wanted = range(len(numbers))[only]
-        traces: list[Trace | None] = [_NO_REQUESTS] * len(filled)
-        for slot in wanted:
-            traces[slot] = self._replays[filled[slot]] if self._replays else None
-        options, randomness = {"episode": filled, "trace": traces}, Randomness(self._seed, numbers[0])
-        with randomness.seeding(shared=not self.shipped):
-            try:
-                self._rewind(start)
-                if start is not Start.REUSE:
-                    self._built = self._build(len(filled))
-                if not self.shipped:
-                    randomness.adopt(*self._built, self._factory)
-                costs = self._loop(*self._built, options, wanted, tick, watch)
-            finally:
-                self._rewind(start)
-        self.sampled |= randomness.drawn
-        return costs
+        if isinstance(self._factory, OwnLoop):
+            return self._own_loop(self._factory, watch)
+        self._rewind()
+        with randomness.policy_seeds(self._seed, episode, building=True) as seeds:
+            if self._generators:
+                self._generators.seed(self._seed, episode, building=True)
+            env, made, nearby, adapted = self._call_factory(width)
+        if isinstance(made, OwnLoop):
+            return self._own_loop(made, watch)
+        if self.shipped:
+            return Built(env, adapted.policy)
+        if self._first and adapted.model is self._first[0] and not self._same_model:
+            self._same_model = True
+            return self.build(width, episode)  # this time from the model's first state
+        drew = not adapted.stock and (seeds.n_children_spawned > 0 or randomness.drawn_since_seeding())
+        state = None if adapted.stock else SavedState(adapted.model)
+        if self._first is None:
+            self._first = adapted.model, state
+            self._warn_about(made, nearby, adapted)
+        # An SB3 model that explores takes its random actions from its own action space.
+        own = [adapted.model, getattr(adapted.model, "action_space", None), env, self._factory, made]
+        return Built(env, adapted.policy, *_reached(own), adapted.stock, state, drew)
 
-    def _build(self, width: int) -> tuple[Any, Any]:
+    def play(self, built: Built, numbers: Sequence[int], watch: Watch | None = None) -> Batch:
+        """Play an episode in each of the first slots. Any other slots get no request."""
+        if not self._generators:
+            with randomness.policy_seeds(self._seed, numbers[0]):
+                return self._loop(built, numbers, watch)
+        self._generators.seed(self._seed, numbers[0], built.sources)
+        of_torch = randomness.torch_state() if built.networks else None
+        with randomness.policy_seeds(self._seed, numbers[0]) as seeds:
+            if isinstance(built.policy, LoopRunner):
+                batch = self._own_episode(built.policy, numbers[0])
+            else:
+                before = self._generators.state()
+                batch = self._loop(built, numbers, watch)
+                drew = seeds.n_children_spawned > 0 or self._generators.state() != before
+                batch = batch._replace(shared=batch.shared or drew or built.drew)
+        if self.deterministic and (training := [each for each in built.networks if each.training]):
+            averages = any(getattr(each, "track_running_stats", False) for each in training)
+            if averages or randomness.torch_state() != of_torch:
+                self.warn(_TRAINING_MODE)
+        return batch
+
+    def warn(self, message: str) -> None:
+        """Warn, once for this policy."""
+        if message not in self._warned:
+            self._warned.add(message)
+            warnings.warn(message, stacklevel=1)
+
+    def _rewind(self) -> None:
+        if self._same_model and self._first and self._first[1]:
+            self._first[1].restore()
+
+    def _call_factory(self, width: int) -> tuple[Any, Any, list[Any], Any]:
         try:
-            return self._build_in(self._env_id, width)
+            return self._call_factory_in(self._env_id, width)
         except WrongEnvironmentError as error:
             self._env_id = error.needed
-            return self._build_in(self._env_id, width)
+            return self._call_factory_in(self._env_id, width)
 
-    def _build_in(self, env_id: str, width: int) -> tuple[Any, Any]:
+    def _call_factory_in(self, env_id: str, width: int) -> tuple[Any, Any, list[Any], Any]:
         config = dataclasses.replace(self._config, env_id=env_id, reviews=True)
         env = gym.make_vec(env_id, width, **config.arguments())
         try:
@@ -112,44 +171,50 @@ class Player:
             raise InputError(
                 f"{error}; a policy's class or factory is called with one argument, the environment"
             ) from error
-        if self._first is None and not (self._replays or getattr(config.arrivals, "consecutive", False)):
-            warn_if_trained_on(made, config, self._seed)
-        policy = adapt(made, env)
-        if not callable(getattr(policy, "predict", None)):
-            raise InputError(
-                f"the factory returned a {type(policy).__name__}, which has no predict(); "
-                "return a mla_gym.Policy or an SB3 model"
-            )
-        if getattr(policy, "env_id", env_id) != env_id:
-            raise WrongEnvironmentError(f"the policy asks for {policy.env_id}, not {env_id}", policy.env_id)
-        own = made.model if isinstance(made, TrainedAgent) else made  # the object that may keep state
-        if self._first is None and not self.shipped:
-            self._first, self._first_attributes = own, _copied(getattr(own, "__dict__", {}))
-        return env, policy
+        if isinstance(made, OwnLoop):
+            return env, made, [], None
+        nearby = [] if self.shipped else reachable([made, self._factory], through_code=True)
+        adapted = adapt(made, env, nearby)
+        if (needed := getattr(adapted.policy, "env_id", env_id)) != env_id:
+            raise WrongEnvironmentError(f"the policy asks for {needed}, not {env_id}", needed)
+        return env, made, nearby, adapted
 
-    def _rewind(self, start: Start) -> None:
-        if start is Start.REWIND and hasattr(self._first, "__dict__"):
-            vars(self._first).clear()
-            vars(self._first).update(_copied(self._first_attributes))
+    def _warn_about(self, made: Any, nearby: list[Any], adapted: Adapted) -> None:
+        if adapted.doubts:
+            self.warn(as_warning(adapted.doubts))
+        recorded = self._replays or getattr(self._config.arrivals, "consecutive", False)
+        if not recorded and (message := seed_warning(made, nearby, self._config, self._seed)):
+            self.warn(message)
 
-    def _loop(
-        self,
-        env: Any,
-        policy: Any,
-        options: dict[str, Any],
-        wanted: range,
-        tick: Tick | None,
-        watch: Watch | None,
-    ) -> Floats:
+    def _own_loop(self, loop: OwnLoop, watch: Watch | None) -> Built:
+        runner = LoopRunner(loop, self._config, watch)
+        env = runner.env.unwrapped
+        return Built(env, runner, *_reached([loop.play, env, env.np_random]))
+
+    def _own_episode(self, runner: LoopRunner, number: int) -> Batch:
+        witness = Witness()
+        cost = runner.cost(Start(0, self._seed, number, self._replay(number)), witness)
+        self.clairvoyant |= witness.saw_future
+        return Batch(np.array([cost]), np.zeros(1, np.int64), False)
+
+    def _replay(self, number: int) -> Trace | None:
+        return self._replays[number] if self._replays else None
+
+    def _loop(self, built: Built, numbers: Sequence[int], watch: Watch | None) -> Batch:
         """A slot whose episode is over rests at the horizon until all are."""
-        width, simulator = env.num_envs, env.simulator
+        env, predict, saved = built.env, as_predict(built.policy), built.state
+        width, simulator, empty = env.num_envs, env.simulator, env.num_envs - len(numbers)
+        options = {
+            "episode": [*numbers, *[0] * empty],
+            "trace": [*map(self._replay, numbers), *[_NO_REQUESTS] * empty],
+        }
         observations, _ = env.reset(seed=[self._seed] * width, options=options)
         simulator.witness = witness = Witness()
-        costs, running, state = np.zeros(width), np.isin(np.arange(width), wanted), None
-        starting = np.ones(width, np.bool_)
+        costs, steps, running = np.zeros(width), np.zeros(width, np.int64), np.arange(width) < len(numbers)
+        state, starting, step, shared = None, np.ones(width, np.bool_), 0, False
         while running.any():
             moves = simulator.moves
-            actions, state = policy.predict(
+            actions, state = predict(
                 observations, state=state, episode_start=starting, deterministic=self.deterministic
             )
             if simulator.moves != moves:
@@ -157,29 +222,22 @@ class Player:
                     "the policy has stepped, reset or reseeded the environment in which it is evaluated; "
                     "plan on a copy.deepcopy of it"
                 )
-            starting = np.zeros(width, np.bool_)
+            if saved and width > 1 and not shared:
+                shared = saved.changed(thorough=False)
+            starting, step = np.zeros(width, np.bool_), step + 1
             observations, rewards, terminated, ended = env._step_without_restarts(actions)
             costs -= rewards
             if watch:
                 watch(simulator)
             if ended:
-                if tick:
-                    tick(int(np.sum(running & terminated)))
+                steps[terminated] = step
                 running &= ~terminated
         self.clairvoyant |= witness.saw_future
-        return costs[wanted]
+        shared = shared or bool(saved and width > 1 and saved.changed())
+        return Batch(costs[: len(numbers)], steps[: len(numbers)], shared)
 
 
-def _copied(attributes: dict[str, Any]) -> dict[str, Any]:
-    """The attributes with their plain data copied. Networks, buffers and environments stay as they are."""
-    return {key: _copy(value) for key, value in attributes.items()}
-
-
-def _copy(value: Any) -> Any:
-    if type(value) is dict:
-        return _copied(value)
-    if type(value) is list:
-        return list(map(_copy, value))
-    if isinstance(value, np.random.Generator):
-        return copy.deepcopy(value)
-    return copy.copy(value) if isinstance(value, np.ndarray | dict | set | deque) else value
+def _reached(roots: list[Any]) -> tuple[list[Any], list[Any]]:
+    """The random generators and the torch modules that a policy can reach."""
+    found = reachable(roots, through_code=True)
+    return randomness.random_sources(found), list(filter(is_network, found))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_gym.evaluation.episodes import Episodes
-from mla_gym.evaluation.player import Player, Start
+from mla_gym.evaluation.player import Player
 from mla_gym.instance import Instance
 from mla_gym.policy import PolicyFactory
 from mla_gym.schedule import Service, deliveries, price_schedule
@@ -60,6 +60,6 @@ def record_policy(factory: PolicyFactory, episode: Episodes) -> Record:
             services.append(Service(now, tuple(bought.tolist()), tuple(taken[bought].tolist())))
         now, admitted, pending = after.time, arrived, pending - taken
 
-    player = Player(factory, episode.config, episode.seed, episode.deterministic, episode.replays)
-    player.run(episode.numbers[:1], Start.REBUILD, watch=watch)
+    with Player(factory, episode.config, episode.seed, episode.deterministic, episode.replays) as player:
+        player.play(player.build(1, episode.numbers[0], watch), episode.numbers[:1], watch)
     return record_schedule(tree, trace, services, episode.config.horizon)

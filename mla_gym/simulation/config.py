@@ -13,6 +13,8 @@ from mla_gym.support import limits
 
 ENV_ID = "MLA-v0"
 TIMED_ENV_ID = "MLATimed-v0"
+ENV_IDS = (ENV_ID, TIMED_ENV_ID)
+"""The environments of one fixed instance."""
 DEFAULT_REQUESTS = 300
 
 

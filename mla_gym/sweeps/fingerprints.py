@@ -3,21 +3,19 @@
 import contextlib
 import functools
 import hashlib
-import os
 import re
 import sys
-import sysconfig
 from collections.abc import Iterable
 from pathlib import Path
 
 from mla_gym.instance import Instance, Role, as_bytes, field_values
+from mla_gym.support.origins import is_installed
 from mla_gym.trace import Trace
 
 WEIGHTS = (".npz", ".npy", ".zip", ".pt", ".pth", ".onnx", ".safetensors", ".pkl", ".h5", ".keras")
 _CODE_AND_WEIGHTS = {".py", ".so", ".pyd", *WEIGHTS}
 _SETTINGS = {".json", ".toml", ".yaml", ".yml"}
 _PACKAGE = Path(__file__).parents[1]
-_LIBRARIES = (f"{sysconfig.get_path('stdlib')}{os.sep}", f"{_PACKAGE}{os.sep}")
 
 
 def instance_digest(instance: Instance) -> str:
@@ -80,11 +78,6 @@ def file_digest(path: str | Path) -> str:
             with Path(path).open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
     return ""
-
-
-def is_installed(path: str) -> bool:
-    """Whether a file belongs to Python, to an installed package or to mla_gym, and so not to the user."""
-    return path.startswith(_LIBRARIES) or re.search(r"[/\\](site|dist)-packages[/\\]", path) is not None
 
 
 def _package_files(folder: Path) -> list[Path]:

@@ -8,7 +8,6 @@ content, and installed packages by where and when they were installed.
 
 import contextlib
 import functools
-import inspect
 import os
 import sys
 import warnings
@@ -16,7 +15,9 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mla_gym.sweeps.fingerprints import file_digest, is_installed
+from mla_gym.support.call_stack import called_by_user
+from mla_gym.support.origins import is_installed
+from mla_gym.sweeps.fingerprints import file_digest
 
 _CACHES = (".pyc", ".nbi", ".nbc")  # Python's and numba's
 _SYSTEM = ("/proc/", "/sys/", "/dev/")
@@ -46,7 +47,7 @@ class _Recorder:
             elif event == "exec":
                 self._note(arguments[0].co_filename)
             elif event != "open":
-                if _called_by_user():
+                if called_by_user():
                     self._note(arguments[0] or ".")
             elif arguments[2] & _WRITING:
                 self._written.add(_absolute(arguments[0]))
@@ -94,19 +95,6 @@ def module_location(name: str) -> str:
     spec = PathFinder.find_spec(name) if name else None
     origin = (spec and spec.origin) or ""
     return f"{origin} {_stamp(origin)}" if is_installed(origin) else origin
-
-
-def _called_by_user() -> bool:
-    """Whether the nearest caller outside Python's own library is the user's code, and not an import."""
-    frame = inspect.currentframe()
-    while frame:
-        module = frame.f_globals.get("__name__", "").partition(".")[0]
-        if "importlib" in module:
-            return False
-        if module not in sys.stdlib_module_names and frame.f_code.co_filename != __file__:
-            return not is_installed(frame.f_code.co_filename)
-        frame = frame.f_back
-    return False
 
 
 def _absolute(file: Any) -> str:

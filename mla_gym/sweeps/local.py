@@ -3,7 +3,7 @@
 Each core has one thread, called a lane, which takes tasks from a shared queue. At first a lane runs them
 itself. That needs no start-up time and suits the oracle, whose compiled code releases the GIL. After a few
 seconds, and always for a user's own policy, the lane sends its tasks to a worker process, and replaces that
-process if it dies.
+process if it dies. A task that cannot be pickled stays in the lane.
 """
 
 import queue
@@ -84,14 +84,12 @@ class _Lanes:
     def _run(self, lane: int, task: Task) -> Outcome:
         source = task.source if isinstance(task, PolicyTask) else None
         foreign = source is not None and source.foreign
-        if not foreign and time.monotonic() < self._threads_until:
+        if (source and source.stays_here) or (not foreign and time.monotonic() < self._threads_until):
             return attempt(task, stop=self._stop)
         try:
             pickled = pack(task)
-        except Exception as error:  # only a user's arrival process can fail to pickle
-            if not foreign:
-                return attempt(task, stop=self._stop)
-            return Outcome(error=f"the arrivals cannot be sent to a worker process ({error}); use evaluate")
+        except Exception:  # only a user's arrival process can fail to pickle
+            return attempt(task, stop=self._stop)
         if source and source.watched:
             if self._watched.get(lane, source) != source:
                 self._dismiss(lane)  # or the last policy's files would count as this one's inputs

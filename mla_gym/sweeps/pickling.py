@@ -2,16 +2,20 @@
 
 import contextlib
 import functools
+import io
 import pickletools
 import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import cloudpickle
+import gymnasium as gym
 
-from mla_gym.sweeps.fingerprints import WEIGHTS, digest, file_digest, is_installed
+from mla_gym.support.origins import OUR_PACKAGES, is_installed, package_of
+from mla_gym.sweeps.fingerprints import WEIGHTS, digest, file_digest
 
 _REGISTRY = threading.Lock()  # cloudpickle has one list of the modules that it pickles by value
 
@@ -26,8 +30,8 @@ def pack(value: object) -> bytes:
             for module in _own_modules():
                 cloudpickle.register_pickle_by_value(module)
                 restore.callback(cloudpickle.unregister_pickle_by_value, module)
-            return cloudpickle.dumps(value)
-        return cloudpickle.dumps(value)
+            return _dumps(value)
+        return _dumps(value)
 
 
 def pickle_digest(pickled: bytes) -> str:
@@ -38,6 +42,37 @@ def pickle_digest(pickled: bytes) -> str:
     for label in texts.intersection(getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", ())):
         pickled = pickled.replace(label.encode(), b"")
     return digest(pickled + repr(weights).encode())
+
+
+class _WholeEnvironments(cloudpickle.Pickler):
+    """Pickles an environment or a wrapper with all its attributes, or not at all.
+
+    Their own ways lose what an agent depends on: `VecNormalize` drops the environment inside it, and
+    Gymnasium's `EzPickle` keeps only the constructor's arguments.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        is_env = isinstance(value, gym.Env | gym.vector.VectorEnv) or hasattr(type(value), "step_async")
+        if not is_env or package_of(value) in OUR_PACKAGES:
+            return super().reducer_override(value)
+        attributes = dict(vars(value))
+        if "class_attributes" in attributes:  # SB3 reads only the names, and some values cannot be pickled
+            attributes["class_attributes"] = dict.fromkeys(attributes["class_attributes"])
+        return _blank, (type(value),), attributes, None, None, _fill
+
+
+def _blank(kind: type) -> Any:
+    return object.__new__(kind)
+
+
+def _fill(thing: Any, attributes: dict[str, Any]) -> None:
+    vars(thing).update(attributes)
+
+
+def _dumps(value: object) -> bytes:
+    file = io.BytesIO()
+    _WholeEnvironments(file).dump(value)
+    return file.getvalue()
 
 
 def _own_modules() -> Iterator[ModuleType]:

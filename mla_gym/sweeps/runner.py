@@ -38,7 +38,15 @@ from mla_gym.sweeps.local import run_locally
 from mla_gym.sweeps.results import Failure, Sweep
 from mla_gym.sweeps.sources import policy_source
 from mla_gym.sweeps.store import Store
-from mla_gym.sweeps.tasks import OracleTask, Outcome, PolicySource, PolicyTask, Task, oracle_tasks
+from mla_gym.sweeps.tasks import (
+    OracleTask,
+    Outcome,
+    PolicySource,
+    PolicyTask,
+    Task,
+    Unpicklable,
+    oracle_tasks,
+)
 from mla_gym.trace import Trace
 from mla_gym.version import __version__
 
@@ -68,7 +76,7 @@ def sweep(
     Args:
         policies: A list of texts that `mla-gym bench --policy` accepts, or names mapped to such texts or to
             factories, as for `evaluate`. A factory is pickled for a worker process, and may be defined in
-            a script or a notebook.
+            a script or a notebook. One that cannot be pickled runs in this process.
         instances: A list of presets' names, paths, dicts or `Instance`s.
         seeds: A list of seeds. Each has its own episodes and its own results.
         episodes: How many episodes to play for each instance and seed.
@@ -137,8 +145,15 @@ def run_cases(
         warnings.warn(message, stacklevel=3)
         store = None
     checked = store is not None or scheduler is not None
-    sources = {name: policy_source(name, each, checked) for name, each in _named(policies).items()}
-    gen = policy_source("gen", "gen", checked)
+    sources = {name: policy_source(each, checked) for name, each in _named(policies).items()}
+    for name, source in sources.items():
+        if isinstance(source.place, Unpicklable) and checked:
+            problem = f"the policy {name!r} cannot be sent to a worker process: {source.place.reason}"
+            cure = "load the model inside the factory"
+            if scheduler is not None:
+                raise InputError(f"{problem}; {cure}, or leave out the scheduler")
+            warnings.warn(f"{problem}, so its results are not stored; {cure}", stacklevel=3)
+    gen = policy_source("gen", checked)
     cells = [_Cell(case, sources, gen) for case in cases]
     _complete(cells, lanes, scheduler, None if store is None else Store(store), progress)
 

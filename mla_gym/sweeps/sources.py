@@ -3,22 +3,21 @@
 import sys
 from pathlib import Path
 
-from mla_gym.errors import InputError
 from mla_gym.evaluation.registry import describe, load_policy, locate_policy, plugins
 from mla_gym.policy import PolicyFactory
 from mla_gym.sweeps.fingerprints import policy_digest
 from mla_gym.sweeps.pickling import pack, pickle_digest
-from mla_gym.sweeps.tasks import PolicySource
+from mla_gym.sweeps.tasks import PolicySource, Unpicklable
 
 
-def policy_source(name: str, policy: PolicyFactory | str, checked: bool) -> PolicySource:
+def policy_source(policy: PolicyFactory | str, checked: bool) -> PolicySource:
     """The source of a factory, or of a text that names one. It has a digest if `checked`."""
     if not isinstance(policy, str):
-        return _pickled(name, policy, checked)
+        return _pickled(policy, checked)
     place = locate_policy(policy)
     factory = load_policy(place)  # so that a wrong name fails before any work is done
     if isinstance(place, str) and _only_in_this_process(place.partition(":")[0]):
-        return _pickled(name, factory, checked)
+        return _pickled(factory, checked)
     entries = plugins("policies").values()
     ours = {entry.value for entry in entries if entry.dist and entry.dist.name == "mla-gym"}
     foreign = isinstance(place, str) and place not in ours
@@ -31,12 +30,10 @@ def _only_in_this_process(module: str) -> bool:
     return module == "__main__" or getattr(sys.modules[module], "__file__", None) is None
 
 
-def _pickled(name: str, factory: PolicyFactory, checked: bool) -> PolicySource:
+def _pickled(factory: PolicyFactory, checked: bool) -> PolicySource:
+    home = str(Path.cwd())
     try:
         pickled = pack(factory)
     except Exception as error:
-        raise InputError(
-            f"the policy {name!r} cannot be sent to a worker process: {describe(error)}; "
-            "load the model inside the factory, or use evaluate, which starts no process"
-        ) from error
-    return PolicySource(pickled, False, str(Path.cwd()), True, pickle_digest(pickled) if checked else None)
+        return PolicySource(Unpicklable(factory, describe(error)), False, home, True, None)
+    return PolicySource(pickled, False, home, True, pickle_digest(pickled) if checked else None)

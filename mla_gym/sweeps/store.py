@@ -54,8 +54,8 @@ class Store:
 
     def put(self, task: Task, outcome: Outcome) -> None:
         """Store an outcome exactly, unless the task failed or it is not known what its policy used."""
-        watched = isinstance(task, PolicyTask) and task.source.watched
-        if outcome.values is None or (watched and outcome.inputs is None):
+        foreign = isinstance(task, PolicyTask) and task.source.foreign
+        if outcome.values is None or (foreign and outcome.inputs is None):
             return
         path, about = self._find(task)
         files, modules = outcome.inputs or ({}, [])

@@ -46,23 +46,36 @@ class Outcome:
     inputs: Inputs | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Unpicklable:
+    """A factory that cannot be sent to another process, and so runs in this one."""
+
+    factory: PolicyFactory
+    reason: str
+
+
 @dataclass(frozen=True)
 class PolicySource:
     """A policy, in a form that a process on any operating system can load.
 
     Attributes:
-        place: `module:factory`, an agent's folder, or a pickled factory.
+        place: `module:factory`, an agent's folder, a pickled factory, or one that cannot be pickled.
         is_folder: Whether `place` is a folder.
         home: The folder in which the sweep began.
         foreign: Whether it runs code from outside this project, which might crash its process.
         digest: The digest that its code and weights must have, or None if they are not checked.
     """
 
-    place: str | bytes
+    place: str | bytes | Unpicklable
     is_folder: bool
     home: str
     foreign: bool
     digest: str | None
+
+    @property
+    def stays_here(self) -> bool:
+        """Whether it can run only in this process."""
+        return isinstance(self.place, Unpicklable)
 
     @property
     def watched(self) -> bool:
@@ -71,13 +84,15 @@ class PolicySource:
 
     def load(self) -> PolicyFactory:
         """The policy's factory."""
+        if isinstance(self.place, Unpicklable):
+            return self.place.factory
         if isinstance(self.place, bytes):
             return pickle.loads(self.place)
         return load_policy(Path(self.place) if self.is_folder else self.place, Path(self.home))
 
     def check_files(self) -> None:
         """Raise if the policy's files, as this process has loaded them, do not have the digest."""
-        if self.digest is None or isinstance(self.place, bytes):
+        if self.digest is None or not isinstance(self.place, str):
             return
         if self.digest != policy_digest(Path(self.place) if self.is_folder else self.place):
             raise InputError(

@@ -9,11 +9,11 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from mla_gym.envs.callers import minari_records_infos
 from mla_gym.envs.unwrap import layers, simulator_of
 from mla_gym.errors import InputError
 from mla_gym.oracle.solver import Effort, solve
 from mla_gym.simulation.simulator import Simulator
+from mla_gym.support.call_stack import minari_records_infos
 from mla_gym.wrappers.base import MLAVectorWrapper, wrapped_config
 
 _BLANKS = {

@@ -1,9 +1,5 @@
-"""What `TreePolicy` checks about the SB3 algorithm that uses it.
+"""What `TreePolicy` checks about the SB3 algorithm that uses it."""
 
-SB3 gives a policy neither the algorithm nor the environment, so the algorithm is found on the call stack.
-"""
-
-import inspect
 import weakref
 from typing import Any
 
@@ -13,18 +9,6 @@ from mla_gym import InputError
 from mla_gym.plugin import EnvConfig, config_of, layers, same_problem
 
 _ACCEPTED: "weakref.WeakKeyDictionary[Any, EnvConfig]" = weakref.WeakKeyDictionary()
-
-
-def calling_algorithm(policy: object) -> OnPolicyAlgorithm | None:
-    """The algorithm that called the running method of `policy`, if an algorithm builds or trains it."""
-    frame = inspect.currentframe()
-    frame = frame and frame.f_back
-    while frame and frame.f_locals.get("self") is policy:
-        frame = frame.f_back
-    if frame is None or frame.f_code.co_name not in ("_setup_model", "collect_rollouts"):
-        return None
-    caller = frame.f_locals.get("self")
-    return caller if isinstance(caller, OnPolicyAlgorithm) else None
 
 
 def refuse_second_order(algorithm: OnPolicyAlgorithm) -> None:

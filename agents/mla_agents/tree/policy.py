@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
 from mla_agents.layers import layers
 from mla_agents.tree import messages
-from mla_agents.tree.algorithms import calling_algorithm, refuse_second_order, require_same_tree
+from mla_agents.tree.algorithms import refuse_second_order, require_same_tree
 from mla_agents.tree.features import FEATURES
 from mla_agents.tree.messages import Batch
 from mla_agents.tree.readers import OneTree, read_random_trees
 from mla_gym import PRESETS, InputError
 from mla_gym.plugin import EnvConfig, Floats, InstanceLike, instance_document, number, observations
+from mla_gym.support.call_stack import direct_caller
 
 HIDDEN = 64
 _USUAL_LAYERS = {"pi": [HIDDEN, HIDDEN], "vf": [HIDDEN, HIDDEN]}  # SB3's default, which it saves
@@ -82,10 +84,10 @@ class TreePolicy(ActorCriticPolicy):
         self._known: dict[int, Tensor] = {}
         self._known_weights = torch.empty(0)
         self.sharpness = sharpness
-        if algorithm := calling_algorithm(self):
-            refuse_second_order(algorithm)
-            # SB3 saves this dict and rebuilds the policy from it alone, so the two share it from now on.
-            algorithm.policy_kwargs = self._arguments = algorithm.policy_kwargs | self._arguments
+        caller, _ = direct_caller(self)
+        if isinstance(caller, OnPolicyAlgorithm):
+            refuse_second_order(caller)
+            self._keep_arguments_in(caller)
 
     @property
     def sharpness(self) -> float:
@@ -118,8 +120,9 @@ class TreePolicy(ActorCriticPolicy):
 
     def set_training_mode(self, mode: bool) -> None:
         """SB3 calls this before each rollout, which is when a wrong environment is refused."""
-        if self._config and (algorithm := calling_algorithm(self)) and algorithm.env is not None:
-            require_same_tree(self._config, algorithm.env)
+        caller, method = direct_caller(self)
+        if self._config and method == "collect_rollouts" and getattr(caller, "env", None) is not None:
+            require_same_tree(self._config, caller.env)
         super().set_training_mode(mode)
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
@@ -140,6 +143,11 @@ class TreePolicy(ActorCriticPolicy):
     def predict_values(self, obs: Any) -> Tensor:
         """The critic's values."""
         return self._evaluate(obs)[1]
+
+    def _keep_arguments_in(self, algorithm: OnPolicyAlgorithm) -> None:
+        """Share one dict with the algorithm, which saves it and rebuilds the policy from it alone."""
+        self._arguments = algorithm.policy_kwargs | self._arguments
+        algorithm.policy_kwargs = self._arguments
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.actor, self.critic = (

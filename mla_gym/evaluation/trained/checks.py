@@ -1,10 +1,11 @@
-"""Refusing a model whose environment is lost, or cannot be the one in which it was trained.
+"""Refusing a model whose environment cannot be that of its training, and saying what has to be assumed.
 
-A `record` is an SB3 algorithm's attributes, from `training_record`. It is empty for any other model.
+A check raises where it finds a contradiction. It yields a *doubt* where it cannot tell: a clause that says
+what is assumed. All the doubts about one model make one warning.
 """
 
 import dataclasses
-import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,32 +14,23 @@ from gymnasium import spaces
 from mla_gym.envs import RandomTreeEnv
 from mla_gym.envs.unwrap import ask_slots, slot_spaces
 from mla_gym.errors import InputError
-from mla_gym.evaluation.trained.sb3_models import (
-    Record,
-    had_vec_normalize,
-    is_stock,
-    last_observations,
-    takes_masks,
-)
-from mla_gym.evaluation.trained.stack import (
-    FRAME_STACKS,
-    Stack,
-    is_ours,
-    library_name,
-    read_stack,
-    single_env,
-)
+from mla_gym.evaluation.trained.asking import takes_masks
+from mla_gym.evaluation.trained.sb3_models import Training, is_stock
+from mla_gym.evaluation.trained.stack import Remote, Stack, is_ours, library_name, read_stack, single_env
 from mla_gym.instance import same_problem
 from mla_gym.simulation import observations as layout
 from mla_gym.simulation.config import ENV_ID, EnvConfig
 
-CURE = "pass mla_gym.TrainedAgent(model, env), where env has the wrappers under which the model was trained"
-_STATISTICS = f"{CURE}, such as VecNormalize.load(statistics_file, venv)"
+_OWN_LOOP = "or run your own code in mla_gym.OwnLoop"
+_AS_TRAINED = "pass mla_gym.TrainedAgent(model, env), where env has the wrappers of the training"
+_CURE = f"{_AS_TRAINED}, {_OWN_LOOP}"
+_STATISTICS = f"{_AS_TRAINED}, such as VecNormalize.load(statistics_file, venv), {_OWN_LOOP}"
+_IN_THIS_PROCESS = f"{_AS_TRAINED} and runs in this process, as DummyVecEnv does, {_OWN_LOOP}"
 
 
-def warn(message: str) -> None:
-    """Warn from one place, so that Python shows each message once."""
-    warnings.warn(message, stacklevel=1)
+def as_warning(doubts: Sequence[str]) -> str:
+    """The one warning about a model."""
+    return f"{'; '.join(doubts)}. To be sure of the figure, {_CURE}"
 
 
 def given_stack(model: Any, training_env: Any, config: EnvConfig) -> Stack:
@@ -47,28 +39,49 @@ def given_stack(model: Any, training_env: Any, config: EnvConfig) -> Stack:
     if stack is None:
         raise InputError(
             f"TrainedAgent's training_env is a {type(training_env).__name__} that wraps no MLA environment; "
-            "give gym.make('MLA-v0'), or a vector environment, under the wrappers of the training"
+            "give gym.make('MLA-v0'), or a vector environment, under the wrappers of the training, "
+            + _OWN_LOOP
         )
-    if stack.hidden:
-        raise _in_other_processes(stack)
+    if stack.remote and stack.remote.missing:
+        raise _in_other_processes(stack.remote)
     if is_stock(model) and not hasattr(getattr(model, "policy", model), "for_tree"):
         own, offered = _describe(model.observation_space, model.action_space), _describe(*stack.spaces)
         if own == offered and not stack.active and model.observation_space != stack.spaces[0]:
             own, offered = f"the observation space {model.observation_space}", "other bounds"
         if own != offered:
             raise InputError(
-                f"the model has {own}, but training_env has {offered}; give it the same wrappers"
+                f"the model has {own}, but training_env has {offered}; give it the same wrappers, {_OWN_LOOP}"
             )
     return stack
 
 
-def stack_for_spaces(model: Any, record: Record, config: EnvConfig) -> Stack:
+def doubts_about_source(training: Training | None, stack: Stack | None, given: bool) -> Iterator[str]:
+    """What is assumed because the environment of the training is not here to be read."""
+    plain = "no wrappers, and with reviews"
+    if stack is None:
+        model = "a loaded model" if training else "an SB3 policy without its algorithm"
+        yield f"{model} does not show what it was trained under, and is assumed to have had {plain}"
+    elif stack.remote and stack.remote.closed:
+        yield f"closed slots in other processes cannot be read, and are assumed to have had {plain}"
+    elif stack.remote and stack.remote.names:
+        yield (
+            f"wrappers in other processes are known only by their names ({', '.join(stack.remote.names)}), "
+            "and are assumed to be Gymnasium's, SB3's or ours"
+            + (f", and {', '.join(stack.remote.missing)} to change nothing" if stack.remote.missing else "")
+        )
+    elif training and training.steps and not given:
+        unused = not all(simulator.started.any() for simulator in stack.simulators())
+        if training.last is None or unused:
+            yield "an environment that was attached after the training is assumed to be like the training's"
+
+
+def stack_for_spaces(model: Any, training: Training | None, config: EnvConfig) -> Stack:
     """The environment without wrappers that fits an SB3 model whose own environment is not known."""
     observations, actions, n = model.observation_space, model.action_space, config.instance.n
     size = (actions.shape or (0,))[0]
     marks = size > 0 and _marks_vertices(actions, size)
     core: Any
-    if marks and size == n and _may_be_raw_space(observations, n, record):
+    if marks and size == n and _may_be_raw_space(observations, n, training):
         core = single_env(dataclasses.replace(config, env_id=ENV_ID, reviews=True))
     elif marks and observations == layout.padded_space(size):
         core = RandomTreeEnv(size)
@@ -77,45 +90,35 @@ def stack_for_spaces(model: Any, record: Record, config: EnvConfig) -> Stack:
     else:
         raise InputError(
             f"the model has {_describe(observations, actions)}, which are not MLA-v0's on this instance, so "
-            f"it had a wrapper such as ScaledObservation, DiscreteAction or a frame stack; {CURE}"
+            f"it had a wrapper such as ScaledObservation, DiscreteAction or a frame stack; {_CURE}"
         )
     if takes_masks(model):
-        raise InputError(f"the model has no environment, so its action masks are not known; {CURE}")
-    if not record:
-        warn(
-            "an SB3 policy without its algorithm does not show whether it was trained under VecNormalize, "
-            f"and it is given raw observations; to be sure, {CURE}"
-        )
+        raise InputError(f"the model has no environment, so its action masks are not known; {_CURE}")
     return Stack([], [core])
 
 
-def require_agreement(model: Any, record: Record, stack: Stack, given: bool) -> None:
-    """Refuse a stack that the model's record contradicts."""
-    if stack.hidden is not None:
-        _check_hidden(model, record, stack)
-    for layer in stack.kept:
-        mean = getattr(vars(layer).get("obs_rms"), "mean", None)
-        if record.get("num_timesteps", True) and mean is not None and not np.any(mean):
-            raise InputError(
-                f"the environment's {type(layer).__name__} is new and has no statistics; {_STATISTICS}"
-            )
-    last = last_observations(record)
-    if last is None:
-        # The lost VecNormalize may have scaled the rewards alone, but only the user can know that.
-        if had_vec_normalize(record) and not (
-            given or any("norm_obs" in vars(each) for each in stack.vector)
-        ):
-            raise InputError(f"the model was trained under VecNormalize, which it has lost; {_STATISTICS}")
-    elif not _could_give(stack, last):
-        cause = "VecNormalize" if had_vec_normalize(record) else "VecNormalize or another wrapper"
-        raise InputError(
-            f"the model was trained on observations that {cause} had changed, and its environment has no "
-            f"such wrapper now; {_STATISTICS}"
+def check_wrappers(model: Any, training: Training | None, stack: Stack) -> Iterator[str]:
+    """Compare the stack with what the model remembers of its training."""
+    if stack.remote:
+        _check_remote(model, training, stack, stack.remote)
+    normalisers = [layer for layer in stack.kept if "obs_rms" in vars(layer)]
+    for layer in normalisers:
+        parts = layer.obs_rms.values() if isinstance(layer.obs_rms, Mapping) else [layer.obs_rms]
+        new = not any(np.any(getattr(part, "mean", True)) for part in parts)
+        if new and (training is None or training.steps):
+            name = type(layer).__name__
+            raise InputError(f"the environment's {name} is new and has no statistics; {_STATISTICS}")
+    if sum(library_name(layer) == "VecNormalize" for layer in normalisers) > 1:
+        yield (
+            "the environment has VecNormalize twice, as after VecNormalize.load around an environment that "
+            "already had one, and the training is assumed to have normalised twice too"
         )
+    if training and not normalisers:
+        yield from _check_without_normaliser(training, stack)
 
 
-def check_instance(record: Record, stack: Stack, config: EnvConfig, given: bool) -> None:
-    """Refuse or warn where the evaluation's instance or horizon is not the training's."""
+def check_instance(training: Training | None, stack: Stack, config: EnvConfig, given: bool) -> Iterator[str]:
+    """Compare the evaluation's instance and horizon with the training's."""
     if stack.config is None:
         return
     trained, tree = stack.config.instance, config.instance
@@ -123,47 +126,80 @@ def check_instance(record: Record, stack: Stack, config: EnvConfig, given: bool)
         raise _other_size(trained.n, tree.n)
     same_tree, tied = same_problem(trained, tree), stack.tied_to_instance()
     if tied and not (same_tree and stack.config.horizon == config.horizon):
-        problem = (
-            f"{tied[0]} was built for another instance or horizon, and may hold numbers of that one; build "
-            "the wrappers on the evaluation's instance and horizon, and pass mla_gym.TrainedAgent(model, env)"
-        )
-        last = last_observations(record)
+        problem = f"{tied[0]} was built for another instance or horizon"
+        last = training and training.last_array
         looks_unwrapped = stack.spaces == slot_spaces(stack.core) and (last is None or _could_be_raw(last))
         if not (given or looks_unwrapped):
-            raise InputError(problem)
-        warn(problem)
+            raise InputError(
+                f"{problem}, and may hold numbers of that one; build it on this one, and {_CURE}"
+            )
+        yield f"{problem}, and is assumed to hold no numbers of that one"
     elif not (same_tree or given):
-        warn(
+        yield (
             f"the model was trained on {trained.name or 'another instance'} and is evaluated on "
-            f"{tree.name or 'a different one'}; if that is meant, pass TrainedAgent(model, model.get_env())"
+            f"{tree.name or 'a different one'}, which is assumed to be meant"
         )
 
 
-def _check_hidden(model: Any, record: Record, stack: Stack) -> None:
-    """Go on without the wrappers in other processes only if nothing suggests that they matter."""
+def _check_without_normaliser(training: Training, stack: Stack) -> Iterator[str]:
+    """The stack does not normalise observations. Was the model trained on normalised ones?"""
+    space, last = stack.spaces[0], training.last_array
+    scaled_rewards_only = any("norm_obs" in vars(layer) for layer in stack.vector)
+    lost = training.had_vec_normalize and not scaled_rewards_only
+    raw = last is not None and space == slot_spaces(stack.core)[0] and _could_be_raw(last, stack)
+    if stack.unknown:  # they may give any observations, unless the model has kept one of theirs
+        changed = _above_low(training.unnormalised, space) and _above_low(training.last, space) is False
+    elif last is not None and space == slot_spaces(stack.core)[0]:
+        changed = not raw
+    else:
+        changed = _above_low(training.last, space) is False
+    if changed:
+        cause = "VecNormalize" if lost else "VecNormalize or another wrapper"
+        raise InputError(
+            f"the model was trained under {cause}, which changed its observations, and its environment has "
+            f"no such wrapper now; {_STATISTICS}"
+        )
+    if lost and training.last is None:
+        raise InputError(
+            f"the model was trained under VecNormalize, which it has lost; {_STATISTICS}. If that scaled "
+            "only the rewards, say so with VecNormalize(venv, norm_obs=False)"
+        )
+    if lost and not raw:
+        yield "a VecNormalize of the training is missing, and is assumed to have scaled only the rewards"
+
+
+def _check_remote(model: Any, training: Training | None, stack: Stack, remote: Remote) -> None:
+    """Refuse slots in other processes if anything shows that the rebuilt slot is not like them."""
     base = stack.vector[-1]
     observations, actions = slot_spaces(base)
-    last = record["_last_original_obs"] if had_vec_normalize(record) else last_observations(record)
-    converters = ("action", "observation") if stack.hidden else ()
-    if (
-        observations != stack.core.observation_space
-        or not _marks_vertices(actions, stack.core.action_space.n)
-        or takes_masks(model)
-        or (last is not None and last.shape[1:] == observations.shape and not _could_be_raw(last, stack))
-        or any(ask_slots(base, "has_wrapper_attr", method)[0] for method in converters)
-    ):
-        raise _in_other_processes(stack)
-    if stack.hidden:
-        warn(f"{', '.join(stack.hidden)} ran in other processes and is left out; if it matters, {CURE}")
+    last = training and (training.unnormalised if training.had_vec_normalize else training.last_array)
+    if not (remote.closed or remote.missing):
+        fits = (observations, actions) == slot_spaces(stack.slot[0])
+    else:  # only slots that look unwrapped will do
+        comparable = isinstance(last, np.ndarray) and last.shape[1:] == observations.shape
+        fits = (
+            observations == stack.core.observation_space
+            and _marks_vertices(actions, stack.core.action_space.n)
+            and not takes_masks(model)
+            and (not comparable or _could_be_raw(last, stack))
+            and (training is not None if remote.closed else not _converts(base))
+        )
+    if not fits:
+        raise _in_other_processes(remote)
 
 
-def _could_give(stack: Stack, observations: np.ndarray) -> bool:
-    """Whether the stack could have given these observations. A wrapper that we do not know could give any."""
-    if not all(is_ours(layer) or library_name(layer) in FRAME_STACKS for layer in stack.active):
-        return True
-    if stack.spaces[0] == slot_spaces(stack.core)[0]:
-        return _could_be_raw(observations, stack)
-    return bool((observations >= stack.spaces[0].low).all())
+def _converts(base: Any) -> bool:
+    """Whether the first slot has one of Gymnasium's kinds of action or observation wrapper."""
+    return any(ask_slots(base, "has_wrapper_attr", method)[0] for method in ("action", "observation"))
+
+
+def _above_low(batch: Any, space: Any) -> bool | None:
+    """Whether observations keep the space's lower bounds, as normalised ones do not. None if unknown."""
+    if isinstance(batch, Mapping) and isinstance(space, spaces.Dict):
+        return all(_above_low(batch.get(key), part) is not False for key, part in space.items())
+    if isinstance(batch, np.ndarray) and isinstance(space, spaces.Box) and batch.shape[1:] == space.shape:
+        return bool((batch >= space.low).all())
+    return None
 
 
 def _could_be_raw(observations: np.ndarray, stack: Stack | None = None) -> bool:
@@ -175,9 +211,9 @@ def _could_be_raw(observations: np.ndarray, stack: Stack | None = None) -> bool:
     return bool(whole and in_range and not delay[count == 0].any())
 
 
-def _may_be_raw_space(space: Any, n: int, record: Record) -> bool:
+def _may_be_raw_space(space: Any, n: int, training: Training | None) -> bool:
     """Whether observations of `space` may be raw ones, with at most another type or other declared bounds."""
-    raw, last = layout.space(n), last_observations(record)
+    raw, last = layout.space(n), training and training.last_array
     if not isinstance(space, spaces.Box) or space.shape != raw.shape:
         return False
     unbounded = bool((space.high[:-1] >= layout.MAX_COUNT / 2).all())  # so nothing was clipped
@@ -188,11 +224,9 @@ def _marks_vertices(space: Any, n: int) -> bool:
     return space in (spaces.MultiBinary(n), spaces.MultiDiscrete([2] * n))
 
 
-def _in_other_processes(stack: Stack) -> InputError:
-    names = ", ".join(stack.hidden or ["the slots' wrappers"])
-    return InputError(
-        f"{names} cannot be copied from other processes; {CURE} and runs in this process, as DummyVecEnv does"
-    )
+def _in_other_processes(remote: Remote) -> InputError:
+    names = ", ".join(remote.missing or ["the slots' wrappers"])
+    return InputError(f"{names} cannot be copied from other processes; {_IN_THIS_PROCESS}")
 
 
 def _other_size(trained: int, n: int) -> InputError:

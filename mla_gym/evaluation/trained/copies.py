@@ -14,27 +14,27 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from mla_gym.envs import MLAEnv, MLATimedVectorEnv, MLAVectorEnv, RandomTreeEnv
 from mla_gym.errors import InputError
-from mla_gym.evaluation.trained.recorder import Recorder
+from mla_gym.evaluation.reach import LONG, reachable
+from mla_gym.evaluation.trained.recorder import Recorder, replaced_environment
 from mla_gym.evaluation.trained.stack import Stack, is_ours, library_name, single_env
 from mla_gym.simulation import observations as layout
 from mla_gym.simulation.config import EnvConfig
 from mla_gym.support.arrays import Bools
+from mla_gym.support.gymnasium_internals import CACHED_SPEC, constructor_arguments
 from mla_gym.trace import Trace
 
 Memo = dict[int, Any]
 """`copy.deepcopy`'s table, from the id of an original to its copy."""
 NewRecorder = Callable[[Sequence[Trace], bool], Recorder]
 
-# What a copy gets in place of the original's value: statistics are frozen, and nothing is logged or drawn.
+_FROZEN = ("training", "update_running_mean")  # a copy has these set to False, which freezes its statistics
+# What a copy gets in place of the original's value, so that nothing is logged or drawn.
 _OVERRIDES = {
-    "training": False,
-    "update_running_mean": False,
-    "_update_running_mean": False,
     "needs_reset": True,
     "results_writer": None,
     "render_mode": None,
     "_viewer": None,
-    "_cached_spec": None,
+    CACHED_SPEC: None,
 }
 
 
@@ -44,17 +44,33 @@ def copy_width(stack: Stack, wanted: int) -> int:
     return wanted if all(map(_takes_any_width, vector_layers)) else stack.vector[-1].num_envs
 
 
+def memo_maker(stack: Stack, model: Any) -> Callable[[], Memo]:
+    """A function that gives each copy the table with which it starts.
+
+    The model is not copied. A long container, such as a log of the training, is deep-copied only once. Each
+    copy then gets a container of its own with those items.
+    """
+    found = reachable([vars(layer) for layer in stack.active], through_code=False)
+    logs = [each for each in found if isinstance(each, list | dict | deque) and len(each) > LONG]
+    spares = {id(log): _copy(log, {id(model): model}) for log in logs}
+    return lambda: {id(model): model} | {key: copy.copy(spare) for key, spare in spares.items()}
+
+
 def copy_stack(
-    stack: Stack, config: EnvConfig, traces: Sequence[Trace], new_recorder: NewRecorder, model: Any
+    stack: Stack,
+    config: EnvConfig,
+    traces: Sequence[Trace],
+    new_recorder: NewRecorder,
+    new_memo: Callable[[], Memo],
 ) -> tuple[Any, list[Recorder]]:
     """A vector environment with the stack's wrappers whose slot i plays `traces[i]`, and its simulators."""
-    memo: Memo = {id(model): model}
+    memo = new_memo()
     base = stack.vector[-1] if stack.vector else None
     env: Any
     native: Any
     if stack.slot and (stack.active or stack.config is None):
         recorders = [new_recorder([trace], False) for trace in traces]
-        slots = [_slot_factory(stack, recorder, dict(memo)) for recorder in recorders]
+        slots = [_slot_factory(stack, recorder, new_memo()) for recorder in recorders]
         if hasattr(base, "env_method") and stack.has_vector_wrappers:
             from stable_baselines3.common.vec_env import DummyVecEnv
 
@@ -96,7 +112,7 @@ def _wrap(stack: Stack, originals: list[Any], env: Any, memo: Memo) -> Any:
     for layer in reversed(outside):
         kept = any(layer is each for each in stack.kept)
         if kept and is_ours(layer):
-            env = type(layer)(env, **getattr(layer, "_saved_kwargs", {}))
+            env = type(layer)(env, **constructor_arguments(layer))
         elif kept:
             env = _shell(layer, **{"venv" if "venv" in vars(layer) else "env": env})
             shells.append(env)
@@ -105,6 +121,7 @@ def _wrap(stack: Stack, originals: list[Any], env: Any, memo: Memo) -> Any:
         memo[id(layer)] = memo[id(env)] = env
     for shell in shells:  # last, since an attribute may refer to any layer
         vars(shell).update({key: _copy(value, memo) for key, value in vars(shell).items()})
+        _freeze(shell)
         _resize(shell)
     return env
 
@@ -115,6 +132,14 @@ def _shell(layer: Any, **replaced: Any) -> Any:
     overrides = {key: value for key, value in _OVERRIDES.items() if key in vars(layer)}
     vars(twin).update(vars(layer) | overrides | replaced)
     return twin
+
+
+def _freeze(twin: Any) -> None:
+    """Switch off a wrapper's learning, whether the switch is on the object, on its class or a property."""
+    for name in _FROZEN:
+        if name in vars(twin) or hasattr(type(twin), name):
+            with contextlib.suppress(AttributeError):  # a property without a setter
+                setattr(twin, name, False)
 
 
 def _copy(value: Any, memo: Memo) -> Any:
@@ -196,8 +221,10 @@ class _WholeEpisode(gym.Wrapper[Any, Any, Any, Any]):
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         if not self._recorder.playing[0]:
             return self._observation, 0.0, False, False, dict(self._info)
-        self._observation, reward, _, _, info = self.env.step(action)
+        self._observation, reward, terminated, _, info = self.env.step(action)
         over = not self._recorder.playing[0]
+        if terminated and getattr(self.env.unwrapped, "simulator", None) is not self._recorder:
+            raise replaced_environment()
         return self._observation, reward, over, False, info if self._infos_are_read else {}
 
     def close(self) -> None:

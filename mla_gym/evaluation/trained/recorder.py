@@ -25,6 +25,19 @@ class Move(NamedTuple):
     sleep: float
 
 
+def wrapper_error(deed: str) -> InputError:
+    """The error for a wrapper that has done something to the episode that leaves it without a cost."""
+    return InputError(
+        f"a wrapper of the training environment has {deed}; give TrainedAgent an environment without that "
+        "wrapper, or play in mla_gym.OwnLoop"
+    )
+
+
+def replaced_environment() -> InputError:
+    """The error for a wrapper that plays in an environment of its own making."""
+    return wrapper_error("replaced its environment")
+
+
 class Recorder(Simulator):
     """Slot i plays `traces[i]`, whatever seeds and options the wrappers pass to `reset`.
 
@@ -50,10 +63,7 @@ class Recorder(Simulator):
             return super().reset(starts)
         slots = [start.slot for start in starts]
         if self.begun and self.playing[slots].any():
-            raise InputError(
-                "a wrapper of the training environment has reset an episode before the horizon, so it "
-                "has no cost; give TrainedAgent an environment without that wrapper"
-            )
+            raise wrapper_error("reset an episode before the horizon, so it has no cost")
         if not self.begun:
             for slot in slots:
                 self.queues[slot].clear()
@@ -71,6 +81,11 @@ class Recorder(Simulator):
         observation, report, ended = super().step_one(action)
         self._note(action, observation[None], ended)
         return observation, report, ended
+
+    def _tell_witness_if_running(self, slot: int) -> None:
+        """What a slot plays after its automatic reset is not evaluated."""
+        if self.playing[slot]:
+            super()._tell_witness_if_running(slot)
 
     def _note(self, action: Any, observations: Floats, terminated: Any) -> None:
         marks, sleep = parse_action(action, self._action_shape, self.config.timed)

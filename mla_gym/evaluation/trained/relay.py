@@ -13,9 +13,9 @@ import numpy as np
 
 from mla_gym.envs.unwrap import action_masks_of, slot_spaces
 from mla_gym.errors import InputError
-from mla_gym.evaluation.trained.copies import copy_stack, copy_width
-from mla_gym.evaluation.trained.recorder import Move, Recorder
-from mla_gym.evaluation.trained.sb3_models import takes_masks
+from mla_gym.evaluation.trained.asking import as_predict, takes_masks
+from mla_gym.evaluation.trained.copies import copy_stack, copy_width, memo_maker
+from mla_gym.evaluation.trained.recorder import Move, Recorder, replaced_environment, wrapper_error
 from mla_gym.evaluation.trained.stack import Stack
 from mla_gym.simulation import observations as layout
 from mla_gym.simulation.config import EnvConfig
@@ -36,11 +36,14 @@ class Relay:
 
     def __init__(self, model: Any, stack: Stack, config: EnvConfig, simulator: Simulator) -> None:
         self.model, self.stack, self._config, self._simulator = model, stack, config, simulator
+        self._new_memo = memo_maker(stack, model)
+        self._idle = [] if stack.remote else stack.simulators()
 
     def predict(
         self, observation: Floats, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, Any]:
         """The raw actions for a batch of raw observations, and the state to pass back."""
+        looks = self._looks_at_training_env()
         slots = state or self._begin()
         marks, sleep = np.zeros((len(slots), self._config.instance.n), np.int8), np.ones((len(slots), 1))
         for row, now in enumerate(layout.unpack(observation).elapsed[:, 0].tolist()):
@@ -51,12 +54,17 @@ class Relay:
             if queue and queue[0].elapsed <= now:  # otherwise this is a review that the model never meets
                 move: Move = queue.popleft()
                 if move.elapsed != now:
-                    raise InputError(
-                        "a wrapper of the training environment has changed the episode's requests; "
-                        "give TrainedAgent an environment without that wrapper"
-                    )
+                    raise wrapper_error("changed the episode's requests")
                 marks[row], sleep[row] = move.marks, move.sleep
+        if self._looks_at_training_env() != looks:
+            raise InputError(
+                "the agent has read its training environment, which is not the one that plays the episodes; "
+                "take action_masks as an argument of the function or of predict, or play in mla_gym.OwnLoop"
+            )
         return {"serve": marks, "sleep": sleep} if self._config.timed else marks, slots
+
+    def _looks_at_training_env(self) -> int:
+        return sum(simulator.looks for simulator in self._idle)
 
     def _begin(self) -> list[tuple["_Group", Recorder, int]]:
         """For each slot of the evaluation: the copy that plays it, its recorder, and its slot in that."""
@@ -72,7 +80,7 @@ class Relay:
         filled = traces + [Trace([], [])] * (-len(traces) % width)
         for start in range(0, len(filled), width):
             own = filled[start : start + width]
-            env, recorders = copy_stack(self.stack, self._config, own, new_recorder, self.model)
+            env, recorders = copy_stack(self.stack, self._config, own, new_recorder, self._new_memo)
             group = _Group(self.model, env, recorders)
             slots += [(group, recorder, slot) for recorder in recorders for slot in range(recorder.width)]
         return slots[: len(traces)]
@@ -83,31 +91,30 @@ class _Group:
 
     def __init__(self, model: Any, env: Any, recorders: list[Recorder]) -> None:
         _require_fit(model, env)
-        self._model, self._env, self._masked = model, env, takes_masks(model)
+        self._predict, self._env, self._masked = as_predict(model), env, takes_masks(model)
         if isinstance(env, gym.vector.VectorEnv):
             self._observations = env.reset(seed=recorders[0].seed)[0]
         else:
             self._observations = env.reset()
         self._state, self._starting = None, np.ones(env.num_envs, np.bool_)
         for recorder in recorders:
+            if not recorder.started.all():
+                raise replaced_environment()
             recorder.begun = True
 
     def step(self, deterministic: bool) -> None:
-        if hasattr(self._model, "predict"):
-            masks = {"action_masks": action_masks_of(self._env)} if self._masked else {}
-            actions, self._state = self._model.predict(
-                self._observations,
-                state=self._state,
-                episode_start=self._starting,
-                deterministic=deterministic,
-                **masks,
-            )
-        else:
-            actions = self._model(self._observations)
+        masks = {"action_masks": action_masks_of(self._env)} if self._masked else {}
+        actions, self._state = self._predict(
+            self._observations,
+            state=self._state,
+            episode_start=self._starting,
+            deterministic=deterministic,
+            **masks,
+        )
         self._starting = np.zeros_like(self._starting)
-        self._observations = self._env.step(actions if isinstance(actions, Mapping) else np.asarray(actions))[
-            0
-        ]
+        self._observations, *_ = self._env.step(
+            actions if isinstance(actions, Mapping) else np.asarray(actions)
+        )
 
 
 def _require_fit(model: Any, env: Any) -> None:

@@ -7,8 +7,9 @@ import inspect
 import itertools
 import re
 import types
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -17,9 +18,12 @@ from mla_gym import wrappers
 from mla_gym.envs import MLAEnv, MLATimedEnv, RandomTreeEnv
 from mla_gym.envs.base import SimulatorMixin
 from mla_gym.envs.unwrap import ask_slots, layers, slot_spaces
+from mla_gym.errors import EpisodeOverError
 from mla_gym.simulation.config import EnvConfig
+from mla_gym.simulation.simulator import Simulator
+from mla_gym.support.gymnasium_internals import WRAPPER_BOOKKEEPING
+from mla_gym.support.origins import KNOWN_LIBRARIES, package_of
 
-_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "minari", "mla_gym", "mla_agents")
 _CORES = {core.__name__: core for core in (MLAEnv, MLATimedEnv, RandomTreeEnv)}
 # These check, record or cut episodes short. An evaluation runs without them.
 _LEFT_OUT = frozenset(
@@ -39,6 +43,14 @@ _PORTABLE = FRAME_STACKS | frozenset(
 )
 
 
+class Remote(NamedTuple):
+    """What is known about slots in other processes."""
+
+    closed: bool  # the processes have ended, so nothing is known
+    names: Sequence[str] = ()  # of the first slot's wrappers
+    missing: Sequence[str] = ()  # those of them that cannot be rebuilt from their names
+
+
 @dataclass
 class Stack:
     """A training environment, taken apart.
@@ -47,14 +59,13 @@ class Stack:
         vector: The vector wrappers, outermost first, and then the vector environment. Empty for a single one.
         slot: The first slot's wrappers, outermost first, and then its environment. Empty for a native vector
             environment, whose slots are not separate objects.
-        hidden: None if the slots could be read. Otherwise they run in other processes, `slot` is a guess, and
-            these are the names of the wrappers that it lacks, as far as they are known.
+        remote: None if the slots are in this process. Otherwise `slot` is built from what they have told us.
         kept: The wrappers that can affect the agent, outermost first.
     """
 
     vector: list[Any]
     slot: list[Any]
-    hidden: list[str] | None = None
+    remote: Remote | None = None
     kept: list[Any] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -85,6 +96,11 @@ class Stack:
         return self.kept if library_name(self.core) else [*self.kept, self.core]
 
     @property
+    def unknown(self) -> list[Any]:
+        """The active layers that may run the user's code, or hold the user's numbers."""
+        return [layer for layer in self.active if not (is_ours(layer) or library_name(layer) in _PORTABLE)]
+
+    @property
     def has_vector_wrappers(self) -> bool:
         """Whether a kept wrapper goes around the vector environment, not around a slot."""
         return any(not isinstance(layer, gym.Env) for layer in self.kept)
@@ -93,20 +109,19 @@ class Stack:
         """The names of the layers that may hold numbers of the training instance and cannot be built anew."""
         return [
             type(layer).__name__
-            for layer in self.active
-            if not (is_ours(layer) or library_name(layer) in _PORTABLE)
-            and any(_is_data(key, value) for key, value in vars(layer).items())
+            for layer in self.unknown
+            if any(_is_data(key, value) for key, value in vars(layer).items())
         ]
 
-    def used_seeds(self) -> set[int]:
-        """The seeds with which any slot was reset."""
-        if self.config is None:
-            return set()  # MLARandomTree-v0 draws its episodes' seeds
-        if not (self.vector and self.slot):
-            return self.core.simulator.used_seeds
-        base = self.vector[-1]
-        simulators = base.get_attr("simulator") if hasattr(base, "envs") or _answers(base) else []
-        return set().union(*(simulator.used_seeds for simulator in simulators))
+    def simulators(self) -> list[Simulator]:
+        """The simulators of all slots; copies, if those run in other processes."""
+        if self.remote and (self.remote.closed or self.config is None):
+            return []
+        try:
+            separate = self.vector and self.slot
+            return list(self.vector[-1].get_attr("simulator")) if separate else [self.core.simulator]
+        except EpisodeOverError:  # MLARandomTree-v0 has none before its first reset
+            return []
 
 
 def read_stack(env: Any, guess: EnvConfig) -> Stack | None:
@@ -136,8 +151,7 @@ def single_env(config: EnvConfig) -> MLAEnv:
 
 def library_name(layer: Any) -> str:
     """The name of the layer's class, or "" if the class is the user's own."""
-    kind = type(layer)
-    return kind.__name__ if kind.__module__.partition(".")[0] in _LIBRARIES else ""
+    return type(layer).__name__ if package_of(layer) in KNOWN_LIBRARIES else ""
 
 
 def is_ours(layer: Any) -> bool:
@@ -162,7 +176,7 @@ def _is_data(key: str, value: Any) -> bool:
     """Whether a wrapper's attribute may have been computed from the instance or the horizon."""
     if isinstance(value, types.FunctionType):
         return bool(value.__closure__ or value.__defaults__ or value.__kwdefaults__)
-    plumbing = key in ("env", "venv", "_metadata", "_cached_spec", "_saved_kwargs")
+    plumbing = key in ("env", "venv", *WRAPPER_BOOKKEEPING)
     return not (plumbing or value is None or isinstance(value, gym.Space | np.ufunc | bool | str))
 
 
@@ -177,7 +191,7 @@ def _read_processes(found: list[Any], guess: EnvConfig) -> Stack | None:
     """
     base = found[-1]
     if not _answers(base):
-        return Stack(found, [single_env(guess)], hidden=[])
+        return Stack(found, [single_env(guess)], Remote(closed=True))
     names = re.findall(r"<(\w+)", ask_slots(base, "__str__")[0])
     outside = list(itertools.takewhile(lambda name: name not in _CORES, names))
     if outside == names:
@@ -187,12 +201,12 @@ def _read_processes(found: list[Any], guess: EnvConfig) -> Stack | None:
         env = RandomTreeEnv(base.get_attr("max_vertices")[0])
     else:
         env = single_env(base.get_attr("env_config")[0])
-    hidden = []
+    missing = []
     for name in reversed(outside):
         if name in _LEFT_OUT | _UNSEEN_BY_AGENT:
             continue
         if name in wrappers.__all__ and len(inspect.signature(getattr(wrappers, name)).parameters) == 1:
             env = getattr(wrappers, name)(env)
         else:
-            hidden.append(name)
-    return Stack(found, layers(env), hidden or None)
+            missing.append(name)
+    return Stack(found, layers(env), Remote(False, outside, missing))
