@@ -62,7 +62,7 @@ def test_the_upper_packages_use_only_the_public_interface():
     assert used - allowed == {("mla_gym.support.call_stack", "direct_caller")}
 
 
-def test_one_file_looks_at_the_call_stack_and_none_asks_the_garbage_collector():
+def test_only_one_file_looks_at_the_call_stack_or_asks_the_garbage_collector():
     texts = {module: path.read_text(encoding="utf-8") for module, path in SOURCES.items()}
     pattern = r"currentframe|_getframe|inspect\.stack|get_referrers|get_objects"
     assert [module for module in texts if re.search(pattern, texts[module])] == ["mla_gym.support.call_stack"]

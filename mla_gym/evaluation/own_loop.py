@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from mla_gym.errors import InputError, choices
+from mla_gym.evaluation.reach import reachable
 from mla_gym.simulation.config import ENV_ID, ENV_IDS, TIMED_ENV_ID, EnvConfig
 from mla_gym.simulation.foresight import Witness
 from mla_gym.simulation.simulator import Simulator, Start
@@ -71,6 +72,7 @@ class LoopRunner:
 
     Attributes:
         env: That environment.
+        statistics: The running means of the normalisers that the loop keeps between episodes.
     """
 
     def __init__(self, loop: OwnLoop, config: EnvConfig, watch: Watch | None = None) -> None:
@@ -79,6 +81,9 @@ class LoopRunner:
         self._play, self._referee = loop.play, _WatchedReferee(config, watch) if watch else _Referee(config)
         self.env = gym.make(loop.env_id, **config.arguments(), disable_env_checker=True)
         self.env.unwrapped.simulator = self._referee  # type: ignore[attr-defined]
+        kept = reachable([loop.play], through_code=True)
+        kept += [getattr(each, "__dict__", {}).get("obs_rms") for each in kept]
+        self.statistics = [each for each in kept if type(each).__name__ == "RunningMeanStd"]
 
     def cost(self, episode: Start, witness: Witness) -> float:
         """What the loop pays in an episode. `witness` is told if it reads that episode's future."""
@@ -108,7 +113,8 @@ class _Referee(Simulator):
             reached = f"at time {self.snapshot(0).time:g} of {self.config.horizon:g}"
             raise InputError(
                 f"OwnLoop's function has returned {reached if self._begun else 'without a reset'}; it must "
-                "step the environment that it is given, and not a copy, until `terminated`"
+                "step the very environment that it is given until `terminated`, not a copy in this process "
+                "or in another"
             )
         return self._cost
 

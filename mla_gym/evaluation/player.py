@@ -29,8 +29,12 @@ from mla_gym.trace import Trace
 
 _NO_REQUESTS = Trace([], [])
 _TRAINING_MODE = (
-    "a torch network of the policy is in training mode, so dropout or batch normalisation changes its "
-    "actions; call its eval() first, or pass deterministic=False if it is meant to sample"
+    "the policy draws random numbers while a torch network of it is in training mode; if dropout or batch "
+    "normalisation was left on, call the network's eval(), and if it samples, pass deterministic=False"
+)
+_UNFROZEN = (
+    "OwnLoop's function updates a normaliser's statistics, so each episode's cost depends on the earlier "
+    "ones; freeze the normaliser, or load it anew in the function"
 )
 
 
@@ -105,7 +109,7 @@ class Player(contextlib.ExitStack):
         with randomness.policy_seeds(self._seed, episode, building=True) as seeds:
             if self._generators:
                 self._generators.seed(self._seed, episode, building=True)
-            env, made, nearby, adapted = self._call_factory(width)
+            env, made, adapted = self._call_factory(width)
         if isinstance(made, OwnLoop):
             return self._own_loop(made, watch)
         if self.shipped:
@@ -117,7 +121,7 @@ class Player(contextlib.ExitStack):
         state = None if adapted.stock else SavedState(adapted.model)
         if self._first is None:
             self._first = adapted.model, state
-            self._warn_about(made, nearby, adapted)
+            self._warn_about(made, adapted)
         # An SB3 model that explores takes its random actions from its own action space.
         own = [adapted.model, getattr(adapted.model, "action_space", None), env, self._factory, made]
         return Built(env, adapted.policy, *_reached(own), adapted.stock, state, drew)
@@ -153,14 +157,14 @@ class Player(contextlib.ExitStack):
         if self._same_model and self._first and self._first[1]:
             self._first[1].restore()
 
-    def _call_factory(self, width: int) -> tuple[Any, Any, list[Any], Any]:
+    def _call_factory(self, width: int) -> tuple[Any, Any, Any]:
         try:
             return self._call_factory_in(self._env_id, width)
         except WrongEnvironmentError as error:
             self._env_id = error.needed
             return self._call_factory_in(self._env_id, width)
 
-    def _call_factory_in(self, env_id: str, width: int) -> tuple[Any, Any, list[Any], Any]:
+    def _call_factory_in(self, env_id: str, width: int) -> tuple[Any, Any, Any]:
         config = dataclasses.replace(self._config, env_id=env_id, reviews=True)
         env = gym.make_vec(env_id, width, **config.arguments())
         try:
@@ -172,18 +176,17 @@ class Player(contextlib.ExitStack):
                 f"{error}; a policy's class or factory is called with one argument, the environment"
             ) from error
         if isinstance(made, OwnLoop):
-            return env, made, [], None
-        nearby = [] if self.shipped else reachable([made, self._factory], through_code=True)
-        adapted = adapt(made, env, nearby)
+            return env, made, None
+        adapted = adapt(made, env)
         if (needed := getattr(adapted.policy, "env_id", env_id)) != env_id:
             raise WrongEnvironmentError(f"the policy asks for {needed}, not {env_id}", needed)
-        return env, made, nearby, adapted
+        return env, made, adapted
 
-    def _warn_about(self, made: Any, nearby: list[Any], adapted: Adapted) -> None:
+    def _warn_about(self, made: Any, adapted: Adapted) -> None:
         if adapted.doubts:
             self.warn(as_warning(adapted.doubts))
         recorded = self._replays or getattr(self._config.arrivals, "consecutive", False)
-        if not recorded and (message := seed_warning(made, nearby, self._config, self._seed)):
+        if not recorded and (message := seed_warning(made, self._config, self._seed)):
             self.warn(message)
 
     def _own_loop(self, loop: OwnLoop, watch: Watch | None) -> Built:
@@ -193,7 +196,10 @@ class Player(contextlib.ExitStack):
 
     def _own_episode(self, runner: LoopRunner, number: int) -> Batch:
         witness = Witness()
+        counts = [each.count for each in runner.statistics]
         cost = runner.cost(Start(0, self._seed, number, self._replay(number)), witness)
+        if counts != [each.count for each in runner.statistics]:
+            self.warn(_UNFROZEN)
         self.clairvoyant |= witness.saw_future
         return Batch(np.array([cost]), np.zeros(1, np.int64), False)
 

@@ -13,6 +13,10 @@ Estimate = tuple[float, Interval | None]
 
 _NORMAL = 1.959963984540054
 _STUDENT = (12.706205, 4.302653, 3.182446, 2.776445, 2.570582)
+# Costs are *uneven* if their standard deviation exceeds this share of their mean. The number of requests in
+# an episode of the default length varies by 5.8% under Poisson arrivals.
+_UNEVEN = 0.06
+_UNSEEN_SKEW = 3  # standard errors of the sample's skewness; chosen for 95% coverage under drifting arrivals
 
 
 def ratio_of_means(numerators: Floats, denominators: Floats) -> Estimate:
@@ -20,6 +24,7 @@ def ratio_of_means(numerators: Floats, denominators: Floats) -> Estimate:
 
     Episodes are one source of error, and the training runs on each side are another. Each source gets a
     margin from Student's t, and the margins add in squares (Banerjee's rule), which errs on the wide side.
+    If both sides' costs vary widely between episodes, one end moves out to allow for rare, costly episodes.
     With one episode and one run there is no interval. If the denominators are all zero, as when no request
     has arrived, the ratio is 1.
 
@@ -43,8 +48,30 @@ def ratio_of_means(numerators: Floats, denominators: Floats) -> Estimate:
     margins = [_margin(each / (total / len(paid) or 1.0)) for each in sources if len(each) > 1]
     if not margins:
         return ratio, None
-    margin = math.hypot(*margins)
-    return ratio, (ratio - margin, ratio + margin)
+    down, up = (math.hypot(margins[0] * stretch, *margins[1:]) for stretch in _stretches(paid, reference))
+    return ratio, (ratio - down, ratio + up)
+
+
+def _stretches(paid: Floats, reference: Floats) -> tuple[float, float]:
+    """The factors by which the episodes' margin grows below and above the ratio, to allow for skewness.
+
+    Where costs are uneven, as under drifting rates, a rare episode costs far more than the rest, and pulls
+    the ratio towards the side whose costs vary more. A sample without such an episode is both off centre
+    and too tight, and it hardly looks skewed. So that end gets the Cornish-Fisher term of the t statistic
+    (Johnson, 1978), for a skewness well above the sample's. Three episodes say nothing about a tail.
+    """
+    count = len(paid)
+    if count <= 3 or not (paid.any() and reference.any()):
+        return 1.0, 1.0
+    above, below = paid / paid.mean(), reference / reference.mean()
+    upwards = above.std() > below.std()
+    residuals = above - below if upwards else below - above
+    if min(above.std(ddof=1), below.std(ddof=1)) <= _UNEVEN or not residuals.std():
+        return 1.0, 1.0
+    skewness = float(np.mean((residuals / residuals.std()) ** 3)) + _UNSEEN_SKEW * math.sqrt(6 / count)
+    t = student_quantile(count - 1)
+    stretch = 1 + max(skewness, 0.0) * (2 * t**2 + 1) / (6 * t * math.sqrt(count))
+    return (1.0, stretch) if upwards else (stretch, 1.0)
 
 
 def geometric_mean_of_ratios(cases: Sequence[tuple[Floats, Floats]]) -> tuple[float, Interval]:

@@ -1,5 +1,6 @@
-"""The only code that looks at who has called it. Each use is here because nothing else can do its job.
+"""The only code that asks who has called it, or who holds an object. Nothing else can do these jobs.
 
+- `holders`: an SB3 policy does not refer to its algorithm, which alone knows its normaliser and wrappers.
 - `direct_caller`: SB3 gives a policy neither its algorithm nor its environment. Without them `TreePolicy`
   would train on another tree than the one that it was told, and its archive would lose its settings.
 - `called_by_user`: a stored result would outlive a change to a folder that the user's policy has listed.
@@ -7,6 +8,7 @@
 - `nearest_caller`: the public function `refuse_recurrent_ppo` has no argument from which to learn its caller.
 """
 
+import gc
 import inspect
 import itertools
 import sys
@@ -15,6 +17,14 @@ from types import FrameType
 from typing import Any
 
 from mla_gym.support.origins import is_installed
+
+
+def holders(thing: object, name: str) -> Iterator[dict[str, Any]]:
+    """The attributes of each object that has `thing` as its attribute `name`. It takes up to 0.1 s."""
+    for holder in gc.get_referrers(thing):
+        attributes = holder if type(holder) is dict else getattr(holder, "__dict__", {})
+        if attributes.get(name) is thing:
+            yield attributes
 
 
 def direct_caller(callee: object) -> tuple[Any, str]:

@@ -2,8 +2,12 @@
 
 import sys
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from mla_gym.evaluation.own_loop import OwnLoop
+from mla_gym.evaluation.reach import is_network, reachable
 from mla_gym.evaluation.registry import describe, load_policy, locate_policy, plugins
+from mla_gym.evaluation.trained.sb3_models import algorithm_attributes
 from mla_gym.policy import PolicyFactory
 from mla_gym.sweeps.fingerprints import policy_digest
 from mla_gym.sweeps.pickling import pack, pickle_digest
@@ -30,10 +34,28 @@ def _only_in_this_process(module: str) -> bool:
     return module == "__main__" or getattr(sys.modules[module], "__file__", None) is None
 
 
+class _KeepsAlgorithms(NamedTuple):
+    """A factory that takes along the algorithms of its SB3 policies, which know their training."""
+
+    factory: PolicyFactory
+    algorithms: list[dict[str, Any]]
+
+    def __call__(self, env: Any) -> Any:
+        return self.factory(env)
+
+
+def _with_algorithms(factory: PolicyFactory) -> PolicyFactory:
+    if isinstance(factory, OwnLoop | type):  # these are run as they are
+        return factory
+    networks = filter(is_network, reachable([factory], through_code=True))
+    algorithms = list(filter(None, map(algorithm_attributes, networks)))
+    return _KeepsAlgorithms(factory, algorithms) if algorithms else factory
+
+
 def _pickled(factory: PolicyFactory, checked: bool) -> PolicySource:
     home = str(Path.cwd())
     try:
-        pickled = pack(factory)
+        pickled = pack(_with_algorithms(factory))
     except Exception as error:
         return PolicySource(Unpicklable(factory, describe(error)), False, home, True, None)
     return PolicySource(pickled, False, home, True, pickle_digest(pickled) if checked else None)

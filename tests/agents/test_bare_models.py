@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import torch
 from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import (
     SubprocVecEnv,
@@ -23,7 +24,9 @@ from stable_baselines3.common.vec_env import (
 from mla_agents import MLAVecEnv, PaddedAgent, TreePolicy
 from mla_gym import InputError, TrainedAgent, evaluate
 from mla_gym.evaluation.episodes import policy_costs
-from mla_gym.wrappers import DiscreteAction, MultiDiscreteAction, ScaledObservation
+from mla_gym.plugin import refuse_recurrent_ppo
+from mla_gym.sweeps import sweep
+from mla_gym.wrappers import DiscreteAction, GraphObservation, MultiDiscreteAction, ScaledObservation
 from support import episodes_of
 
 HORIZON, EPISODES, SEED = 6, 3, 500
@@ -199,7 +202,7 @@ def test_the_users_own_predict_is_not_wrapped_again():
 def test_a_policy_whose_model_is_gone():
     raw, scaled = trained(native()).policy, trained(slots(ScaledObservation)).policy
     gc.collect()
-    with pytest.warns(UserWarning, match="does not show whether"):
+    with pytest.warns(UserWarning, match=r"does not show what it was trained under.*OwnLoop"):
         assert costs(raw) == loop_costs(raw, native(1))
     with pytest.raises(InputError, match="ScaledObservation"):
         costs(scaled)
@@ -331,11 +334,20 @@ def test_recurrent_ppo():
     roaming = slots(MultiDiscreteAction, env_id="mla_gym:MLARandomTree-v0", env_kwargs={"max_vertices": 8})
     model = trained(roaming, algorithm, **options)
     assert costs(model) == loop_costs(PaddedAgent(native(1), model), native(1))
-    for venv in slots(), native():
-        try:
-            trained(venv, algorithm, **options)  # a later sb3-contrib may train
-        except InputError as error:
-            assert "MultiDiscreteAction" in str(error)
+
+
+def test_a_plugins_environment_can_refuse_recurrent_ppo(monkeypatch):
+    contrib = pytest.importorskip("sb3_contrib")
+    monkeypatch.setattr(contrib, "__version__", "2.9.0")
+
+    class Refuses(gym.Wrapper):
+        def reset(self, **arguments):
+            refuse_recurrent_ppo()
+            return self.env.reset(**arguments)
+
+    trained(slots(Refuses))
+    with pytest.raises(InputError, match="MultiDiscreteAction"):
+        trained(slots(Refuses), contrib.RecurrentPPO, "MlpLstmPolicy")
 
 
 def test_maskable_ppo(tmp_path):
@@ -353,3 +365,60 @@ def test_maskable_ppo(tmp_path):
         assert costs(model) == loop_costs(model, build(1), masked=True)
     with pytest.raises(InputError, match="action masks are not known"):
         costs(reloaded(model, tmp_path))
+
+
+def warnings_about(agent, seed=SEED):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        evaluate({"mine": lambda env: agent}, episodes=2, seed=seed, horizon=HORIZON, opt=False)
+    return [str(each.message) for each in caught]
+
+
+def test_only_a_model_whose_training_is_unknown_gets_a_warning(tmp_path):
+    model = trained(native())
+    assert warnings_about(model) == warnings_about(TrainedAgent(reloaded(model, tmp_path), native())) == []
+    for loaded in reloaded(model, tmp_path), reloaded(model, tmp_path, env=native()):
+        [message] = warnings_about(loaded)
+        assert "assumed" in message and "OwnLoop" in message
+
+
+def test_the_seed_warning_follows_the_training_and_not_the_checker(tmp_path):
+    env = gym.make("MLA-v0", horizon=HORIZON)
+    check_env(env, warn=False)  # it resets with seed 0
+    model = PPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=1000).learn(64)
+    assert warnings_about(model, seed=0) == []
+    assert any("seed 1000" in each for each in warnings_about(reloaded(model, tmp_path), seed=1000))
+
+
+def test_vec_normalize_twice_gets_a_warning():
+    model = trained(VecNormalize(native()))
+    [message] = warnings_about(TrainedAgent(model, frozen(model, model.env)))
+    assert "VecNormalize twice" in message
+
+
+def test_a_lost_vec_normalize_is_refused_under_any_wrapper(tmp_path):
+    model = trained(VecNormalize(slots(Counts)))
+    graphs = trained(VecNormalize(slots(GraphObservation), norm_obs_keys=["x"]), policy="MultiInputPolicy")
+    for loaded, env in [
+        (reloaded(model, tmp_path), slots(Counts)),
+        (reloaded(model, tmp_path, env=slots()), slots()),
+        (reloaded(graphs, tmp_path), slots(GraphObservation)),
+        (reloaded(graphs, tmp_path), VecNormalize(slots(GraphObservation), norm_obs_keys=["x"])),
+    ]:
+        with pytest.raises(InputError, match="VecNormalize"):
+            costs(TrainedAgent(loaded, env))
+
+
+def test_a_sweep_gives_the_numbers_of_evaluate():
+    model = trained(VecNormalize(native()))
+    network = model.policy
+    rewards_only = trained(VecNormalize(MLAVecEnv(2, horizon=HORIZON, reviews=False), norm_obs=False))
+    policies = {
+        "given": TrainedAgent(model, model.env),
+        "bare": lambda env: model,
+        "network": lambda env: network,
+        "no reviews": lambda env: rewards_only,
+    }
+    same = {"episodes": EPISODES, "horizon": HORIZON, "opt": False, "workers": 1}
+    found = sweep(policies, seeds=[SEED], **same)
+    assert list(found.results) == list(evaluate(policies, seed=SEED, **same).values())

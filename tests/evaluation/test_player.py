@@ -117,12 +117,8 @@ def test_memory_starts_anew_in_a_plain_loop_and_on_episode_start():
 class Coins(Policy):
     def __init__(self, env, flip):
         super().__init__(env)
-        self.env, self.flip, self.own, self.seeded = (
-            env,
-            flip,
-            np.random.default_rng(),
-            np.random.default_rng(5),
-        )
+        self.env, self.flip, self.coin = env, flip, random.Random()
+        self.own, self.seeded = np.random.default_rng(), np.random.default_rng(5)
 
     def act(self, delay, count, elapsed):
         return self.flip(self, count.shape)
@@ -134,6 +130,8 @@ FLIPS = {
     "own": lambda policy, shape: policy.own.random(shape) < 0.5,
     "own with a seed": lambda policy, shape: policy.seeded.random(shape) < 0.5,
     "python": lambda policy, shape: np.reshape(random.choices([0, 1], k=np.prod(shape)), shape),
+    "own, of Python": lambda policy, shape: [[policy.coin.random() < 0.5] * 5 for _ in range(shape[0])],
+    "one for the batch": lambda policy, shape: np.full(shape, policy.rng.random() < 0.5),
     "torch": lambda policy, shape: (torch.rand(shape) < 0.5).numpy(),
     "space": lambda policy, shape: policy.env.action_space.sample(),
     "single space": lambda policy, shape: [policy.env.single_action_space.sample() for _ in range(shape[0])],
@@ -154,14 +152,16 @@ def test_a_sampling_policy_repeats_and_leaves_the_users_generators_alone(flip):
 
     first = played(lambda env: Coins(env, noting)).costs
     assert states() == before
-    assert 0.4 < np.mean(flips) < 0.6
-    assert first.tolist() == played(lambda env: Coins(env, flip)).costs.tolist()
+    assert 0.4 < np.concatenate(flips).mean() < 0.6
+    assert first.tolist() == played(lambda env: Coins(env, flip), 9).costs.tolist()[:7]
 
 
 def test_a_generator_that_cannot_be_seeded_is_reported():
-    hidden = [np.random.default_rng()]
+    def flip(policy, shape):
+        return np.random.default_rng().random(shape) < 0.5
+
     with pytest.warns(UserWarning, match="cannot be seeded"):
-        played(lambda env: Coins(env, lambda policy, shape: hidden[0].random(shape) < 0.5), 3)
+        played(lambda env: Coins(env, flip), 3)
 
 
 def reseeded(env):
@@ -206,10 +206,15 @@ def test_a_policy_that_moves_the_real_environment_is_refused():
         played(looking(lambda env: env.step(env.action_space.sample())))
 
 
-def test_a_factory_whose_policy_keeps_its_episodes_apart_is_called_once():
-    calls = []
-    assert played(lambda env: calls.append(env) or WithMemory(env), 9).costs.tolist() == alone(OnSelf, 9)
-    assert len(calls) == 1
+def test_a_policy_that_keeps_its_episodes_apart_plays_in_batches():
+    widths = []
+
+    def build(env):
+        widths.append(env.num_envs)
+        return WithMemory(env)
+
+    assert played(build, 9).costs.tolist() == alone(OnSelf, 9)
+    assert widths == [4, 1, 1, 1]  # one episode of each batch is checked alone
 
 
 def test_state_that_cannot_be_reached_spoils_nothing_within_one_batch():
@@ -219,21 +224,20 @@ def test_state_that_cannot_be_reached_spoils_nothing_within_one_batch():
         assert played(lambda env: holder, 4).costs.tolist() == alone(OnSelf, 4)
 
 
-@pytest.mark.parametrize("draw", [lambda: np.random.RandomState(5).rand(4), lambda: np.random.rand(4)])  # noqa: NPY002
-def test_each_slot_keeps_the_number_that_the_constructor_drew_for_it(draw):
-    drawn = []
+def test_a_number_that_the_constructor_draws_is_new_in_each_episode():
+    limits = set()
 
     class Lottery(Policy):
         def __init__(self, env):
             super().__init__(env)
-            drawn.append(1 + 9 * draw()[:, None])
-            self.limit = drawn[-1]
+            self.limit = 1 + 9 * np.random.rand()  # noqa: NPY002
+            limits.add(self.limit)
 
         def act(self, delay, count, elapsed):
             return np.broadcast_to(count.sum(axis=1, keepdims=True) >= self.limit, count.shape)
 
-    assert played(Lottery, 4).costs.tolist() == played(Lottery, 4).costs.tolist()
-    assert len(drawn) == 2
+    assert played(Lottery, 4).costs.tolist() == played(Lottery, 9).costs.tolist()[:4]
+    assert len(limits) == 9
 
 
 GLOBAL = np.random.default_rng(0)
@@ -337,3 +341,84 @@ def test_a_beginners_mistake_gets_its_cure(policy, cure):
 def test_a_type_error_inside_a_factory_stays_the_users_own():
     with pytest.raises(TypeError, match="has no len"):
         evaluate({"mine": lambda env: len(3)}, "jrp", episodes=2)
+
+
+def test_one_coin_for_the_batch_gives_intervals_that_cover(monkeypatch):
+    monkeypatch.setattr(episodes_module, "_MAX_SLOTS", 256)
+    runs = [
+        evaluate(
+            {"coin": lambda env: Coins(env, FLIPS["one for the batch"])},
+            "jrp",
+            15,
+            seed,
+            opt=False,
+            horizon=8,
+        )
+        for seed in range(40)
+    ]
+    truth = np.mean([run["coin"].vs_gen for run in runs])
+    assert sum(low <= truth <= high for low, high in (run["coin"].vs_gen_ci for run in runs)) >= 35
+
+
+def test_state_that_first_changes_in_a_later_batch():
+    class Wary(Policy):
+        alarm = False
+
+        def act(self, delay, count, elapsed):
+            self.alarm = self.alarm or bool(delay.sum(axis=1).max() > limit)
+            return np.broadcast_to(count.sum(axis=1, keepdims=True) >= (1 if self.alarm else 4), count.shape)
+
+    limit = np.inf
+    calm = alone(Wary, 60)
+    limit = 2
+    while alone(Wary, 4) != calm[:4]:  # so the first batch raises no alarm
+        limit += 0.25
+    assert calm != alone(Wary, 60) == played(Wary, 60).costs.tolist()
+
+
+def test_a_second_evaluation_meets_the_agent_as_the_first_did():
+    class Counts:
+        steps = 0
+
+        def __call__(self, observations):
+            self.steps += 1
+            return np.full((len(observations), 5), self.steps % 7 == 0)
+
+    agent = TrainedAgent(Counts(), gym.make("MLA-v0", instance="jrp", horizon=HORIZON))
+    assert played(agent, 3).costs.tolist() == played(agent, 5).costs.tolist()[:3]
+    assert agent.model.steps == 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_dropout_that_was_left_on_gets_a_warning():
+    network = torch.nn.Sequential(torch.nn.Linear(11, 5), torch.nn.Dropout(0.5))
+    env = gym.make("MLA-v0", instance="jrp", horizon=HORIZON)
+    agent = TrainedAgent(lambda seen: (network(torch.as_tensor(seen).float()) > 0).numpy(), env)
+    with pytest.warns(UserWarning, match=r"eval\(\)"):
+        played(agent, 2)
+    network.eval()
+    played(agent, 2)
+
+
+def test_no_gpu_is_reseeded_for_good(monkeypatch):
+    in_use = torch.Generator().manual_seed(7)
+    before = in_use.get_state()
+    monkeypatch.setattr(torch.cuda, "default_generators", (in_use,))
+    monkeypatch.setattr(torch.cuda, "manual_seed_all", lambda seed: 1 / 0)
+
+    def flip(policy, shape):
+        return (torch.rand(shape, generator=torch.cuda.default_generators[0]) < 0.5).numpy()
+
+    first, second = (played(lambda env: Coins(env, flip), 2).costs.tolist() for _ in range(2))
+    assert first == second
+    assert in_use.get_state().equal(before)
+
+
+def test_reading_the_trace_after_the_end_is_no_foresight():
+    class Logs(gym.Wrapper):
+        def step(self, action):
+            *outcome, info = self.env.step(action)
+            return *outcome, info | {"requests": len(self.unwrapped.trace) if outcome[2] else 0}
+
+    env = Logs(gym.make("MLA-v0", instance="jrp", horizon=HORIZON))
+    assert not played(TrainedAgent(lambda seen: np.ones((len(seen), 5)), env), 2).clairvoyant

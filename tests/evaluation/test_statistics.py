@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mla_baselines import GEN, Threshold
+from mla_baselines import GEN, Greedy, Threshold
 from mla_gym.evaluation.episodes import policy_costs
 from mla_gym.evaluation.statistics import ratio_of_means, student_quantile
 from support import episodes_of
@@ -47,6 +47,19 @@ def test_coverage_on_simulated_episodes():
     episodes = episodes_of("default", 10_000, seed=0, horizon=10)
     above, below = (policy_costs(policy, episodes).reshape(-1, 10) for policy in (Threshold, GEN))
     intervals = np.array([ratio_of_means(*sample)[1] for sample in zip(above, below, strict=True)])
+    truth = above.sum() / below.sum()
+    assert np.mean((intervals[:, 0] <= truth) & (truth <= intervals[:, 1])) == pytest.approx(0.95, abs=0.025)
+
+
+_TOO_SHORT = pytest.mark.xfail(reason="85% where an episode holds only one or two regimes", strict=True)
+
+
+@pytest.mark.parametrize(("horizon", "count"), [(1330, 300), pytest.param(64, 1000, marks=_TOO_SHORT)])
+def test_coverage_where_rare_episodes_cost_far_more(horizon, count):
+    episodes = episodes_of("mixed", count, 1, horizon, "drifting")
+    above, below = (policy_costs(policy, episodes) for policy in (Threshold, Greedy))
+    samples = np.random.default_rng(0).integers(count, size=(2000, 12))
+    intervals = np.array([ratio_of_means(above[each], below[each])[1] for each in samples])
     truth = above.sum() / below.sum()
     assert np.mean((intervals[:, 0] <= truth) & (truth <= intervals[:, 1])) == pytest.approx(0.95, abs=0.025)
 

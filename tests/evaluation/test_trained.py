@@ -219,6 +219,7 @@ def test_a_vector_wrapper_that_is_tied_to_its_number_of_slots():
 def test_the_training_environment_is_left_as_it_was():
     env = gw.FrameStackObservation(normalised(make()), 2)
     env.reset(seed=1)
+    env.action_space.seed(2)
     env.step(np.zeros(7))
     before = pickle.dumps(env)
     costs(TrainedAgent(erratic(env.action_space)[1], env))
@@ -315,3 +316,81 @@ def test_neither_sb3_nor_torch_is_imported(tmp_path):
         print({"torch", "stable_baselines3"} & set(sys.modules))
     """
     assert run_python(program, tmp_path) == "set()"
+
+
+def test_a_predict_method_without_state_is_a_function():
+    class Model:
+        def predict(self, x):
+            return x[:, 7:14] >= 2
+
+    model = Model()
+    expected = loop_costs(make(), lambda seen: seen[7:14] >= 2)
+    assert costs(TrainedAgent(model.predict, make())).tolist() == pytest.approx(expected)
+
+
+def test_masks_from_the_idle_training_environment_are_refused():
+    env = DiscreteAction(make())
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="take action_masks as an argument"):
+        costs(TrainedAgent(lambda seen: [env.action_masks().argmax()] * len(seen), env))
+
+
+def test_a_wrapper_that_replaces_its_environment_is_refused():
+    class Curriculum(gym.Wrapper):
+        def reset(self, **arguments):
+            self.env = make()
+            return self.env.reset(**arguments)
+
+    with pytest.raises(InputError, match=r"replaced its environment.*OwnLoop"):
+        costs(TrainedAgent(lambda seen: np.ones((len(seen), 7)), Curriculum(make())))
+
+
+def test_a_switch_on_the_wrappers_class_freezes_it_too():
+    class Adapts(gym.ObservationWrapper):
+        training, scale = True, 2.0
+
+        def observation(self, observation):
+            self.scale += self.training
+            return observation / self.scale
+
+    expected = loop_costs(make(), lambda seen: seen[7:14] >= 2)
+    agent = TrainedAgent(lambda seen: seen[:, 7:14] >= 1, Adapts(make()))
+    assert costs(agent).tolist() == pytest.approx(expected)
+
+
+def test_a_wrappers_long_log_is_copied_once_for_a_batch():
+    class Entry:
+        copies = 0
+
+        def __deepcopy__(self, memo):
+            Entry.copies += 1
+            return Entry()
+
+    env = gym.Wrapper(make())
+    env.log = [Entry() for _ in range(2000)]
+    costs(TrainedAgent(lambda seen: np.ones((len(seen), 7)), env), episodes=20)
+    assert Entry.copies <= 3 * len(env.log)  # for each time that the agent is built, not for each episode
+
+
+def test_slots_in_other_processes_are_never_guessed_in_silence(tmp_path):
+    script = """
+        import warnings, gymnasium as gym, mla_gym
+
+        class ScaledObservation(gym.ObservationWrapper):  # not mla_gym's
+            def observation(self, observation):
+                return observation / 4
+
+        def verdict(env):
+            agent = mla_gym.TrainedAgent(lambda seen: seen[:, 1:2] >= 1, env)
+            try:
+                mla_gym.evaluate({"mine": agent}, "edge", episodes=2, horizon=9, opt=False)
+            except (mla_gym.InputError, UserWarning) as problem:
+                return "OwnLoop" in str(problem) and type(problem).__name__
+
+        if __name__ == "__main__":
+            warnings.filterwarnings("error", ".*OwnLoop")
+            for wrapper in ScaledObservation, mla_gym.wrappers.ScaledObservation:
+                envs = gym.make_vec("mla_gym:MLA-v0", 1, "async", wrappers=[wrapper], instance="edge")
+                print(verdict(envs), envs.close() or verdict(envs))
+    """
+    assert run_python(script, tmp_path).split() == ["InputError", "InputError", "UserWarning", "InputError"]

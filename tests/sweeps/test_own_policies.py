@@ -155,10 +155,15 @@ def test_a_modules_variables_travel_as_they_are_now(tmp_path, monkeypatch):
     del sys.modules["tuned_rule"]
 
 
-def test_a_factory_that_cannot_be_pickled_is_refused():
+def test_a_factory_that_cannot_be_pickled_runs_here(tmp_path):
     lock = threading.Lock()
-    with pytest.raises(InputError, match=r"'mine' cannot be sent to a worker.*use evaluate"):
-        sweep({"mine": lambda env: lock}, **SMALL)
+    policies = {"mine": lambda env: lock and INSTANT(env)}
+    with pytest.warns(UserWarning, match=r"'mine' cannot be sent to a worker.*not stored"):
+        [result] = sweep(policies, store=tmp_path, **SMALL).results
+    assert result == evaluate(policies, "edge", 3, horizon=9, opt=False)["mine"]
+    assert len(list(tmp_path.iterdir())) == 1  # GEN's
+    with pytest.raises(InputError, match="leave out the scheduler"):
+        sweep(policies, scheduler="tcp://127.0.0.1:1", **SMALL)
 
 
 def test_a_function_for_arrivals_reaches_the_workers_and_is_never_stored(tmp_path, monkeypatch):

@@ -25,13 +25,10 @@ class Adapted(NamedTuple):
     doubts: Sequence[str] = ()  # what had to be assumed
 
 
-def adapt(made: Any, env: Any, nearby: Sequence[Any]) -> Adapted:
+def adapt(made: Any, env: Any) -> Adapted:
     """What a factory returned, as a policy for `env`.
 
     An object of the user's own is run as it is, since its `predict` may apply the wrappers itself.
-
-    Args:
-        nearby: The objects that the factory can reach. An SB3 policy's algorithm may be among them.
 
     Raises:
         InputError: The model needs wrappers or settings that cannot be reconstructed.
@@ -40,9 +37,9 @@ def adapt(made: Any, env: Any, nearby: Sequence[Any]) -> Adapted:
     config = env.env_config
     if isinstance(made, TrainedAgent):
         stack = checks.given_stack(made.model, made.training_env, config)
-        return _as_trained(made.model, training_of(made.model, nearby), stack, env, given=True)
+        return _as_trained(made.model, training_of(made.model), stack, env, given=True)
     if library_name(made) == "PaddedAgent":  # enough, if the model needs nothing but padding
-        inner = adapt(made.model, env, nearby)
+        inner = adapt(made.model, env)
         needs_more = isinstance(inner.policy, Relay) and (
             inner.policy.stack.active or takes_masks(made.model)
         )
@@ -54,10 +51,10 @@ def adapt(made: Any, env: Any, nearby: Sequence[Any]) -> Adapted:
         )
     owner = getattr(made.predict, "__self__", made)  # another object, if `made` only forwards its `predict`
     if is_stock(owner) and made.predict == owner.predict:
-        training = training_of(owner, nearby)
+        training = training_of(owner)
         return _as_trained(owner, training, _attached(training, config), env, given=False)
     for model in (made, *getattr(made, "__dict__", {}).values()):
-        if (attached := _attached(training_of(model, nearby), config)) and attached.active:
+        if (attached := _attached(training_of(model), config)) and attached.active:
             doubt = (
                 f"the model was trained under {type(attached.active[0]).__name__}, but plays through a "
                 "predict() of your own, which gets raw observations and is assumed to apply the wrappers"
@@ -66,10 +63,10 @@ def adapt(made: Any, env: Any, nearby: Sequence[Any]) -> Adapted:
     return Adapted(made, made)
 
 
-def seed_warning(made: Any, nearby: Sequence[Any], config: EnvConfig, seed: int) -> str | None:
+def seed_warning(made: Any, config: EnvConfig, seed: int) -> str | None:
     """A warning if a factory's result may have been trained on the episodes of the evaluation's seed."""
     model, given = (made.model, made.training_env) if isinstance(made, TrainedAgent) else (made, None)
-    training = training_of(model, nearby)
+    training = training_of(model)
     stacks = read_stack(given, config), _attached(training, config)
     simulators = [simulator for stack in stacks if stack for simulator in stack.simulators()]
     if training and training.seeds:  # it reseeded its environment, so a checker's earlier seed does not count

@@ -172,7 +172,7 @@ def _check_remote(model: Any, training: Training | None, stack: Stack, remote: R
     """Refuse slots in other processes if anything shows that the rebuilt slot is not like them."""
     base = stack.vector[-1]
     observations, actions = slot_spaces(base)
-    last = training and (training.unnormalised if training.had_vec_normalize else training.last_array)
+    last: Any = training and (training.unnormalised if training.had_vec_normalize else training.last_array)
     if not (remote.closed or remote.missing):
         fits = (observations, actions) == slot_spaces(stack.slot[0])
     else:  # only slots that look unwrapped will do

@@ -3,11 +3,11 @@
 This is the one file that reads that library's private attributes. It does not import the library.
 """
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mla_gym.support.call_stack import holders
 from mla_gym.support.origins import SB3_PACKAGES, package_of
 
 
@@ -33,21 +33,28 @@ def is_stock(policy: Any) -> bool:
     return _is_sb3(policy) and package_of(predict) in SB3_PACKAGES
 
 
-def training_of(model: Any, nearby: Iterable[Any] = ()) -> Training | None:
-    """The training of the algorithm that is `model`, or of one in `nearby` whose policy is `model`."""
-    for each in (model, *nearby):
-        about = vars(each) if _is_sb3(each) else {}
-        if "_last_obs" in about and (each is model or about.get("policy") is model):
-            seed, unnormalised = about["seed"], about["_last_original_obs"]
-            return Training(
-                about.get("env"),
-                about["num_timesteps"],
-                range(0) if seed is None else range(seed, seed + about.get("n_envs", 1)),
-                about["_last_obs"],
-                unnormalised,
-                unnormalised is not None and "buffer_size" not in about,
-            )
-    return None
+def training_of(model: Any) -> Training | None:
+    """The training of the algorithm that is `model`, or whose policy is `model`."""
+    about = algorithm_attributes(model)
+    if not about:
+        return None
+    seed, unnormalised = about["seed"], about["_last_original_obs"]
+    return Training(
+        about.get("env"),
+        about["num_timesteps"],
+        range(0) if seed is None else range(seed, seed + about.get("n_envs", 1)),
+        about["_last_obs"],
+        unnormalised,
+        unnormalised is not None and "buffer_size" not in about,
+    )
+
+
+def algorithm_attributes(model: Any) -> dict[str, Any]:
+    """The attributes of the algorithm that is `model`, or whose policy is `model`. Empty if there is none."""
+    if not (_is_sb3(model) and hasattr(model, "predict")):
+        return {}
+    candidates = [vars(model)] if "_last_obs" in vars(model) else holders(model, "policy")
+    return next((each for each in candidates if "_last_obs" in each), {})
 
 
 def _is_sb3(thing: Any) -> bool:

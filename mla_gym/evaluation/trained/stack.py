@@ -25,6 +25,7 @@ from mla_gym.support.gymnasium_internals import WRAPPER_BOOKKEEPING
 from mla_gym.support.origins import KNOWN_LIBRARIES, package_of
 
 _CORES = {core.__name__: core for core in (MLAEnv, MLATimedEnv, RandomTreeEnv)}
+_FROM_MAKE = ("OrderEnforcing", "PassiveEnvChecker")  # `gym.make` adds these
 # These check, record or cut episodes short. An evaluation runs without them.
 _LEFT_OUT = frozenset(
     """Autoreset DataCollector HumanRendering OrderEnforcing PassiveEnvChecker RecordVideo RenderCollection
@@ -47,7 +48,7 @@ class Remote(NamedTuple):
     """What is known about slots in other processes."""
 
     closed: bool  # the processes have ended, so nothing is known
-    names: Sequence[str] = ()  # of the first slot's wrappers
+    names: Sequence[str] = ()  # of the wrappers that the user has put around the first slot
     missing: Sequence[str] = ()  # those of them that cannot be rebuilt from their names
 
 
@@ -209,4 +210,6 @@ def _read_processes(found: list[Any], guess: EnvConfig) -> Stack | None:
             env = getattr(wrappers, name)(env)
         else:
             missing.append(name)
-    return Stack(found, layers(env), Remote(False, outside, missing))
+    return Stack(
+        found, layers(env), Remote(False, [each for each in outside if each not in _FROM_MAKE], missing)
+    )
