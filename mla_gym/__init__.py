@@ -1,6 +1,6 @@
 """Online Multi-Level Aggregation as a Gymnasium environment, with the exact offline optimum.
 
-Importing the package registers `MLA-v0`, `MLATimed-v0` and `MLARandomTree-v0`.
+Importing the package registers `MLA-v0`, `MLAShaped-v0`, `MLATimed-v0` and `MLARandomTree-v0`.
 """
 
 import gymnasium as _gym
@@ -73,5 +73,10 @@ __all__ = [
 ]
 
 _gym.register("MLA-v0", "mla_gym.envs:MLAEnv", vector_entry_point="mla_gym.envs:MLAVectorEnv")
+_gym.register(
+    "MLAShaped-v0",
+    "mla_gym.envs.single:MLAShapedEnv",
+    vector_entry_point="mla_gym.envs.vector:MLAShapedVectorEnv",
+)
 _gym.register("MLATimed-v0", "mla_gym.envs:MLATimedEnv", vector_entry_point="mla_gym.envs:MLATimedVectorEnv")
 _gym.register("MLARandomTree-v0", "mla_gym.envs.random_trees:RandomTreeEnv")

@@ -25,9 +25,11 @@ from mla_gym.plugin import (
     whole_number,
 )
 
+_IDS = {"MLA-v0": True, "MLAShaped-v0": False}  # and whether each has reviews by default
+
 
 class MLAVecEnv(SimulatorMixin, VecEnv):
-    """`num_envs` copies of MLA-v0, called slots, as an SB3 `VecEnv` that steps them in one compiled call.
+    """`num_envs` environments, called slots, as an SB3 `VecEnv` that steps them in one compiled call.
 
     After `seed(s)` and `reset()`, slot i equals the single environment with seed s + i. A slot that finishes
     restarts in the same step. Only then does its `info` hold anything: the single environment's keys,
@@ -37,9 +39,11 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
         num_envs: The number of slots.
         instance: A preset's name, a path, a dict in the file's form, or an `Instance`.
         horizon: The length of an episode, in units of time. By default the instance's.
-        reviews: Whether the agent is also asked at PLAN's and GEN's times, or only at arrivals.
+        reviews: Whether the agent is also asked at PLAN's and GEN's times, or only at arrivals. By default
+            as in `gym.make`.
         render_mode: "rgb_array", "human", "ansi" or None.
         arrivals: The arrival process, such as "bursty:size=5". By default Poisson.
+        env_id: "MLA-v0", or "MLAShaped-v0", in which stock algorithms learn far better.
 
     Examples:
         >>> from mla_agents import MLAVecEnv
@@ -52,11 +56,16 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
         num_envs: int,
         instance: InstanceLike = "default",
         horizon: float | None = None,
-        reviews: bool = True,
+        reviews: bool | None = None,
         render_mode: str | None = None,
         arrivals: ArrivalsLike = None,
+        env_id: str = "MLA-v0",
     ) -> None:
-        config = EnvConfig.of(instance, horizon, arrivals, reviews)
+        if env_id not in _IDS:
+            raise InputError(f"MLAVecEnv cannot run {env_id!r}; {choices(env_id, _IDS)}")
+        config = EnvConfig.of(
+            instance, horizon, arrivals, _IDS[env_id] if reviews is None else reviews, env_id
+        )
         self._attach(Simulator(config, whole_number(num_envs, "num_envs", 1)), render_mode)
         self.num_envs = self.simulator.width
         self._slot_attributes: dict[tuple[str, int], Any] = {}

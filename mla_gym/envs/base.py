@@ -11,6 +11,7 @@ from mla_gym.errors import InputError, choices
 from mla_gym.instance import Instance
 from mla_gym.simulation import observations
 from mla_gym.simulation.config import EnvConfig
+from mla_gym.simulation.shaping import scaled_space
 from mla_gym.simulation.simulator import Simulator
 from mla_gym.structure.subtrees import mark_paths
 from mla_gym.support.arrays import Bools
@@ -115,7 +116,8 @@ class SimulatorMixin:
 
     def _spaces(self) -> tuple[Any, Any]:
         """The observation space and the action space of one slot."""
-        return observations.space(self.instance.n), action_space(self.env_config)
+        space = scaled_space if self.env_config.shaped else observations.space
+        return space(self.instance.n), action_space(self.env_config)
 
     def _draw(self, slot: int) -> Any:
         if self.render_mode is None:

@@ -1,4 +1,4 @@
-"""MLA-v0 and MLATimed-v0."""
+"""MLA-v0, MLAShaped-v0 and MLATimed-v0."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from mla_gym.arrivals import ArrivalsLike
 from mla_gym.envs.base import RENDER_FPS, RENDER_MODES, SimulatorMixin
 from mla_gym.errors import EpisodeOverError
 from mla_gym.files.instances import InstanceLike
-from mla_gym.simulation.config import ENV_ID, TIMED_ENV_ID, EnvConfig
+from mla_gym.simulation.config import ENV_ID, SHAPED_ENV_ID, TIMED_ENV_ID, EnvConfig
 from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start
 from mla_gym.support.arrays import Floats, whole_number
 from mla_gym.trace import Trace
@@ -136,6 +136,33 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
     def close(self) -> None:
         """Close the window, if there is one."""
         self._close_viewer()
+
+
+class MLAShapedEnv(MLAEnv):
+    """The same problem, ready to learn: MLA-v0 without reviews, under `ScaledObservation` and `ShapedReward`.
+
+    It takes MLA-v0's arguments, and a seed gives the same requests in both. The costs in `info`, and all
+    ratios and scores, are the true ones. The rewards do not sum to minus the cost.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("mla_gym:MLAShaped-v0", instance="edge")
+        >>> _ = env.reset(seed=0)
+        >>> env.step([0])[0][:2].round(2)  # one request, which has not waited yet
+        array([0.  , 0.69], dtype=float32)
+    """
+
+    _env_id = SHAPED_ENV_ID
+
+    def __init__(
+        self,
+        instance: InstanceLike = "default",
+        horizon: float | None = None,
+        reviews: bool = False,
+        render_mode: str | None = None,
+        arrivals: ArrivalsLike = None,
+    ) -> None:
+        super().__init__(instance, horizon, reviews, render_mode, arrivals)
 
 
 class MLATimedEnv(MLAEnv):

@@ -82,6 +82,8 @@ def require_raw(env: Any, config: EnvConfig, policy: str) -> None:
 
 def require_raw_observations(env: Any, config: EnvConfig, reader: str, above: Any = None) -> None:
     """Raise if a wrapper changes the observations that `reader` would get from the layer `above`, or raw."""
+    if config.shaped and not above:
+        raise InputError(f"{reader} reads raw observations, and {config.env_id} scales them; use MLA-v0")
     obstacle = _observation_obstacle(env, config, above)
     if obstacle:
         raise InputError(f"{reader} reads raw observations, and {obstacle} changes them; {_UNWRAP}")

@@ -12,7 +12,7 @@ from mla_gym.envs.base import RENDER_FPS, RENDER_MODES, SimulatorMixin
 from mla_gym.errors import EpisodeOverError, InputError, choices
 from mla_gym.files.instances import InstanceLike
 from mla_gym.simulation import dynamics
-from mla_gym.simulation.config import ENV_ID, TIMED_ENV_ID, EnvConfig
+from mla_gym.simulation.config import ENV_ID, SHAPED_ENV_ID, TIMED_ENV_ID, EnvConfig
 from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start, reset_options
 from mla_gym.support.arrays import Bools, Floats, whole_number
 from mla_gym.trace import Trace
@@ -117,12 +117,12 @@ class MLAVectorEnv(SimulatorMixin, VectorEnv):
         self._show()
         return observations, report[dynamics.REWARD], terminated, np.zeros(self.num_envs, np.bool_), info
 
-    def _step_without_restarts(self, actions: Any) -> tuple[Floats, Floats, Bools, int]:
+    def _step_without_restarts(self, actions: Any) -> tuple[Floats, Bools, int]:
         """For `evaluate`, in which a finished slot rests. In a planner's copy, `step` restarts it."""
-        observations, report, terminated, ended = self.simulator.step(actions)
+        observations, _, terminated, ended = self.simulator.step(actions)
         if ended:
             self._idle = np.union1d(self._idle, terminated.nonzero()[0])
-        return observations, report[dynamics.REWARD], terminated, ended
+        return observations, terminated, ended
 
     def render(self) -> tuple[Any, ...] | None:
         """A frame for each slot. The "human" window shows the first slot."""
@@ -167,6 +167,28 @@ class MLAVectorEnv(SimulatorMixin, VectorEnv):
         if len(value) != self.num_envs:
             raise InputError(f"there are {len(value)} {name} for {self.num_envs} slots; give one per slot")
         return list(value)
+
+
+class MLAShapedVectorEnv(MLAVectorEnv):
+    """`num_envs` slots of MLAShaped-v0. It takes the arguments of `MLAVectorEnv`.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> gym.make_vec("mla_gym:MLAShaped-v0", 4, instance="jrp").reset(seed=0)[0].dtype
+        dtype('float32')
+    """
+
+    _env_id = SHAPED_ENV_ID
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceLike = "default",
+        horizon: float | None = None,
+        reviews: bool = False,
+        **options: Any,
+    ) -> None:
+        super().__init__(num_envs, instance, horizon, reviews, **options)
 
 
 class MLATimedVectorEnv(MLAVectorEnv):

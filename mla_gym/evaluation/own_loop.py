@@ -1,6 +1,5 @@
 """`OwnLoop`: the user's code plays a plain environment, and the cost is read from its simulator."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -76,8 +75,7 @@ class LoopRunner:
     """
 
     def __init__(self, loop: OwnLoop, config: EnvConfig, watch: Watch | None = None) -> None:
-        reviews = loop.env_id == ENV_ID if loop.reviews is None else bool(loop.reviews)
-        config = dataclasses.replace(config, env_id=loop.env_id, reviews=reviews)
+        config = config.as_made(loop.env_id, loop.reviews)
         self._play, self._referee = loop.play, _WatchedReferee(config, watch) if watch else _Referee(config)
         self.env = gym.make(loop.env_id, **config.arguments(), disable_env_checker=True)
         self.env.unwrapped.simulator = self._referee  # type: ignore[attr-defined]

@@ -1,7 +1,6 @@
 """The one place that builds a policy and plays episodes with it, one episode to a slot."""
 
 import contextlib
-import dataclasses
 import functools
 import warnings
 from collections.abc import Sequence
@@ -165,8 +164,7 @@ class Player(contextlib.ExitStack):
             return self._call_factory_in(self._env_id, width)
 
     def _call_factory_in(self, env_id: str, width: int) -> tuple[Any, Any, Any]:
-        config = dataclasses.replace(self._config, env_id=env_id, reviews=True)
-        env = gym.make_vec(env_id, width, **config.arguments())
+        env = gym.make_vec(env_id, width, **self._config.as_made(env_id).arguments())
         try:
             made = self._factory(env)
         except TypeError as error:
@@ -216,7 +214,7 @@ class Player(contextlib.ExitStack):
         }
         observations, _ = env.reset(seed=[self._seed] * width, options=options)
         simulator.witness = witness = Witness()
-        costs, steps, running = np.zeros(width), np.zeros(width, np.int64), np.arange(width) < len(numbers)
+        steps, running = np.zeros(width, np.int64), np.arange(width) < len(numbers)
         state, starting, step, shared = None, np.ones(width, np.bool_), 0, False
         while running.any():
             moves = simulator.moves
@@ -231,8 +229,7 @@ class Player(contextlib.ExitStack):
             if saved and width > 1 and not shared:
                 shared = saved.changed(thorough=False)
             starting, step = np.zeros(width, np.bool_), step + 1
-            observations, rewards, terminated, ended = env._step_without_restarts(actions)
-            costs -= rewards
+            observations, terminated, ended = env._step_without_restarts(actions)
             if watch:
                 watch(simulator)
             if ended:
@@ -240,7 +237,8 @@ class Player(contextlib.ExitStack):
                 running &= ~terminated
         self.clairvoyant |= witness.saw_future
         shared = shared or bool(saved and width > 1 and saved.changed())
-        return Batch(costs[: len(numbers)], steps[: len(numbers)], shared)
+        costs = np.array([simulator.cost(slot) for slot in range(len(numbers))])
+        return Batch(costs, steps[: len(numbers)], shared)
 
 
 def _reached(roots: list[Any]) -> tuple[list[Any], list[Any]]:

@@ -1,6 +1,6 @@
 """What stays fixed over an environment's life."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from mla_gym.support import limits
 
 ENV_ID = "MLA-v0"
 TIMED_ENV_ID = "MLATimed-v0"
-ENV_IDS = (ENV_ID, TIMED_ENV_ID)
+SHAPED_ENV_ID = "MLAShaped-v0"
+ENV_IDS = (ENV_ID, TIMED_ENV_ID, SHAPED_ENV_ID)
 """The environments of one fixed instance."""
 DEFAULT_REQUESTS = 300
 
@@ -27,7 +28,7 @@ class EnvConfig:
         horizon: The length of an episode, in the instance's unit of time.
         arrivals: How requests are spread over time.
         reviews: Whether the agent is also asked at PLAN's and GEN's times.
-        env_id: "MLA-v0" or "MLATimed-v0".
+        env_id: "MLA-v0", "MLATimed-v0" or "MLAShaped-v0".
 
     Examples:
         >>> from mla_gym.plugin import EnvConfig
@@ -69,6 +70,15 @@ class EnvConfig:
     def timed(self) -> bool:
         """Whether the agent sets its own wake-ups."""
         return self.env_id == TIMED_ENV_ID
+
+    @property
+    def shaped(self) -> bool:
+        """Whether the observations are scaled and the rewards shaped."""
+        return self.env_id == SHAPED_ENV_ID
+
+    def as_made(self, env_id: str, reviews: bool | None = None) -> "EnvConfig":
+        """The same problem under another id, by default with the reviews that `gym.make` gives that id."""
+        return replace(self, env_id=env_id, reviews=env_id == ENV_ID if reviews is None else bool(reviews))
 
     def arguments(self) -> dict[str, Any]:
         """The arguments with which `gym.make(env_id, ...)` or `gym.make_vec` builds this configuration."""

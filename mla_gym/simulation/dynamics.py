@@ -60,12 +60,19 @@ DUE, STREAM, QUEUE_ROWS = range(3)
 # `flags`: n + 1 rows "reached", n + 1 rows "bought", one row "waiting", then one row "running" per clock.
 # `report`: what a step returns besides the observation.
 REWARD, TIME, DT, SERVICE_COST, DELAY_COST, REPORT_ROWS = range(6)
+# `terms` of the shaped reward: these, then each vertex's bonus. END is the horizon. RATE is 0 unless delay is
+# charged for the expected wait, and RANDOM_REPLAYS says that it is so in replayed traces too.
+UNIT, OFFSET, END, RATE, RANDOM_REPLAYS, BONUSES = range(6)
+# `ledger`: the shaped reward not yet handed out, a row of scratch, and the n counts before the next step.
+EARNED, ARRIVED, COUNTS = range(3)
 
 BAD_ACTION = -1
 RANDOM = -1
 MIN_SLEEP = 1e-9
 _SAME_INSTANT = 1e-12
 _EPSILON = 2.0**-52
+_MANY = 40.0  # beyond this, 1 - exp(-x) is 1
+_TINY = 2.0**-26  # below this, log(1 + x) is x in single precision
 _TILE = 32  # slots observed at a time, so that their rows stay in the fastest cache
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -536,6 +543,69 @@ def restart(
         _begin(slots, state, flags, column)
         _admit(settings, alias, rates, replay, slots, state, column)
         _observe(settings[HORIZON], state, observations, column, column + 1)
+
+
+@inner
+def _scale(raw: Floats, factors: Floats, scaled: Floats) -> None:
+    """Write log(1 + number * factor) for some observations, but copy the last number of each as it is.
+
+    `factors` is for several observations end to end, so that the loop is long even on a small tree.
+    """
+    numbers, logarithms = raw.reshape(raw.size), scaled.reshape(raw.size)
+    for start in range(0, raw.size, len(factors)):
+        for place in range(np.uint64(min(len(factors), raw.size - start))):
+            index = np.uint64(start) + place
+            value = numbers[index] * factors[place]
+            logarithms[index] = value if value < _TINY else _log(1 + value)
+    for row in range(len(raw)):
+        scaled[row, -1] = raw[row, -1]
+
+
+@kernel_in_place
+def scale(raw: Floats, factors: Floats, scaled: Floats) -> None:
+    """The scaled form of some observations."""
+    _scale(raw, factors, scaled)
+
+
+@kernel_in_place
+def shape(
+    terms: Floats,
+    slots: Records,
+    state: Floats,
+    report: Floats,
+    ledger: Floats,
+    raw: Floats,
+    factors: Floats,
+    scaled: Floats,
+) -> None:
+    """Add the shaped rewards of the step just taken to `ledger`.
+
+    Given `factors`, move them on into `report`, and scale the observations `raw` too.
+    """
+    n, width, rate = len(terms) - BONUSES, len(slots), terms[RATE]
+    for column in range(width):
+        ledger[ARRIVED, column] = 0.0
+    for vertex in range(n):
+        for column in range(width):
+            before, after = ledger[COUNTS + vertex, column], state[DELAYS + n + vertex, column]
+            # While the clock moves, a request that stays gathers delay. While it stands, none arrives.
+            kept = (state[DELAYS + vertex, column] > 0) | (report[DT, column] == 0)
+            stayed = min(before, after) if kept else 0.0
+            ledger[EARNED, column] += terms[BONUSES + vertex] * (before - stayed)
+            ledger[ARRIVED, column] += after - stayed
+            ledger[COUNTS + vertex, column] = after
+    for column in range(width):
+        wait = report[DT, column]
+        if wait > 0 and ledger[ARRIVED, column] > 0:
+            ledger[EARNED, column] += terms[OFFSET]
+        if wait > 0 and rate > 0 and (terms[RANDOM_REPLAYS] or slots[column]["replay"] == RANDOM):
+            expected = rate * (terms[END] - state[NOW, column] + wait)  # requests before the horizon
+            wait = (1.0 if expected > _MANY else -math.expm1(-expected)) / rate
+        ledger[EARNED, column] -= (report[SERVICE_COST, column] + state[PENDING, column] * wait) / terms[UNIT]
+    if len(factors):
+        for column in range(width):
+            report[REWARD, column], ledger[EARNED, column] = ledger[EARNED, column], 0.0
+        _scale(raw, factors, scaled)
 
 
 @kernel_in_place

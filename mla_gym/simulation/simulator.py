@@ -16,6 +16,7 @@ from mla_gym.simulation.config import EnvConfig
 from mla_gym.simulation.draws import Draws, Regimes, stream_key
 from mla_gym.simulation.foresight import Witness
 from mla_gym.simulation.replays import Replay, Replays, continued
+from mla_gym.simulation.shaping import Scale, Shaping
 from mla_gym.support import limits
 from mla_gym.support.arrays import Bools, Floats, Ints, Records, whole_number
 from mla_gym.support.compiled import without_dispatch
@@ -85,6 +86,9 @@ class Simulator:
         [True, True]
     """
 
+    _shaping: Shaping | None = None  # set once somebody asks for shaped rewards
+    _scale: Scale | None = None  # set in MLAShaped-v0
+
     def __init__(self, config: EnvConfig, width: int | None = None) -> None:
         n = config.instance.n
         self.config = config
@@ -116,6 +120,8 @@ class Simulator:
         self._is_copy = self._keyed = False
         self._report, self._terminated = self._new_outputs()
         self._gather()
+        if config.shaped:
+            self._scale, self._shaping = Scale(config.instance), self.shaping()
 
     @property
     def started(self) -> Bools:
@@ -146,10 +152,10 @@ class Simulator:
             self.witness = None
         self._assign(columns, replays)
         self._begin(columns, observations)
-        return observations
+        return self._scale(observations) if self._scale else observations  # type: ignore[return-value]
 
     def observe(self) -> Floats:
-        """A new array with every slot's current observation."""
+        """A new array with every slot's current observation. It is raw, in MLAShaped-v0 too."""
         self.looks += 1
         state = self._state[:, : self.width]
         delay, count = np.split(state[dynamics.DELAYS :].T, 2, axis=1)
@@ -160,7 +166,16 @@ class Simulator:
     def restart(self, columns: Ints, observations: Floats) -> None:
         """Begin the next random episode in the slots listed, and write their rows of `observations`."""
         self._prepare_restarts(columns)
-        self._begin(columns, observations)
+        raw = np.empty(self._observation_shape) if self._scale else observations
+        self._begin(columns, raw)
+        if self._scale:
+            observations[columns] = self._scale(raw[columns])
+
+    def shaping(self) -> Shaping:
+        """What adds up the shaped rewards of all steps from the first call on."""
+        if self._shaping is None:
+            self._shaping = Shaping(self.config, self._state, self.width)
+        return self._shaping
 
     def step(self, action: Any, restarts: Ints = _NONE) -> tuple[Floats, Floats, Bools, int]:
         """New arrays of observations, the report and `terminated`, and the number of episodes ended.
@@ -181,6 +196,8 @@ class Simulator:
         ended = _STEPS[self._form](*self._arrays, rows, sleep, restarts, observations, report, terminated)
         if ended == dynamics.BAD_ACTION:
             raise bad_marks(marks)
+        if self._shaping:
+            observations = self._shaping.follow(self._slots, self._state, report, observations)
         return observations, report, terminated, ended
 
     def step_one(self, action: Any) -> tuple[Floats, list[float], bool]:
@@ -193,6 +210,8 @@ class Simulator:
         ended = _STEPS[self._form](*self._arrays, rows, sleep, _NONE, observations, report, self._terminated)
         if ended == dynamics.BAD_ACTION:
             raise bad_marks(marks)
+        if self._shaping:
+            observations = self._shaping.follow(self._slots, self._state, report, observations)
         return observations[0], report.ravel().tolist(), ended > 0
 
     def trace(self, slot: int) -> Trace:
@@ -202,6 +221,10 @@ class Simulator:
             raise EpisodeOverError("there is no episode yet; call reset() first")
         self._tell_witness_if_running(slot)
         return self._trace(record["key"], record["episode"], record["replay"])
+
+    def is_replay(self, slot: int) -> bool:
+        """Whether a slot's current episode plays a given trace, and not requests that the kernel draws."""
+        return bool(self._slots[slot]["replay"] != dynamics.RANDOM)
 
     def regimes(self, slot: int) -> Regimes | None:
         """The true rates throughout a slot's current episode, or None unless they drift.
@@ -299,6 +322,8 @@ class Simulator:
 
     def _begin(self, columns: Ints, observations: Floats) -> None:
         dynamics.restart(*self._sources, self._state, self._flags, columns, observations)
+        if self._shaping:
+            self._shaping.begin(self._state, columns)
 
     def _trace(self, key: int, episode: int, replay: int) -> Trace:
         if replay == dynamics.RANDOM:

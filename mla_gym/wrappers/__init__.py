@@ -16,6 +16,7 @@ from mla_gym.wrappers.scaled import (
     VectorScaledObservation,
     VectorScaledReward,
 )
+from mla_gym.wrappers.shaped import ShapedReward, VectorShapedReward
 
 __all__ = [
     "BoundedObservation",
@@ -26,6 +27,7 @@ __all__ = [
     "RecentRates",
     "ScaledObservation",
     "ScaledReward",
+    "ShapedReward",
     "VectorBoundedObservation",
     "VectorCostRatio",
     "VectorDiscreteAction",
@@ -34,4 +36,5 @@ __all__ = [
     "VectorRecentRates",
     "VectorScaledObservation",
     "VectorScaledReward",
+    "VectorShapedReward",
 ]

@@ -15,7 +15,7 @@ from mla_gym.simulation import observations as layout
 from mla_gym.simulation.config import DEFAULT_REQUESTS
 from mla_gym.support.arrays import Bools, Floats, as_floats, require
 from mla_gym.wrappers.base import MLAVectorWrapper, wrapped_config
-from mla_gym.wrappers.scaled import Scale
+from mla_gym.wrappers.scaled import scale_for
 
 SCALES = (10.0, 50.0, 250.0)
 _MAX_RATE = 1e30  # finite as a float32
@@ -124,7 +124,7 @@ class _Averages:
         self._spans = self.scales[:, None] / (self._prior.sum() or DEFAULT_REQUESTS / config.horizon)
         self._rates = np.zeros((width, len(self.scales), n))
         self._last = np.zeros((width, layout.size(n)))
-        self._scale, self._distance = Scale(wrapper, env) if scaled else None, config.instance.distance
+        self._scale, self._distance = scale_for(wrapper, env) if scaled else None, config.instance.distance
         inner: Any = self._scale.space if self._scale else layout.space(n)
         high = np.append(inner.high, np.full(self._rates[0].size, _MAX_LOGARITHM if scaled else _MAX_RATE))
         self.space: gym.Space[Any] = gym.spaces.Box(0, high.astype(inner.dtype), dtype=inner.dtype)

@@ -1,22 +1,17 @@
 """Observations and rewards on a scale that suits a network, whatever the instance's unit of time."""
 
-import math
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorRewardWrapper
-from numpy.typing import NDArray
 
 from mla_gym.envs.unwrap import require_raw_observations
 from mla_gym.instance import Instance
-from mla_gym.simulation import observations as layout
-from mla_gym.support import limits
+from mla_gym.simulation.shaping import Scale, Scaled
 from mla_gym.support.arrays import Floats
 from mla_gym.wrappers.base import MLAVectorWrapper, VectorObservationMap, wrapped_config
-
-Scaled = NDArray[np.float32]
 
 
 class ScaledObservation(gym.ObservationWrapper[Scaled, Any, Floats], RecordConstructorArgs):
@@ -38,7 +33,7 @@ class ScaledObservation(gym.ObservationWrapper[Scaled, Any, Floats], RecordConst
     """
 
     def __init__(self, env: gym.Env[Floats, Any]) -> None:
-        self._scale = Scale(self, env)
+        self._scale = scale_for(self, env)
         RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
         self.observation_space = self._scale.space
@@ -60,7 +55,7 @@ class VectorScaledObservation(VectorObservationMap):
     """
 
     def __init__(self, env: VectorEnv) -> None:
-        scale = Scale(self, env)
+        scale = scale_for(self, env)
         super().__init__(env, scale, scale.space)
 
 
@@ -112,23 +107,11 @@ class VectorScaledReward(VectorRewardWrapper, MLAVectorWrapper):
         return rewards / self.unit
 
 
-class Scale:
-    """The transformation of `ScaledObservation`, and its `space`."""
-
-    def __init__(self, wrapper: object, env: Any) -> None:
-        config = wrapped_config(wrapper, env)
-        require_raw_observations(env, config, type(wrapper).__name__)
-        n = config.instance.n
-        self._units = layout.filled(n, config.instance.distance, 1.0, 1.0)
-        most_delay = layout.MAX_COUNT * limits.MAX_HORIZON / limits.MIN_MAGNITUDE
-        delay, count = (math.ceil(math.log(most)) for most in (most_delay, layout.MAX_COUNT))
-        high = layout.filled(n, delay, count, 1.0).astype(np.float32)
-        self.space: gym.Space[Any] = gym.spaces.Box(np.zeros_like(high), high)
-
-    def __call__(self, observations: Floats) -> Scaled:
-        scaled = np.log1p(observations / self._units).astype(np.float32)
-        layout.unpack(scaled).elapsed[:] = layout.unpack(observations).elapsed  # type: ignore[arg-type]
-        return scaled
+def scale_for(wrapper: object, env: Any) -> Scale:
+    """The transformation of `ScaledObservation`, if `wrapper` can apply it to `env`."""
+    config = wrapped_config(wrapper, env)
+    require_raw_observations(env, config, type(wrapper).__name__)
+    return Scale(config.instance)
 
 
 def _request_price(instance: Instance) -> float:

@@ -142,7 +142,7 @@ def test_the_shaped_reward_ranks_policies_by_their_cost(arrivals, capacity):
     instance, returns = dataclasses.replace(load_instance("default"), capacity=capacity), []
     for policy_class in (INSTANT, Threshold):
         inner = MLAVecEnv(200, instance, reviews=False, arrivals=arrivals)
-        env = VecShapedReward(inner, OneTree(instance, 100.0), arrivals == "poisson", centring=0)
+        env = VecShapedReward(inner, OneTree(instance, 100.0), inner.simulator.shaping().take, centring=0)
         policy = policy_class(inner)
         env.seed(0)
         observations, shaped, running = env.reset(), 0.0, np.ones(200, bool)

@@ -88,9 +88,13 @@ def _environment_and_policy(settings: Settings) -> tuple[VecEnv, dict[str, Any]]
     if config is None:
         trees = RandomTreeSlots(slots, settings.max_vertices, ROLLOUT)
         arguments: dict[str, Any] = {"policy_kwargs": {"slots": trees}, "rollout_buffer_class": CentredBuffer}
-        return VecShapedReward(trees, trees.read), {"policy": _SlotsPolicy, **_TREE, **arguments}
+        return VecShapedReward(trees, trees.read, trees.shaped_rewards), {
+            "policy": _SlotsPolicy,
+            **_TREE,
+            **arguments,
+        }
     native = MLAVecEnv(slots, **config.arguments())
-    env = VecShapedReward(native, OneTree(config.instance, config.horizon), settings.arrivals == "poisson")
+    env = VecShapedReward(native, OneTree(config.instance, config.horizon), native.simulator.shaping().take)
     arguments = {"rollout_buffer_class": StandingBuffer, "rollout_buffer_kwargs": {"standing": env.standing}}
     if settings.network == "mlp":
         arguments |= {"policy": "MlpPolicy", "policy_kwargs": {"features_extractor_class": LogCounts}, **_MLP}

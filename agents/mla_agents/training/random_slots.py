@@ -13,9 +13,7 @@ from mla_agents.tree.features import Description, describe
 from mla_agents.tree.messages import Batch
 from mla_agents.tree.readers import Trees, stacked
 from mla_gym.envs import RandomTreeEnv
-from mla_gym.plugin import INFO_KEYS, Floats
-
-_SERVICE_COST = 1 + INFO_KEYS.index("service_cost")
+from mla_gym.plugin import Floats
 
 
 class RandomTreeSlots(DummyVecEnv):
@@ -42,14 +40,15 @@ class RandomTreeSlots(DummyVecEnv):
         return self._observations.copy()
 
     def step_wait(self) -> VecEnvStepReturn:
-        elapsed, reports, over, ended = [], [], [], []
-        for (step, n, counts), marks in zip(self._running, self.actions, strict=True):
+        elapsed, rewards, shaped, over, ended = [], [], [], [], []
+        for (step, take, n, counts), marks in zip(self._running, self.actions, strict=True):
             observation, report, done = step(marks[:n])
             counts[:] = observation[n:-1]
             elapsed.append(observation[-1])
-            reports += report
+            rewards.append(report[0])
+            shaped.append(take())
             over.append(done)
-        self._observations[:, -2], self._reports = elapsed, np.reshape(reports, (self.num_envs, -1))
+        self._observations[:, -2], self._shaped = elapsed, np.concatenate(shaped)
         dones = np.array(over)
         for slot in np.flatnonzero(dones).tolist():
             ended.append(int(self._observations[slot, -1]))
@@ -57,11 +56,11 @@ class RandomTreeSlots(DummyVecEnv):
         self._ended.append(ended)
         for number in self._ended.popleft():
             del self._descriptions[number]
-        return self._observations.copy(), self._reports[:, 0], dones, [{} for _ in dones]
+        return self._observations.copy(), np.array(rewards), dones, [{} for _ in dones]
 
-    def service_costs(self) -> Floats:
-        """What each slot paid for services in the last step."""
-        return self._reports[:, _SERVICE_COST]
+    def shaped_rewards(self) -> Floats:
+        """Each slot's shaped reward in the last step."""
+        return self._shaped
 
     def read(self, observed: Floats) -> Batch:
         """The batch for some of this environment's observations."""
@@ -83,4 +82,9 @@ class RandomTreeSlots(DummyVecEnv):
             self._drawn,
         )  # no request comes at time 0
         n = env.instance.n
-        self._running[slot] = env.simulator.step_one, n, self._observations[slot, :n]
+        self._running[slot] = (
+            env.simulator.step_one,
+            env.simulator.shaping().take,
+            n,
+            self._observations[slot, :n],
+        )

@@ -1,6 +1,5 @@
 """Deciding how the object that a factory returns is run."""
 
-import dataclasses
 import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -89,17 +88,18 @@ def _attached(training: Training | None, config: EnvConfig) -> Stack | None:
 def _as_trained(model: Any, training: Training | None, stack: Stack | None, env: Any, given: bool) -> Adapted:
     """`given` says that the user named the training environment, and so knows which it is."""
     config, network = env.env_config, getattr(model, "policy", model) if is_stock(model) else model
-    doubts = [*checks.doubts_about_source(training, stack, given)]
+    doubts = [*checks.doubts_about_source(model, training, stack, given)]
     if is_stock(model) and hasattr(network, "for_tree"):
         policy = _on_this_tree(network, stack, env, doubts)
     else:
         stack = stack or checks.stack_for_spaces(model, training, config)
         doubts += checks.check_wrappers(model, training, stack)
-        trained_in = stack.config or dataclasses.replace(config, env_id=ENV_ID, reviews=True)
-        if trained_in.env_id != config.env_id:
-            raise WrongEnvironmentError(f"the model was trained in {trained_in.env_id}", trained_in.env_id)
+        trained_in = stack.config or config.as_made(ENV_ID)
+        needed = trained_in.env_id if trained_in.timed else ENV_ID  # `Relay` reads exact times
+        if needed != config.env_id:
+            raise WrongEnvironmentError(f"the model was trained in {trained_in.env_id}", needed)
         doubts += checks.check_instance(training, stack, config, given)
-        played_in = dataclasses.replace(config, reviews=trained_in.reviews)
+        played_in = config.as_made(trained_in.env_id, trained_in.reviews)
         raw = stack.config and played_in == config and not (stack.active or takes_masks(model))
         policy = model if is_stock(model) and raw else Relay(model, stack, played_in, env.simulator)
     stock = is_stock(model) and is_network(network) and all(map(library_name, network.modules()))

@@ -4,7 +4,6 @@ A check raises where it finds a contradiction. It yields a *doubt* where it cann
 what is assumed. All the doubts about one model make one warning.
 """
 
-import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -19,7 +18,8 @@ from mla_gym.evaluation.trained.sb3_models import Training, is_stock
 from mla_gym.evaluation.trained.stack import Remote, Stack, is_ours, library_name, read_stack, single_env
 from mla_gym.instance import same_problem
 from mla_gym.simulation import observations as layout
-from mla_gym.simulation.config import ENV_ID, EnvConfig
+from mla_gym.simulation.config import ENV_ID, SHAPED_ENV_ID, EnvConfig
+from mla_gym.simulation.shaping import is_scaled
 
 _OWN_LOOP = "or run your own code in mla_gym.OwnLoop"
 _AS_TRAINED = "pass mla_gym.TrainedAgent(model, env), where env has the wrappers of the training"
@@ -55,12 +55,18 @@ def given_stack(model: Any, training_env: Any, config: EnvConfig) -> Stack:
     return stack
 
 
-def doubts_about_source(training: Training | None, stack: Stack | None, given: bool) -> Iterator[str]:
+def doubts_about_source(
+    model: Any, training: Training | None, stack: Stack | None, given: bool
+) -> Iterator[str]:
     """What is assumed because the environment of the training is not here to be read."""
-    plain = "no wrappers, and with reviews"
+    plain = (
+        "MLAShaped-v0 and no wrappers"
+        if is_scaled(getattr(model, "observation_space", None))
+        else "no wrappers, and with reviews"
+    )
     if stack is None:
-        model = "a loaded model" if training else "an SB3 policy without its algorithm"
-        yield f"{model} does not show what it was trained under, and is assumed to have had {plain}"
+        kind = "a loaded model" if training else "an SB3 policy without its algorithm"
+        yield f"{kind} does not show what it was trained under, and is assumed to have had {plain}"
     elif stack.remote and stack.remote.closed:
         yield f"closed slots in other processes cannot be read, and are assumed to have had {plain}"
     elif stack.remote and stack.remote.names:
@@ -82,10 +88,12 @@ def stack_for_spaces(model: Any, training: Training | None, config: EnvConfig) -
     marks = size > 0 and _marks_vertices(actions, size)
     core: Any
     if marks and size == n and _may_be_raw_space(observations, n, training):
-        core = single_env(dataclasses.replace(config, env_id=ENV_ID, reviews=True))
+        core = single_env(config.as_made(ENV_ID))
+    elif marks and size == n and is_scaled(observations):
+        core = single_env(config.as_made(SHAPED_ENV_ID))
     elif marks and observations == layout.padded_space(size):
         core = RandomTreeEnv(size)
-    elif marks and observations == layout.space(size):
+    elif marks and (observations == layout.space(size) or is_scaled(observations)):
         raise _other_size(size, n)
     else:
         raise InputError(
@@ -128,7 +136,9 @@ def check_instance(training: Training | None, stack: Stack, config: EnvConfig, g
     if tied and not (same_tree and stack.config.horizon == config.horizon):
         problem = f"{tied[0]} was built for another instance or horizon"
         last = training and training.last_array
-        looks_unwrapped = stack.spaces == slot_spaces(stack.core) and (last is None or _could_be_raw(last))
+        looks_unwrapped = stack.spaces == slot_spaces(stack.core) and (
+            last is None or _could_be_raw(last, stack)
+        )
         if not (given or looks_unwrapped):
             raise InputError(
                 f"{problem}, and may hold numbers of that one; build it on this one, and {_CURE}"
@@ -203,10 +213,13 @@ def _above_low(batch: Any, space: Any) -> bool | None:
 
 
 def _could_be_raw(observations: np.ndarray, stack: Stack | None = None) -> bool:
-    """Whether MLA-v0 could have given these observations, or MLARandomTree-v0 if that is the stack's core."""
+    """Whether the stack's core, or else MLA-v0, could have given these observations."""
     padded = stack is not None and stack.config is None
     delay, count, elapsed = layout.split_padded(observations)[0] if padded else layout.unpack(observations)
-    whole = (count == np.abs(np.rint(count))).all()
+    if stack and stack.config and stack.config.shaped:
+        whole = np.allclose(count, np.log1p(np.abs(np.rint(np.expm1(count)))))
+    else:
+        whole = bool((count == np.abs(np.rint(count))).all())
     in_range = (delay >= 0).all() and ((elapsed >= 0) & (elapsed <= 1)).all()
     return bool(whole and in_range and not delay[count == 0].any())
 

@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from mla_gym.envs import MLAEnv, MLATimedVectorEnv, MLAVectorEnv, RandomTreeEnv
+from mla_gym.envs import MLAEnv, RandomTreeEnv
 from mla_gym.errors import InputError
 from mla_gym.evaluation.reach import LONG, reachable
 from mla_gym.evaluation.trained.recorder import Recorder, replaced_environment
@@ -67,7 +67,6 @@ def copy_stack(
     memo = new_memo()
     base = stack.vector[-1] if stack.vector else None
     env: Any
-    native: Any
     if stack.slot and (stack.active or stack.config is None):
         recorders = [new_recorder([trace], False) for trace in traces]
         slots = [_slot_factory(stack, recorder, new_memo()) for recorder in recorders]
@@ -80,11 +79,12 @@ def copy_stack(
     else:
         recorders = [new_recorder(traces, True)]
         if stack.slot or isinstance(base, gym.vector.VectorEnv):
-            native = MLATimedVectorEnv if config.timed else MLAVectorEnv
-            env = native(len(traces), **config.arguments(), autoreset_mode=_autoreset_mode(base))
+            env = gym.make_vec(
+                config.env_id, len(traces), **config.arguments(), autoreset_mode=_autoreset_mode(base)
+            )
         else:
             native = next(kind for kind in type(base).__mro__ if kind.__module__.startswith("mla_agents."))
-            env = native(len(traces), **config.arguments())
+            env = native(len(traces), **config.arguments(), env_id=config.env_id)
         env.simulator = memo[id(stack.core.simulator)] = recorders[0]
     if stack.vector and stack.active:
         env = _wrap(stack, stack.vector, env, memo)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mla_gym.errors import InputError
-from mla_gym.simulation import observations as layout
+from mla_gym.simulation import dynamics
 from mla_gym.simulation.actions import parse_action
 from mla_gym.simulation.config import EnvConfig
-from mla_gym.simulation.foresight import Witness
+from mla_gym.simulation.shaping import Shaping
 from mla_gym.simulation.simulator import Simulator, Start
 from mla_gym.support.arrays import Bools, Floats, Marks
 from mla_gym.trace import Trace
@@ -49,14 +49,15 @@ class Recorder(Simulator):
     """
 
     def __init__(
-        self, config: EnvConfig, traces: Sequence[Trace], batched: bool, witness: Witness | None
+        self, config: EnvConfig, traces: Sequence[Trace], batched: bool, evaluation: Simulator
     ) -> None:
+        self._random = not evaluation.is_replay(0)
         super().__init__(config, len(traces) if batched else None)
         self.queues: list[deque[Move]] = [deque() for _ in traces]
         self.playing = np.ones(len(traces), np.bool_)
         self.seed = zlib.crc32(traces[0].times.tobytes())
         self.begun = False
-        self._traces, self._witness, self._elapsed = traces, witness, [0.0] * len(traces)
+        self._traces, self._witness, self._elapsed = traces, evaluation.witness, [0.0] * len(traces)
 
     def reset(self, starts: Sequence[Start]) -> Floats:
         if self._is_copy:  # a planning wrapper may reset its own copies freely
@@ -74,25 +75,31 @@ class Recorder(Simulator):
 
     def step(self, action: Any, *restarts: Any) -> tuple[Floats, Floats, Bools, int]:
         result = super().step(action, *restarts)
-        self._note(action, result[0], result[2])
+        self._note(action, result[1][dynamics.TIME], result[2])
         return result
 
     def step_one(self, action: Any) -> tuple[Floats, list[float], bool]:
         observation, report, ended = super().step_one(action)
-        self._note(action, observation[None], ended)
+        self._note(action, self._report[dynamics.TIME], ended)
         return observation, report, ended
+
+    def shaping(self) -> Shaping:
+        """A wrapper may show the agent its rewards, so they are those of the evaluation's own episodes."""
+        shaping = super().shaping()
+        shaping.terms[dynamics.RANDOM_REPLAYS] = self._random
+        return shaping
 
     def _tell_witness_if_running(self, slot: int) -> None:
         """What a slot plays after its automatic reset is not evaluated."""
         if self.playing[slot]:
             super()._tell_witness_if_running(slot)
 
-    def _note(self, action: Any, observations: Floats, terminated: Any) -> None:
+    def _note(self, action: Any, times: Floats, terminated: Any) -> None:
         marks, sleep = parse_action(action, self._action_shape, self.config.timed)
         rows = marks.reshape(self.width, -1).copy()
         for slot in self.playing.nonzero()[0].tolist():
             self.queues[slot].append(
                 Move(self._elapsed[slot], rows[slot], sleep[slot] if len(sleep) else 1.0)
             )
-        self._elapsed = layout.unpack(observations).elapsed[:, 0].tolist()
+        self._elapsed = (times / self.config.horizon).tolist()
         self.playing[terminated] = False

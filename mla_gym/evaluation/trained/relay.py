@@ -74,7 +74,7 @@ class Relay:
         simulator.witness = witness
 
         def new_recorder(own: Sequence[Trace], batched: bool) -> Recorder:
-            return Recorder(self._config, own, batched, witness)
+            return Recorder(self._config, own, batched, simulator)
 
         width, slots = copy_width(self.stack, len(traces)), []
         filled = traces + [Trace([], [])] * (-len(traces) % width)

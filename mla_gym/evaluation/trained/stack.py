@@ -13,18 +13,21 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import load_env_creator
 
 from mla_gym import wrappers
 from mla_gym.envs import MLAEnv, MLATimedEnv, RandomTreeEnv
 from mla_gym.envs.base import SimulatorMixin
+from mla_gym.envs.single import MLAShapedEnv
 from mla_gym.envs.unwrap import ask_slots, layers, slot_spaces
 from mla_gym.errors import EpisodeOverError
-from mla_gym.simulation.config import EnvConfig
+from mla_gym.simulation.config import SHAPED_ENV_ID, EnvConfig
+from mla_gym.simulation.shaping import is_scaled
 from mla_gym.simulation.simulator import Simulator
 from mla_gym.support.gymnasium_internals import WRAPPER_BOOKKEEPING
 from mla_gym.support.origins import KNOWN_LIBRARIES, package_of
 
-_CORES = {core.__name__: core for core in (MLAEnv, MLATimedEnv, RandomTreeEnv)}
+_CORES = {core.__name__: core for core in (MLAEnv, MLAShapedEnv, MLATimedEnv, RandomTreeEnv)}
 _FROM_MAKE = ("OrderEnforcing", "PassiveEnvChecker")  # `gym.make` adds these
 # These check, record or cut episodes short. An evaluation runs without them.
 _LEFT_OUT = frozenset(
@@ -34,7 +37,8 @@ _LEFT_OUT = frozenset(
 # These change rewards or infos, which only a wrapper of the user's own can pass on to the agent.
 _UNSEEN_BY_AGENT = frozenset(
     """ClipReward CostRatio DictInfoToList Monitor NormalizeReward RecordEpisodeStatistics ScaledReward
-    TransformReward VecCostRatio VecMonitor VecShapedReward VectorCostRatio _UnderMonitor""".split()  # noqa: SIM905
+    ShapedReward TransformReward VecCostRatio VecMonitor VecShapedReward VectorCostRatio VectorShapedReward
+    _UnderMonitor""".split()  # noqa: SIM905
 )
 FRAME_STACKS = frozenset({"FrameStackObservation", "VecFrameStack"})
 # These keep nothing that was computed from the instance.
@@ -147,7 +151,7 @@ def read_stack(env: Any, guess: EnvConfig) -> Stack | None:
 
 def single_env(config: EnvConfig) -> MLAEnv:
     """A new single environment."""
-    return (MLATimedEnv if config.timed else MLAEnv)(**config.arguments())
+    return load_env_creator(str(gym.spec(config.env_id).entry_point))(**config.arguments())  # type: ignore[return-value]
 
 
 def library_name(layer: Any) -> str:
@@ -192,7 +196,8 @@ def _read_processes(found: list[Any], guess: EnvConfig) -> Stack | None:
     """
     base = found[-1]
     if not _answers(base):
-        return Stack(found, [single_env(guess)], Remote(closed=True))
+        env_id = SHAPED_ENV_ID if is_scaled(slot_spaces(base)[0]) else guess.env_id
+        return Stack(found, [single_env(guess.as_made(env_id))], Remote(closed=True))
     names = re.findall(r"<(\w+)", ask_slots(base, "__str__")[0])
     outside = list(itertools.takewhile(lambda name: name not in _CORES, names))
     if outside == names:
