@@ -20,9 +20,10 @@ from mla_gym.evaluation.registry import plugins
 from mla_gym.files.atomic import write_atomically
 from mla_gym.pictures import canvas
 from mla_gym.simulation.config import EnvConfig
-from mla_gym.sweeps import Sweep, run_suite, sweep
-from mla_gym.sweeps.floors import case_floor, track_floor
-from mla_gym.sweeps.tracks import TRACKS, load_track
+from mla_gym.suite import run_suite
+from mla_gym.suite.floors import case_floor, track_floor
+from mla_gym.suite.tracks import TRACKS, load_track
+from mla_gym.sweeps import Sweep, sweep
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGE = Path(__file__).with_name("results_page.md")
@@ -43,7 +44,7 @@ def by_case(found: Sweep) -> dict[str, dict[str, Result]]:
 def optima(found: Sweep) -> list[tuple[EnvConfig, np.ndarray]]:
     """Each case's settings and OPT's lower bounds, from which its floor follows."""
     cases = zip(load_track(found.tracks[0]).cases, by_case(found).values(), strict=True)
-    return [(episodes.config, results["gen"].opt_costs) for (episodes, _), results in cases]
+    return [(case.episodes.config, results["gen"].opt_costs) for case, results in cases]
 
 
 def with_margin(value: float, interval: tuple[float, float]) -> str:
@@ -87,8 +88,8 @@ def cases(found: Sweep) -> Iterator[Row]:
 def distances(store: Path) -> Iterator[Row]:
     """A row for each policy and a column for each Poisson preset."""
     columns = {}
-    for episodes, _ in load_track("classic").cases:
-        instance = episodes.config.instance
+    for case in load_track("classic").cases:
+        instance = case.episodes.config.instance
         horizon, bound = LONG_REQUESTS / instance.rate.sum(), online_bound(instance)
         policies = ["gen", "threshold", "quantity", "adaptive", "generalist", "tracker", "ppo"]
         found = sweep(policies, [instance], [0], LONG_EPISODES, horizon=horizon, opt=False, store=store)
@@ -141,7 +142,9 @@ def main() -> None:
         "--store", type=Path, default=Path("runs/results"), help="where finished work is kept"
     )
     store = parser.parse_args().store
-    tracks = {name: run_suite(POLICIES, name, store=store, progress=True) for name in TRACKS}
+    tracks = {
+        name: run_suite(POLICIES, name, store=store, progress=True) for name in TRACKS if name != "learning"
+    }
     for policy in POLICIES:
         failures = [each for found in tracks.values() for each in found.failures if each.policy == policy]
         if failures:

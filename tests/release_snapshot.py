@@ -22,7 +22,9 @@ from mla_gym.cli import command
 from mla_gym.sweeps import save_sweep, sweep
 
 PACKAGES = ["mla_gym", "mla_baselines", "mla_agents"]
-PACKAGES += [f"mla_gym.{name}" for name in ("envs", "pictures", "plugin", "structure", "sweeps", "wrappers")]
+PACKAGES += [
+    f"mla_gym.{name}" for name in ("envs", "pictures", "plugin", "structure", "suite", "sweeps", "wrappers")
+]
 POLICIES = ["instant", "plan", "gen", "greedy", "threshold", "generalist"]
 ARRIVALS = ["poisson", "bursty", "bursty:size=1", "daily", "daily:period=3,amplitude=0"]
 

@@ -10,7 +10,8 @@ ROOT = Path(__file__).parents[1]
 # Each may import those before it.
 LAYERS = """
 version errors support instance trace arrivals scope structure schedule generators files fitting oracle bounds
-simulation envs policy wrappers evaluation pictures sweeps experiments plugin cli __main__ __init__
+simulation envs policy wrappers evaluation pictures sweeps suite experiments plugin cli __main__
+__init__
 """.split()  # noqa: SIM905
 INTERFACE = ["mla_gym", "mla_gym.envs", "mla_gym.plugin", "mla_gym.structure", "mla_gym.wrappers"]
 SOURCES = {
@@ -19,7 +20,12 @@ SOURCES = {
     for path in folder.rglob("*.py")
 }
 # Conveniences whose work is done further up, imported when they are called.
-LATE = {("mla_gym.envs.base", "pictures"), ("mla_gym.instance", "fitting")}
+LATE = {
+    ("mla_gym.envs.base", "pictures"),
+    ("mla_gym.instance", "fitting"),
+    ("mla_gym.sweeps.__init__", "suite"),
+    ("mla_gym.sweeps.results", "suite"),
+}
 
 
 def imports(module):

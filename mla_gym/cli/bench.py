@@ -17,19 +17,24 @@ from click.core import ParameterSource
 from mla_gym.cli import options
 from mla_gym.cli.replay import load_log_task, load_replay, replay_options
 from mla_gym.errors import InputError, MLAError
+from mla_gym.evaluation.per_case import CASE
 from mla_gym.evaluation.registry import locate_policy, plugins
 from mla_gym.evaluation.report import checked_runs
 from mla_gym.files.instances import load_tree
+from mla_gym.suite import cases, run_suite
+from mla_gym.suite.tracks import TRACKS
 from mla_gym.support import limits
-from mla_gym.sweeps import Sweep, load_sweep, run_suite, save_sweep, sweep
+from mla_gym.sweeps import Sweep, load_sweep, save_sweep, sweep
 from mla_gym.sweeps.documents import as_json as json_text
 from mla_gym.sweeps.exports import check_export
 from mla_gym.sweeps.results import failure_lines, policy_names, tables
-from mla_gym.sweeps.tracks import TRACKS
 
 _BASELINES = ("instant", "plan", "gen", "greedy", "threshold")
 _SETTINGS = ("seeds", "episodes", "horizon", "arrivals", "gap", "time_limit", "workers", "scheduler", "store")
-_POLICY_HELP = f"{', '.join(sorted(plugins('policies')))}, a folder that train wrote, or module:factory."
+_POLICY_HELP = (
+    f"{', '.join(sorted(plugins('policies')))}, a folder that train wrote, or module:factory. "
+    f"{CASE} stands for the name of each case or instance."
+)
 
 
 @click.command()
@@ -122,7 +127,7 @@ def bench(
         )
     patterns = _patterns(pools)
     if not saved:
-        run["policies"] = _with_those_named(run["policies"], patterns, against)
+        run["policies"] = _with_those_named(run, patterns, against)
         with _output_to_stderr():
             found = _run_suite(**run) if run["tracks"] else _run(**run)
     elif given := _given(*run):
@@ -135,7 +140,10 @@ def bench(
         found = found.compared_with(against)
 
     # Files come first, since printing can fail, as it does when the reader of a pipe has left.
-    errors = [*failure_lines(found), *(_write(found, exports, plot, overwrite) if found.results else [])]
+    errors = [
+        *failure_lines(found.failures),
+        *(_write(found, exports, plot, overwrite) if found.results else []),
+    ]
     if as_json:
         click.echo(json_text(found), nl=False)
     elif found.results:
@@ -176,20 +184,36 @@ def _pooled_runs(patterns: dict[str, list[str]], policies: list[str]) -> dict[st
     return pools
 
 
-def _with_those_named(given: Iterable[str], patterns: dict[str, list[str]], against: str | None) -> list[str]:
+def _with_those_named(run: dict[str, Any], patterns: dict[str, list[str]], against: str | None) -> list[str]:
     """The policies to run: those of --policy, and any others that --pool and --against name."""
-    policies = list(given)
+    policies = list(run["policies"])
     for pattern in (pattern for listed in patterns.values() for pattern in listed):
-        folders = [path for path in sorted(glob.glob(pattern)) if Path(path).is_dir()]  # noqa: PTH207
-        for run in folders or ([] if _matching(pattern, policies) else [pattern]):
-            if not _matching(run, policies):
-                policies.append(run)
+        folders = _folders_by_case(pattern, run) if CASE in pattern else _folders(pattern)
+        for name in folders or ([] if _matching(pattern, policies) else [pattern]):
+            if not _matching(name, policies):
+                policies.append(name)
     pools = _pooled_runs(patterns, policies)
     if against is not None and against not in pools:
         if any(against in runs for runs in pools.values()):
             raise click.UsageError(f"--against names {against}, which is pooled; give the name of its pool")
         policies.append(against)
     return policies
+
+
+def _folders(pattern: str) -> list[str]:
+    return [path for path in sorted(glob.glob(pattern)) if Path(path).is_dir()]  # noqa: PTH207
+
+
+def _folders_by_case(pattern: str, run: dict[str, Any]) -> list[str]:
+    """The folders that match a pattern for any case, each with `CASE` again in place of that case's name."""
+    names = [name for track in run["tracks"] for name in cases(track)]
+    found = set()
+    for case in names or [str(load_tree(each, rates=None).name) for each in run["instances"]]:
+        for folder in _folders(pattern.replace(CASE, glob.escape(case))):
+            parts = folder.split(case)  # the name may also occur elsewhere in the path
+            once = [case.join(parts[:cut]) + CASE + case.join(parts[cut:]) for cut in range(1, len(parts))]
+            found.update(_matching(pattern, [*once, CASE.join(parts)])[:1])
+    return sorted(found)
 
 
 def _run_suite(policies: list[str], tracks: tuple[str, ...], sample: bool, **flags: Any) -> Sweep:
@@ -207,7 +231,7 @@ def _run(policies: list[str], instances: tuple[str, ...], tracks: object, **flag
         warnings.warn(f"{unused} has no effect, since --no-opt skips the optimum", stacklevel=1)
     if flags["trace"] is not None and len(set(instances)) > 1:
         raise click.UsageError("--trace belongs to one tree; give one --instance")
-    for policy in policies:
+    for policy in (each for each in policies if CASE not in each):
         locate_policy(policy)  # report a mistyped name before a long log is read
     if flags.pop("windows"):
         task = load_log_task(load_tree(instances[0], rates=None), settings["horizon"], **flags)

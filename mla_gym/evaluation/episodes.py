@@ -70,6 +70,7 @@ class Played(NamedTuple):
 
     costs: Floats  # (episodes,)
     clairvoyant: bool  # it read the future of an episode
+    learned: bool = False  # it runs a torch network of the user's
 
 
 def play(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -> Played:
@@ -79,7 +80,8 @@ def play(factory: PolicyFactory, episodes: Episodes, tick: Tick | None = None) -
     """
     width = min(len(episodes.numbers), _MAX_SLOTS, max(1, _MAX_CELLS // episodes.config.instance.n))
     with Player(factory, episodes.config, episodes.seed, episodes.deterministic, episodes.replays) as player:
-        return Played(fair_costs(player, episodes.numbers, width, tick or _no_tick), player.clairvoyant)
+        costs = fair_costs(player, episodes.numbers, width, tick or _no_tick)
+        return Played(costs, player.clairvoyant, player.learned)
 
 
 def _no_tick(_: int) -> None:

@@ -2,32 +2,38 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from mla_gym.arrivals import ArrivalsLike
 from mla_gym.errors import InexactWarning, InputError
 from mla_gym.evaluation.episodes import Episodes, optimum_bounds, play, worker_count
+from mla_gym.evaluation.first_try import warn_if_untrained
 from mla_gym.evaluation.forecast import announce_long_run
-from mla_gym.evaluation.registry import find_policy
+from mla_gym.evaluation.per_case import for_case
+from mla_gym.evaluation.registry import Given, as_factory, find_policy
 from mla_gym.evaluation.report import Report
 from mla_gym.evaluation.result import summarise
+from mla_gym.evaluation.trained.adapting import training_config
 from mla_gym.files.instances import InstanceLike
+from mla_gym.fitting.windows import Windows
+from mla_gym.instance import Instance
 from mla_gym.oracle.solution import EXACT
 from mla_gym.oracle.solver import Effort
 from mla_gym.policy import PolicyFactory
 from mla_gym.simulation.config import EnvConfig
 from mla_gym.support import limits
 from mla_gym.support.arrays import Floats, whole_number
-from mla_gym.support.progress import progress_bar
+from mla_gym.support.progress import progress_bar, wants_progress
 from mla_gym.trace import Trace, check_trace
 
-Policies = Mapping[str, PolicyFactory | str] | Iterable[str]
+Policies = Mapping[str, Any] | Iterable[str] | Any
 
 
 def evaluate(
     policies: Policies,
-    instance: InstanceLike = "default",
+    instance: InstanceLike | None = None,
     episodes: int = 200,
     seed: int = 0,
     *,
@@ -39,15 +45,18 @@ def evaluate(
     gap: float = 0.0,
     time_limit: float | None = None,
     workers: int | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Report:
     """Run policies on the same requests, and compare their costs with the offline optimum (OPT) and GEN.
 
     Args:
-        policies: Names mapped to factories, as in `{"GEN": GEN, "mine": lambda env: model}`. A factory
-            takes a vector environment and returns an object with Stable-Baselines3's `predict`. In place
-            of a factory, give any text that `mla-gym bench --policy` accepts, or give a list of such texts.
-        instance: A preset's name, a path, a dict or an `Instance`.
+        policies: One policy, a list of texts, or a dict such as `{"mine": model, "gen": GEN}`.
+            A policy is a model with Stable-Baselines3's `predict`, an `OwnLoop`, any text that
+            `mla-gym bench --policy` accepts, or a *factory*: a class or function that takes a vector
+            environment and returns a model.
+        instance: A preset's name, a path, a dict or an `Instance`. By default it is the preset "default".
+            But an SB3 model that is given as it is, and still has its environment, brings that
+            environment's instance, horizon and arrivals.
         episodes: How many episodes to play. Episode i is the i-th after `reset(seed=seed)`.
         seed: Fixes the requests, and the policies' random numbers. Different seeds share no episode.
         horizon: The length of an episode, in the instance's unit of time; the instance's own by default.
@@ -59,7 +68,7 @@ def evaluate(
         time_limit: Each solve stops after about this many seconds. Results then depend on the machine.
         workers: How many threads solve episodes; one for each core by default. Results do not depend on it.
         progress: Show on standard error a progress bar after two seconds, and an early estimate of the
-            time if OPT is going to take long.
+            time if OPT is going to take long. By default, only on a terminal or in a notebook.
 
     Returns:
         A `Report`, which holds a `Result` for each name.
@@ -71,9 +80,14 @@ def evaluate(
         >>> 1 < report["mine"].ratio < report["instant"].ratio
         True
     """
-    factories = named_factories(policies)
+    named, progress = named_policies(policies), wants_progress(progress)
     effort, threads, opt = Effort(gap, time_limit), worker_count(workers), true_or_false(opt, "opt")
-    plan = plan_episodes(EnvConfig.of(instance, horizon, arrivals), episodes, seed, trace, deterministic)
+    if instance is None and (own := _training_config(named, arrivals)):
+        instance, horizon = own.instance, own.horizon if horizon is None else horizon
+        arrivals = own.arrivals if arrivals is None else arrivals
+    config = EnvConfig.of("default" if instance is None else instance, horizon, arrivals)
+    factories = named_factories(named, config.instance)
+    plan = plan_episodes(config, episodes, seed, trace, deterministic)
     gen = find_policy("gen")
     distinct = {id(factory): factory for factory in (*factories.values(), gen)}
     if opt and progress:
@@ -81,6 +95,8 @@ def evaluate(
     with progress_bar(len(plan.numbers) * (len(distinct) + opt), "episode", progress) as bar:
         played = {key: play(factory, plan, bar.update) for key, factory in distinct.items()}
         bounds = optimum_bounds(plan, effort, threads, bar.update) if opt else None
+    for each in played.values():
+        warn_if_untrained(each, plan)
     if bounds is not None:
         warn_if_inexact(plan, bounds, effort)
     return Report(
@@ -119,16 +135,18 @@ def warn_if_inexact(episodes: Episodes, bounds: Floats, effort: Effort, stacklev
         warnings.warn(message, InexactWarning, stacklevel=stacklevel)
 
 
-def named_factories(policies: Policies) -> dict[str, PolicyFactory]:
-    """The factory of each policy, by name."""
-    named = named_policies(policies)
+def named_factories(policies: Policies, instance: Instance) -> dict[str, PolicyFactory]:
+    """The factory of each policy on an instance, by name."""
+    named = {name: for_case(each, str(instance.name)) for name, each in named_policies(policies).items()}
     return {name: find_policy(each) if isinstance(each, str) else each for name, each in named.items()}
 
 
 def named_policies(policies: Policies) -> dict[str, PolicyFactory | str]:
     """The argument `policies`, checked, as a dict from names to factories or texts that name one."""
-    example = "map names to factories, as in {'gen': GEN} or {'mine': lambda env: model}"
-    if not isinstance(policies, Mapping):
+    example = "map names to policies, as in {'gen': GEN} or {'mine': model}"
+    if callable(policies) or hasattr(policies, "predict"):
+        policies = {getattr(policies, "__name__", type(policies).__name__): policies}
+    elif not isinstance(policies, Mapping):
         names = (
             list(policies) if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]
         )
@@ -137,11 +155,16 @@ def named_policies(policies: Policies) -> dict[str, PolicyFactory | str]:
         policies = {str(name): str(name) for name in names}
     if not policies:
         raise InputError(f"there are no policies; {example}")
-    for name, factory in policies.items():
-        if hasattr(factory, "predict") and not isinstance(factory, type) and hasattr(factory, "forward"):
-            raise InputError(f"the policy {name!r} is a network, not a factory; {example}")
-        if not (isinstance(factory, str) or callable(factory)):
-            several = isinstance(factory, list | tuple)
-            cure = "give each training run its own name, and then call Report.pool" if several else example
-            raise InputError(f"the policy {name!r} is a {type(factory).__name__}, not a factory; {cure}")
-    return dict(policies)
+    return {name: as_factory(policy, name) for name, policy in policies.items()}
+
+
+def _training_config(policies: Mapping[str, PolicyFactory | str], arrivals: ArrivalsLike) -> EnvConfig | None:
+    """The config of the first model that was given as it is and still has its environment."""
+    found = (training_config(each.model) for each in policies.values() if isinstance(each, Given))
+    config = next(filter(None, found), None)
+    if config and arrivals is None and isinstance(config.arrivals, Windows):
+        raise InputError(
+            "the model was trained on a log, and must be scored on other requests; "
+            "give the instance and the arrivals, such as split_log's `instance` and `test`"
+        )
+    return config

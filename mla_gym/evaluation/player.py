@@ -76,6 +76,7 @@ class Player(contextlib.ExitStack):
     Attributes:
         shipped: Whether the factory is one of this project's, which are tested to keep their slots apart.
         clairvoyant: Whether the policy has read the future of an episode.
+        learned: Whether it runs a torch network of the user's.
     """
 
     def __init__(
@@ -94,6 +95,7 @@ class Player(contextlib.ExitStack):
         self._generators = None if self.shipped else self.enter_context(randomness.Generators())
         self._first: tuple[Any, SavedState | None] | None = None  # the first model built, and its state
         self._same_model = False  # the factory returns that one every time
+        self.learned = False
         self._warned: set[str] = set()
         self.callback(self._rewind)
 
@@ -131,6 +133,7 @@ class Player(contextlib.ExitStack):
             with randomness.policy_seeds(self._seed, numbers[0]):
                 return self._loop(built, numbers, watch)
         self._generators.seed(self._seed, numbers[0], built.sources)
+        self.learned |= bool(built.networks)
         of_torch = randomness.torch_state() if built.networks else None
         with randomness.policy_seeds(self._seed, numbers[0]) as seeds:
             if isinstance(built.policy, LoopRunner):

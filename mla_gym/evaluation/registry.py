@@ -9,9 +9,13 @@ import traceback
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from mla_gym.errors import InputError, MLAError, choices
+from mla_gym.evaluation.reach import is_network
 from mla_gym.policy import PolicyFactory
+
+_PICKLES = (".zip", ".pkl", ".pickle", ".pt", ".pth")
 
 
 @functools.cache
@@ -29,6 +33,34 @@ def plugins(group: str) -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group=f"mla_gym.{group}")}
 
 
+class Given:
+    """The factory of a model that the user has given as it is."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+
+    def __call__(self, env: Any) -> Any:
+        return self.model
+
+
+def as_factory(policy: Any, name: str) -> PolicyFactory | str:
+    """A factory, or a text that names one, for anything that a user may give as the policy `name`."""
+    if (
+        hasattr(policy, "predict")
+        and not isinstance(policy, type)
+        and (is_network(policy) or not callable(policy))
+    ):
+        return Given(policy)
+    if isinstance(policy, os.PathLike):
+        return os.fspath(policy)
+    if not (isinstance(policy, str) or callable(policy)):
+        cure = "give a model, a policy's name, or a class or function that takes the environment"
+        if isinstance(policy, list | tuple):
+            cure = "give each training run its own name, and then call Report.pool"
+        raise InputError(f"the policy {name!r} is a {type(policy).__name__}, not a factory; {cure}")
+    return policy
+
+
 def find_policy(name: str) -> PolicyFactory:
     """The factory for a registered name, a folder that `mla-gym train` wrote, or `module:factory`."""
     return load_policy(locate_policy(name))
@@ -42,6 +74,12 @@ def locate_policy(name: str) -> str | Path:
     entry = known.get(name) or known.get(name.lower())
     if entry:
         return f"{entry.module}:{entry.attr}"
+    if name.lower().endswith(_PICKLES) or os.path.isfile(f"{name}.zip"):  # noqa: PTH113 (never raises)
+        raise InputError(
+            f"{name} is a saved model, and opening one can run code in it, so mla-gym does not. Load it in a "
+            "file mine.py of your own, as in `from stable_baselines3 import PPO; "
+            f"agent = lambda env: PPO.load({name!r})`, and give the policy as mine:agent"
+        )
     module, _, attribute = name.partition(":")
     if module.endswith(".py") and attribute:
         raise InputError(
@@ -76,9 +114,11 @@ def load_policy(place: str | Path, home: Path | None = None) -> PolicyFactory:
         raise InputError(
             f"cannot load the policy {place!r}: importing {module} raised {describe(error)}; fix the module"
         ) from error
-    if not callable(factory):
-        raise InputError(f"the policy {place!r} is not callable; name a class or function that takes an env")
-    return factory
+    if not (callable(factory) or hasattr(factory, "predict")):
+        raise InputError(
+            f"the policy {place!r} is not callable; name a model, or a class or function that takes an env"
+        )
+    return as_factory(factory, place)  # type: ignore[return-value]
 
 
 def describe(error: BaseException) -> str:

@@ -66,8 +66,8 @@ def plot_timeline(
         >>> [axes.get_title("left") for axes in figure.axes]
         ['gen', 'greedy', 'OPT']
     """
-    factories = named_factories(policies)
     episode = plan_episodes(EnvConfig.of(instance, horizon), 1, seed, trace)
+    factories = named_factories(policies, episode.config.instance)
     tree, length, requests = episode.config.instance, episode.config.horizon, episode.trace(0)
     start, end = _window(window, requests, tree.n, length)
     solution = solve(tree, requests, gap)

@@ -14,10 +14,13 @@ with nothing pending, so a step leaves it as it is.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mla_gym.arrivals import BURSTY, DAILY, POISSON
 from mla_gym.support.arrays import Bools, Floats, Ints, Marks, Records, Words
 from mla_gym.support.compiled import inner, kernel_in_place
+
+Scaled = NDArray[np.float32]
 
 # `tree`: one record per vertex, parents first. The root is vertex n. A clock is a period at which reviews
 # happen, and clock 0 stands for none.
@@ -546,7 +549,7 @@ def restart(
 
 
 @inner
-def _scale(raw: Floats, factors: Floats, scaled: Floats) -> None:
+def _scale(raw: Floats, factors: Floats, scaled: Scaled) -> None:
     """Write log(1 + number * factor) for some observations, but copy the last number of each as it is.
 
     `factors` is for several observations end to end, so that the loop is long even on a small tree.
@@ -562,7 +565,7 @@ def _scale(raw: Floats, factors: Floats, scaled: Floats) -> None:
 
 
 @kernel_in_place
-def scale(raw: Floats, factors: Floats, scaled: Floats) -> None:
+def scale(raw: Floats, factors: Floats, scaled: Scaled) -> None:
     """The scaled form of some observations."""
     _scale(raw, factors, scaled)
 
@@ -576,7 +579,7 @@ def shape(
     ledger: Floats,
     raw: Floats,
     factors: Floats,
-    scaled: Floats,
+    scaled: Scaled,
 ) -> None:
     """Add the shaped rewards of the step just taken to `ledger`.
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from mla_gym.arrivals import Poisson
 from mla_gym.errors import InputError
@@ -17,15 +17,15 @@ from mla_gym.instance import Instance
 from mla_gym.simulation import dynamics
 from mla_gym.simulation import observations as layout
 from mla_gym.simulation.config import EnvConfig
+from mla_gym.simulation.dynamics import Scaled
 from mla_gym.structure import saturation
 from mla_gym.support import limits
 from mla_gym.support.arrays import Floats, Ints, Records
 from mla_gym.support.compiled import without_dispatch
 
-Scaled = NDArray[np.float32]
-
 _FORESIGHT = 100  # the steps over which a learner is taken to discount, as with gamma = 0.99
 _USUAL_COST = 0.9  # of a request under a good policy, in units
+_EAGERNESS = 0.3
 _ROWS = 32  # observations that `factors` covers
 _NO_FACTORS, _NO_OUTPUT = np.empty(0), np.empty((0, 0), np.float32)
 _scale, _shape = without_dispatch(dynamics.scale), without_dispatch(dynamics.shape)
@@ -36,7 +36,7 @@ class Scale:
 
     def __init__(self, instance: Instance) -> None:
         self._units = layout.filled(instance.n, instance.distance, 1.0, 1.0)
-        self.space = scaled_space(instance.n)
+        self.space: spaces.Space[Any] = scaled_space(instance.n)
 
     def __call__(self, observations: ArrayLike) -> Scaled:
         raw, size = np.ascontiguousarray(observations, np.float64), len(self._units)
@@ -112,10 +112,12 @@ def _terms(config: EnvConfig) -> Floats:
         return float(np.average(values, weights=instance.rate if rate else None))
 
     unit = per_request(np.minimum(period, instance.distance))
-    # A third to a half of what a pending request is worth: the share at which a learner that discounts finds
-    # the same best period as one that does not.
+    # A bonus is a share of what a pending request is worth. At the first share, a learner that discounts
+    # finds the same best period as one that does not. The second speeds learning up, and fades out for
+    # periods so long that it would shorten them.
     periods = rate * period / _FORESIGHT
-    bonuses = np.minimum(period, 2 * instance.distance) / unit * (4 + periods) / (12 + 2 * periods)
+    share = (4 + periods) / (12 + 2 * periods) + _EAGERNESS / (1 + (3 * periods) ** 2)
+    bonuses = share * np.minimum(period, 2 * instance.distance) / unit
     offset = max(_USUAL_COST, per_request(_full_load_prices(instance)) / unit) - per_request(bonuses)
     only_arrivals = isinstance(config.arrivals, Poisson) and not (config.reviews or config.timed)
     return np.array([unit, offset, config.horizon, rate if only_arrivals else 0.0, False, *bonuses])

@@ -4,7 +4,14 @@ import sys
 from typing import Any
 
 
-def progress_bar(total: int, unit: str, shown: bool) -> Any:
+def wants_progress(progress: bool | None) -> bool:
+    """The argument `progress`. None means yes if a person is watching: on a terminal or in a notebook."""
+    if progress is not None:
+        return bool(progress)
+    return bool(sys.stderr and sys.stderr.isatty()) or type(sys.stderr).__module__.startswith("ipykernel")
+
+
+def progress_bar(total: int, unit: str, shown: bool | None) -> Any:
     """A tqdm progress bar on standard error that appears after two seconds, and is erased at the end.
 
     If standard error is a file, the bar is redrawn only every five seconds.
@@ -12,7 +19,8 @@ def progress_bar(total: int, unit: str, shown: bool) -> Any:
     Args:
         total: How many units of work there are.
         unit: What one is called, such as "episode".
-        shown: False gives a bar that prints nothing.
+        shown: False gives a bar that prints nothing, and None one that shows only on a terminal or in a
+            notebook.
 
     Examples:
         >>> from mla_gym.plugin import progress_bar
@@ -21,7 +29,7 @@ def progress_bar(total: int, unit: str, shown: bool) -> Any:
     """
     from tqdm import tqdm
 
-    pause = 0.2 if sys.stderr and sys.stderr.isatty() else 5
+    pause, shown = 0.2 if wants_progress(None) else 5, wants_progress(shown)
     return tqdm(
         total=total, unit=unit, disable=not shown, delay=2, leave=False, mininterval=pause, miniters=0
     )

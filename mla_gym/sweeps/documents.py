@@ -16,11 +16,10 @@ from mla_gym.files.atomic import PathLike
 from mla_gym.files.documents import check_document, naming, read_json
 from mla_gym.sweeps.combining import combine
 from mla_gym.sweeps.results import Sweep
-from mla_gym.sweeps.tracks import load_track
 
 FORMAT = 1
 _REQUIRED = tuple(field.name for field in dataclasses.fields(Sweep) if field.default is dataclasses.MISSING)
-_CURE = "give a file as `mla-gym bench` wrote it, with --json or --export FILE.json"
+_CURE = "give a JSON file as mla-gym wrote it"
 
 
 def as_json(sweep: Sweep) -> str:
@@ -66,36 +65,35 @@ def _load(path: PathLike) -> Sweep:
     with naming(path):
         document = read_json(path)
         check_document(document, "a file of results", FORMAT, _REQUIRED)
-        sweep = _read(document, Sweep, "")
+        sweep = read_as(document, Sweep, "")
         for result in sweep.results:
             if result.instance not in sweep.instances:
                 raise InputError(f"the instance {result.instance!r} is not under 'instances'; {_CURE}")
-        for label in sweep.tracks:
-            load_track(label)
+        _ = sweep.scores  # raises if a track is unknown
         against_fields(sweep)  # raises if the comparison that the file asks for cannot be made
     return sweep
 
 
-def _read(value: Any, kind: Any, place: str) -> Any:
+def read_as(value: Any, kind: Any, place: str) -> Any:
     """A JSON value, checked and converted to the type `kind`. `place` is what messages call it."""
     origin, parts = typing.get_origin(kind), typing.get_args(kind)
     if type(None) in parts:
-        return None if value is None else _read(value, parts[0], place)
+        return None if value is None else read_as(value, parts[0], place)
     if dataclasses.is_dataclass(kind) and isinstance(value, dict):
         fields = {}
         for field in dataclasses.fields(kind):
             key = field.name
             if key in value:
-                fields[key] = _read(value[key], field.type, f"{place}.{key}".lstrip("."))
+                fields[key] = read_as(value[key], field.type, f"{place}.{key}".lstrip("."))
             elif field.default is dataclasses.MISSING:
                 raise InputError(f"{place} has no {key!r}; {_CURE}")
         if kind is Result:
             fields |= {key: _read_array(value, key, place) for key in ARRAYS}
         return typing.cast(Any, kind)(**fields)
     if origin is tuple and isinstance(value, list) and (kind != Interval or len(value) == 2):
-        return tuple(_read(each, parts[0], f"{place}[{index}]") for index, each in enumerate(value))
+        return tuple(read_as(each, parts[0], f"{place}[{index}]") for index, each in enumerate(value))
     if origin is dict and isinstance(value, dict):
-        return {key: _read(each, parts[1], f"{place}[{key!r}]") for key, each in value.items()}
+        return {key: read_as(each, parts[1], f"{place}[{key!r}]") for key, each in value.items()}
     if kind is float and type(value) is int and value.bit_length() < 1024:
         return float(value)
     if type(value) is kind and (kind is not float or math.isfinite(value)):
@@ -108,7 +106,7 @@ def _read_array(row: dict[str, Any], key: str, place: str) -> Any:
     pooled = key == "run_costs"
     if row.get(key) is None and not (pooled and row.get("runs", 1) != 1):
         return None
-    runs = _read(row.get(key) if pooled else [row[key]], tuple[tuple[float, ...], ...], f"{place}.{key}")
+    runs = read_as(row.get(key) if pooled else [row[key]], tuple[tuple[float, ...], ...], f"{place}.{key}")
     count = row.get("runs", 1) if pooled else 1
     if len(runs) != count or not runs or any(not run or len(run) != row["episodes"] for run in runs):
         raise InputError(f"{place}.{key} does not hold one number for each episode; {_CURE}")

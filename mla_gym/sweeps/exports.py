@@ -132,7 +132,7 @@ def _notes(sweep: Sweep) -> list[str]:
         *caveats(sweep.results),
         *(f"Score of {name} on {track}: {score}" for track, name, score in score_rows(sweep.scores)[1:]),
         *([f"Replayed trace: SHA-256 {sweep.trace}"] if sweep.trace else []),
-        *(f"Policy {line}" for line in failure_lines(sweep)),
+        *(f"Policy {line}" for line in failure_lines(sweep.failures)),
     ]
 
 

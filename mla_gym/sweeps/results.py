@@ -9,8 +9,7 @@ from mla_gym.evaluation.report import as_text, check_known, checked_runs, compar
 from mla_gym.evaluation.result import Result, episodes_key, with_pooled
 from mla_gym.support.arrays import Floats
 from mla_gym.support.text import align, one_line
-from mla_gym.sweeps.scores import Score, ratio_matrices, score_rows, scores_of
-from mla_gym.sweeps.tracks import load_track
+from mla_gym.sweeps.scores import Score, score_rows
 
 
 @dataclass(frozen=True)
@@ -69,11 +68,13 @@ class Sweep:
     tracks: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return "\n".join([tables(self), *failure_lines(self)])
+        return "\n".join([tables(self), *failure_lines(self.failures)])
 
     @property
     def scores(self) -> tuple[Score, ...]:
         """A `Score` for each of the `tracks` and each policy that has played all of its cases."""
+        from mla_gym.suite.scores import scores_of
+
         return tuple(scores_of(self.results, self.tracks))
 
     def ratio_matrices(self) -> dict[str, Floats]:
@@ -83,15 +84,17 @@ class Sweep:
         Its name carries the marks of a table, as in "mine (clairvoyant)" and "mine (sampled)".
 
         Examples:
-            >>> from mla_gym.sweeps import run_suite
+            >>> from mla_gym.suite import run_suite
             >>> run_suite(["gen"], "classic").ratio_matrices()["gen"].shape
             (1, 9)
         """
+        from mla_gym.suite.scores import ratio_matrices
+
         if len(self.tracks) != 1:
             raise InputError(
                 f"the matrices are for one track of the suite, not {len(self.tracks)}; run just one"
             )
-        return ratio_matrices(self.results, load_track(self.tracks[0]))
+        return ratio_matrices(self.results, self.tracks[0])
 
     def pool(self, name: str, runs: Iterable[str]) -> "Sweep":
         """A new sweep in which the policies `runs` are one result called `name`, for each instance and seed.
@@ -159,10 +162,10 @@ def policy_names(sweep: Sweep) -> list[str]:
     )
 
 
-def failure_lines(sweep: Sweep) -> list[str]:
+def failure_lines(failures: Iterable[Failure]) -> list[str]:
     """A line for each failure. Seeds that failed with the same message share a line."""
     alike: dict[tuple[str, str, str], list[str]] = {}
-    for each in sweep.failures:
+    for each in failures:
         alike.setdefault((each.policy, each.instance, each.message), []).append(str(each.seed))
     return [
         one_line(f"{policy} failed on {instance} (seed {', '.join(seeds)}): {message}")

@@ -1,257 +1,93 @@
-"""`sweep`, which splits an evaluation into tasks, has them run, and gathers their results."""
+"""`Runner`, which gives tasks their outcomes: from the store, on local cores or on a cluster."""
 
 import builtins
 import contextlib
-import dataclasses
-import os
 import warnings
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 from mla_gym import errors
-from mla_gym.arrivals import ArrivalsLike, as_arrivals
 from mla_gym.errors import InputError
-from mla_gym.evaluation.episodes import Episodes, Played, worker_count
-from mla_gym.evaluation.evaluator import (
-    Policies,
-    named_policies,
-    plan_episodes,
-    true_or_false,
-    warn_if_inexact,
-)
+from mla_gym.evaluation.episodes import worker_count
 from mla_gym.evaluation.forecast import announce_long_run, episode_size
-from mla_gym.evaluation.result import Result, summarise
 from mla_gym.files.atomic import PathLike
-from mla_gym.files.instances import InstanceLike, load_instance
-from mla_gym.fitting.windows import Windows
-from mla_gym.instance import Instance
-from mla_gym.oracle.solver import Effort
-from mla_gym.simulation.config import EnvConfig
-from mla_gym.support.arrays import Floats
-from mla_gym.support.progress import progress_bar
+from mla_gym.support.progress import progress_bar, wants_progress
 from mla_gym.sweeps.cluster import run_on_cluster
-from mla_gym.sweeps.fingerprints import instance_digest, package_digest, trace_digest
+from mla_gym.sweeps.fingerprints import package_digest
 from mla_gym.sweeps.local import run_locally
-from mla_gym.sweeps.results import Failure, Sweep
 from mla_gym.sweeps.sources import policy_source
 from mla_gym.sweeps.store import Store
-from mla_gym.sweeps.tasks import (
-    OracleTask,
-    Outcome,
-    PolicySource,
-    PolicyTask,
-    Task,
-    Unpicklable,
-    oracle_tasks,
-)
-from mla_gym.trace import Trace
-from mla_gym.version import __version__
+from mla_gym.sweeps.tasks import OracleTask, Outcome, PolicySource, Task, Unpicklable
 
 
-def sweep(
-    policies: Policies,
-    instances: Iterable[InstanceLike] = ("default",),
-    seeds: Iterable[int] = (0,),
-    episodes: int = 200,
-    *,
-    horizon: float | None = None,
-    arrivals: ArrivalsLike = None,
-    trace: Trace | None = None,
-    deterministic: bool = True,
-    opt: bool = True,
-    gap: float = 0.0,
-    time_limit: float | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    store: PathLike | None = None,
-    progress: bool = False,
-) -> Sweep:
-    """Evaluate every policy on every instance and seed, in parallel, with the results that `evaluate` gives.
+class Runner:
+    """The arguments are `sweep`'s.
 
-    If one policy fails, the others still run, and the error is listed in `Sweep.failures`.
-
-    Args:
-        policies: A list of texts that `mla-gym bench --policy` accepts, or names mapped to such texts or to
-            factories, as for `evaluate`. A factory is pickled for a worker process, and may be defined in
-            a script or a notebook. One that cannot be pickled runs in this process.
-        instances: A list of presets' names, paths, dicts or `Instance`s.
-        seeds: A list of seeds. Each has its own episodes and its own results.
-        episodes: How many episodes to play for each instance and seed.
-        horizon: The length of an episode, in the instance's unit of time; the instance's own by default.
-        arrivals: The arrival process, as the environment takes it; Poisson by default.
-        trace: Replay these requests once, in place of random episodes.
-        deterministic: False lets the policies sample their actions.
-        opt: False skips the offline optimum. Each `Result.ratio` is then None.
-        gap: Each episode's solve may stop once its bounds are within this fraction of each other.
-        time_limit: Each solve stops after about this many seconds.
-        workers: How many local cores to use; all by default.
-        scheduler: The address of a Dask scheduler, whose workers are used in place of local cores.
-        store: A folder in which each finished task is saved. A later sweep reuses what it finds there.
-        progress: Show a progress bar on standard error, and an early estimate if the run will be long.
-
-    Examples:
-        >>> from mla_gym.sweeps import sweep
-        >>> found = sweep(["gen", "greedy"], ["edge", "path"], episodes=5, store="work")
-        >>> [(result.instance, result.policy) for result in found.results]
-        [('edge', 'gen'), ('edge', 'greedy'), ('path', 'gen'), ('path', 'greedy')]
+    Attributes:
+        outcomes: Those of the tasks that have finished so far.
     """
-    effort, opt, process = Effort(gap, time_limit), true_or_false(opt, "opt"), as_arrivals(arrivals)
-    listed_seeds = _listed(seeds, "seeds", "[0, 1]")
-    trees = _named_apart(_listed(instances, "instances", "['default', 'jrp']"))
-    plans = [
-        plan_episodes(EnvConfig.of(tree, horizon, process), episodes, seed, trace, deterministic)
-        for tree in trees
-        for seed in listed_seeds
-    ]
-    distinct = {(plan.name, plan.seed): plan for plan in plans}
-    cases = [Case(plan, effort if opt else None) for plan in distinct.values()]
-    results, failures = run_cases(policies, cases, workers, scheduler, store, progress)
-    replayed = process.trace if trace is None and isinstance(process, Windows) else trace
-    return Sweep(
-        results,
-        failures,
-        {str(tree.name): instance_digest(tree) for tree in trees},
-        effort.gap,
-        effort.time_limit,
-        __version__,
-        None if replayed is None else trace_digest(replayed),
-    )
 
-
-class Case(NamedTuple):
-    """Episodes that every policy plays, and where their optima come from."""
-
-    episodes: Episodes
-    effort: Effort | None  # None runs no oracle
-    bounds: Floats | None = None  # OPT's lower and upper bounds, shape (2, episodes), if they are known
-
-
-def run_cases(
-    policies: Policies,
-    cases: Sequence[Case],
-    workers: int | None,
-    scheduler: str | None,
-    store: PathLike | None,
-    progress: bool,
-) -> tuple[tuple[Result, ...], tuple[Failure, ...]]:
-    """A result or a failure for each case and policy, in that order. The other arguments are `sweep`'s."""
-    lanes = worker_count(workers)
-    unkeyed = [each for case in cases if (each := case.episodes.config.arrivals).fingerprint is None]
-    if store is not None and unkeyed:
-        message = f"the store is not used, since it could not tell if the arrivals {unkeyed[0]} had changed"
-        warnings.warn(message, stacklevel=3)
-        store = None
-    checked = store is not None or scheduler is not None
-    sources = {name: policy_source(each, checked) for name, each in _named(policies).items()}
-    for name, source in sources.items():
-        if isinstance(source.place, Unpicklable) and checked:
-            problem = f"the policy {name!r} cannot be sent to a worker process: {source.place.reason}"
-            cure = "load the model inside the factory"
-            if scheduler is not None:
-                raise InputError(f"{problem}; {cure}, or leave out the scheduler")
-            warnings.warn(f"{problem}, so its results are not stored; {cure}", stacklevel=3)
-    gen = policy_source("gen", checked)
-    cells = [_Cell(case, sources, gen) for case in cases]
-    _complete(cells, lanes, scheduler, None if store is None else Store(store), progress)
-
-    for category, message in dict.fromkeys(warning for cell in cells for warning in cell.warnings()):
-        warnings.warn(message, _warning_class(category), stacklevel=3)
-    for case, cell in zip(cases, cells, strict=True):
-        if case.effort and (bounds := cell.bounds) is not None:
-            warn_if_inexact(case.episodes, bounds, case.effort, stacklevel=4)
-    rows = [row for cell in cells for row in cell.rows()]
-    failures = tuple(row for row in rows if isinstance(row, Failure))
-    return tuple(row for row in rows if isinstance(row, Result)), failures
-
-
-class _Cell:
-    """The tasks that one case needs, and their outcomes so far."""
-
-    def __init__(self, case: Case, sources: dict[str, PolicySource], gen: PolicySource) -> None:
-        episodes, effort, self._known = case
-        self.episodes = episodes
-        runs = {source: PolicyTask(episodes, source) for source in (*sources.values(), gen)}
-        self._runs = {name: runs[source] for name, source in sources.items()}
-        self._gen = runs[gen]
-        self._solves = [] if effort is None else oracle_tasks(episodes, effort)
-        self.tasks: list[Task] = [*runs.values(), *self._solves]
+    def __init__(
+        self, workers: int | None, scheduler: str | None, store: PathLike | None, progress: bool | None
+    ) -> None:
+        self._lanes, self._scheduler, self._folder = worker_count(workers), scheduler, store
+        self._progress = wants_progress(progress)
+        self._sources: dict[
+            object, tuple[Any, PolicySource]
+        ] = {}  # with its policy, whose id is then not reused
         self.outcomes: dict[Task, Outcome] = {}
 
-    @property
-    def hopeless(self) -> bool:
-        """Whether every policy has failed, so that no result needs the remaining tasks."""
-        return all(run in self.outcomes and self._values(run) is None for run in self._runs.values())
+    def source(self, name: str, policy: Any) -> PolicySource:
+        """A factory, or a text that names one, in the form in which it goes to a worker."""
+        key = policy if isinstance(policy, str) else id(policy)
+        if key not in self._sources:
+            checked = self._folder is not None or self._scheduler is not None
+            self._sources[key] = policy, (source := policy_source(policy, checked))
+            if isinstance(source.place, Unpicklable) and checked:
+                problem = f"the policy {name!r} cannot be sent to a worker process: {source.place.reason}"
+                cure = "load the model inside the factory"
+                if self._scheduler is not None:
+                    raise InputError(f"{problem}; {cure}, or leave out the scheduler")
+                warnings.warn(f"{problem}, so its results are not stored; {cure}", stacklevel=4)
+        return self._sources[key][1]
 
-    @property
-    def bounds(self) -> Floats | None:
-        """The oracle's bounds, shape (2, episodes), if it has solved every episode."""
-        if not self._solves:
-            return self._known
-        found = [values for solve in self._solves if (values := self._values(solve)) is not None]
-        return np.hstack(found) if len(found) == len(self._solves) else None
-
-    def warnings(self) -> Iterator[tuple[str, str]]:
-        """The category and message of each warning that a policy has raised in a worker process."""
-        for name, run in self._runs.items():
-            yield from ((category, f"{name}: {text}") for category, text in self.outcomes[run].warned)
-
-    def rows(self) -> Iterator[Result | Failure]:
-        """A result or a failure for each policy."""
-        needed: list[tuple[str, Task]] = [("GEN", self._gen), *(("OPT", each) for each in self._solves)]
-        finished = [(name, self.outcomes[task]) for name, task in needed if task in self.outcomes]
-        lost = [f"{name} failed: {outcome.error}" for name, outcome in finished if outcome.values is None]
-        gen, bounds = self._values(self._gen), self.bounds
-        for name, run in self._runs.items():
-            outcome = self.outcomes[run]
-            if outcome.values is None or gen is None or lost:
-                error = outcome.error if outcome.values is None else lost[0]
-                yield Failure(self.episodes.name, name, self.episodes.seed, error)
-            else:
-                yield summarise(name, self.episodes, Played(outcome.values, outcome.clairvoyant), gen, bounds)
-
-    def _values(self, task: Task) -> Floats | None:
-        return self.outcomes[task].values if task in self.outcomes else None
-
-
-def _complete(
-    cells: list[_Cell], lanes: int, scheduler: str | None, store: Store | None, progress: bool
-) -> None:
-    """Give each task its outcome, from the store or by running it."""
-    missing: dict[Task, _Cell] = {}
-    # One policy's tasks follow each other, so that a worker process can stay with that policy.
-    queue = sorted(
-        ((place, cell) for cell in cells for place in range(len(cell.tasks))), key=lambda each: each[0]
-    )
-    for place, cell in queue:
-        task = cell.tasks[place]
-        if store and (kept := store.get(task)) is not None:
-            cell.outcomes[task] = kept
+    def complete(self, tasks: Sequence[Task], needless: Callable[[Task], bool] = lambda _: False) -> None:
+        """Give each task its outcome, unless it has become `needless` by the time that its turn comes."""
+        store = None if self._folder is None else Store(self._folder)
+        self.outcomes.update({task: kept for task in tasks if store and (kept := store.get(task))})
+        missing = [task for task in tasks if task not in self.outcomes]
+        if not missing:
+            return
+        solves = [task for task in missing if isinstance(task, OracleTask)]
+        if self._progress and solves:
+            effort = max(solves, key=lambda task: episode_size(task.episodes)).effort
+            announce_long_run(
+                [task.episodes for task in solves], effort, 1 if self._scheduler else self._lanes
+            )
+        wanted = (task for task in missing if not needless(task))
+        if self._scheduler is None:
+            results = run_locally(wanted, min(self._lanes, len(missing)), package_digest() if store else None)
         else:
-            missing[task] = cell
-    if not missing:
-        return
-    solves = [task for task in missing if isinstance(task, OracleTask)]
-    if progress and solves:
-        effort = max(solves, key=lambda task: episode_size(task.episodes)).effort
-        announce_long_run([task.episodes for task in solves], effort, 1 if scheduler else lanes)
-    wanted = (task for task, cell in missing.items() if not cell.hopeless)  # decided as late as possible
-    lanes, code = min(lanes, len(missing)), package_digest() if store else None
-    outcomes = run_locally(wanted, lanes, code) if scheduler is None else run_on_cluster(wanted, scheduler)
-    failed = 0
-    with progress_bar(len(missing), "task", progress) as bar, contextlib.closing(outcomes):
-        for finished in outcomes:
-            if finished:
-                task, outcome = finished
-                missing[task].outcomes[task] = outcome
-                if outcome.values is None:
-                    failed += 1
-                    bar.set_postfix(failed=failed, refresh=False)
-                elif store:
-                    store = _keep(store, task, outcome)
-            bar.update(1 if finished else 0)
+            results = run_on_cluster(wanted, self._scheduler)
+        failed = 0
+        with progress_bar(len(missing), "task", self._progress) as bar, contextlib.closing(results):
+            for finished in results:
+                if finished:
+                    task, self.outcomes[task] = finished
+                    if self.outcomes[task].values is None:
+                        failed += 1
+                        bar.set_postfix(failed=failed, refresh=False)
+                    elif store:
+                        store = _keep(store, *finished)
+                bar.update(1 if finished else 0)
+
+    def repeat_warnings(self, named: Iterable[tuple[str, Outcome]]) -> None:
+        """Raise here, once and under its policy's name, each warning that a worker process has caught."""
+        caught = (
+            (category, f"{name}: {text}") for name, outcome in named for category, text in outcome.warned
+        )
+        for category, message in dict.fromkeys(caught):
+            warnings.warn(message, _warning_class(category), stacklevel=4)
 
 
 def _keep(store: Store, task: Task, outcome: Outcome) -> Store | None:
@@ -264,37 +100,7 @@ def _keep(store: Store, task: Task, outcome: Outcome) -> Store | None:
     return store
 
 
-def _named(policies: Policies) -> dict[str, Any]:
-    if isinstance(policies, str):
-        raise InputError(f"policies is {policies!r}; give a list such as ['gen', 'plan']")
-    return {str(name): policy for name, policy in named_policies(policies).items()}
-
-
 def _warning_class(name: str) -> type[Warning]:
     """The category of that name if Python or mla-gym defines it, and otherwise UserWarning."""
     found = getattr(errors, name, None) or getattr(builtins, name, None)
     return found if isinstance(found, type) and issubclass(found, Warning) else UserWarning
-
-
-def _named_apart(sources: list[InstanceLike]) -> list[Instance]:
-    """The instances without repeats. Those that share a name get their files' names, or a number."""
-    loaded = {
-        (tree := load_instance(source), tree.name or f"{tree.n} vertices"): source for source in sources
-    }
-    uses = Counter(name for _, name in loaded)
-    trees: dict[str, Instance] = {}
-    for (tree, name), source in loaded.items():
-        label = stem = os.fspath(source) if uses[name] > 1 and isinstance(source, str | os.PathLike) else name
-        copy = 1
-        while label in trees:
-            copy += 1
-            label = f"{stem} ({copy})"
-        trees[label] = tree if label == tree.name else dataclasses.replace(tree, name=label)
-    return list(trees.values())
-
-
-def _listed(values: Any, name: str, example: str) -> list[Any]:
-    listed = [] if isinstance(values, str | dict) or not isinstance(values, Iterable) else list(values)
-    if not listed:
-        raise InputError(f"{name} is {values!r}; give a list such as {example}")
-    return listed

@@ -1,8 +1,9 @@
 """Turning the policies that a user gives `sweep` into sources that a worker process can load."""
 
 import sys
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from mla_gym.evaluation.own_loop import OwnLoop
 from mla_gym.evaluation.reach import is_network, reachable
@@ -34,7 +35,8 @@ def _only_in_this_process(module: str) -> bool:
     return module == "__main__" or getattr(sys.modules[module], "__file__", None) is None
 
 
-class _KeepsAlgorithms(NamedTuple):
+@dataclass
+class _KeepsAlgorithms:
     """A factory that takes along the algorithms of its SB3 policies, which know their training."""
 
     factory: PolicyFactory

@@ -83,7 +83,7 @@ class Store:
             "episodes": [episodes.numbers.start, episodes.numbers.stop],
         }
         if isinstance(task, PolicyTask):
-            about |= {
+            about |= task.settings | {
                 "policy": task.source.digest,
                 "deterministic": episodes.deterministic,
                 # A policy, unlike the oracle, can read the names and every other field of the instance.

@@ -7,11 +7,14 @@ import warnings
 from collections.abc import Generator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mla_gym.errors import InputError
 from mla_gym.evaluation.episodes import Episodes, play
+from mla_gym.evaluation.fair_play import Tick
+from mla_gym.evaluation.first_try import warn_if_untrained
 from mla_gym.evaluation.forecast import episode_size
 from mla_gym.evaluation.registry import describe, load_policy
 from mla_gym.oracle.solver import Effort
@@ -112,15 +115,17 @@ class PolicyTask:
     def shape(self) -> tuple[int, ...]:
         return (len(self.episodes.numbers),)
 
-    def compute(self, stop: threading.Event) -> Outcome:
-        def tick(_: int) -> None:
-            if stop.is_set():
-                raise InterruptedError
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What else its outcome depends on, besides the episodes and the source."""
+        return {}
 
+    def compute(self, stop: threading.Event) -> Outcome:
         factory = self.source.load()
         self.source.check_files()
-        played = play(factory, self.episodes, tick)
+        played = play(factory, self.episodes, checking(stop))
         self.source.check_files()
+        warn_if_untrained(played, self.episodes)
         return Outcome(played.costs, clairvoyant=played.clairvoyant)
 
 
@@ -147,6 +152,16 @@ class OracleTask:
 Task = PolicyTask | OracleTask
 Outcomes = Generator[tuple[Task, Outcome] | None, None, None]
 """Yields each task as it finishes, and None at intervals while it waits. Closing it cancels the rest."""
+
+
+def checking(stop: threading.Event) -> Tick:
+    """A callback for `play` that interrupts it once `stop` is set."""
+
+    def tick(_: int) -> None:
+        if stop.is_set():
+            raise InterruptedError
+
+    return tick
 
 
 def oracle_tasks(episodes: Episodes, effort: Effort) -> list[OracleTask]:

@@ -19,7 +19,12 @@ _MAX_INTERVAL = 500_000  # steps between two checkpoints
 
 
 def train(
-    out: PathLike, *, resume: bool = False, overwrite: bool = False, progress: bool = False, **settings: Any
+    out: PathLike,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    **settings: Any,
 ) -> list[Point]:
     """Train an agent, and keep in `out` the checkpoint that costs least on validation episodes.
 
@@ -30,7 +35,7 @@ def train(
         resume: Go on from the last checkpoint in `out`, with its settings. Only `steps` may change. If the
             run's arrivals are a function, pass it again.
         overwrite: Replace a run that is in `out`.
-        progress: Show a progress bar on standard error.
+        progress: Show a progress bar on standard error. By default, only on a terminal or in a notebook.
         **settings: As for `mla-gym train`. `instance` is "default", any other instance, or "random" for a
             fresh tree of at most `max_vertices` in every episode. `horizon` and `arrivals` are as for the
             environment; for a log, pass the `instance` and `train` of `mla_gym.split_log`. `network` is
@@ -56,7 +61,7 @@ def train(
         return _train(folder, planned(), progress)  # another trainer may have written meanwhile
 
 
-def _train(folder: Path, run: Run, progress: bool) -> list[Point]:
+def _train(folder: Path, run: Run, progress: bool | None) -> list[Point]:
     from mla_agents.training.learner import Learner
     from mla_agents.training.tracker_learner import TrackerLearner
 

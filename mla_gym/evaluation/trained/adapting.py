@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from mla_gym.envs.unwrap import config_of
 from mla_gym.errors import InputError, WrongEnvironmentError
 from mla_gym.evaluation.reach import is_network
 from mla_gym.evaluation.trained import checks
@@ -79,6 +80,15 @@ def seed_warning(made: Any, config: EnvConfig, seed: int) -> str | None:
         f"the training environment was reset with the evaluation's seed {seed}, so the model may have "
         f"been trained on these very episodes; evaluate with another seed, such as {free}"
     )
+
+
+def training_config(model: Any) -> EnvConfig | None:
+    """The config of an SB3 model's own environment, if it has one."""
+    training = training_of(model)
+    try:
+        return config_of(training.env) if training and training.env else None
+    except Exception:  # the slots differ, or their processes have ended
+        return None
 
 
 def _attached(training: Training | None, config: EnvConfig) -> Stack | None:

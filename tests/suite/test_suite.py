@@ -16,9 +16,9 @@ from mla_gym import PRESETS, InputError, evaluate, load_instance
 from mla_gym.cli import main
 from mla_gym.evaluation import episodes as episodes_module
 from mla_gym.evaluation.statistics import geometric_mean_of_ratios
+from mla_gym.suite.tracks import FOLDER, TRACKS, load_track, shipped_bounds
 from mla_gym.sweeps import load_sweep, run_suite, save_sweep, tracks
 from mla_gym.sweeps.fingerprints import instance_digest
-from mla_gym.sweeps.tracks import FOLDER, TRACKS, load_track, shipped_bounds
 
 # A change to a released track's cases needs a new version.
 RELEASED = {

@@ -6,8 +6,8 @@ from scipy import stats
 
 from mla_baselines import OnlineOptimum
 from mla_gym.plugin import EnvConfig, policy_costs, ratio_of_means
-from mla_gym.sweeps.floors import case_floor, track_floor
-from mla_gym.sweeps.tracks import load_track, shipped_bounds
+from mla_gym.suite.floors import case_floor, track_floor
+from mla_gym.suite.tracks import load_track, shipped_bounds
 
 EDGE = EnvConfig.of("edge", 100)  # the best online policy costs 3.5 per unit of time
 BURSTY = EnvConfig.of("edge", 100, "bursty")

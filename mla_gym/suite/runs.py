@@ -7,10 +7,11 @@ from collections.abc import Iterable
 from mla_gym.errors import InputError
 from mla_gym.evaluation.evaluator import Policies, true_or_false
 from mla_gym.files.atomic import PathLike
+from mla_gym.suite.tracks import Track, load_track, shipped_bounds
 from mla_gym.sweeps.fingerprints import instance_digest
+from mla_gym.sweeps.grid import Workload, run_workloads
 from mla_gym.sweeps.results import Sweep
-from mla_gym.sweeps.runner import Case, run_cases
-from mla_gym.sweeps.tracks import Track, load_track, shipped_bounds
+from mla_gym.sweeps.runner import Runner
 from mla_gym.version import __version__
 
 
@@ -22,7 +23,7 @@ def run_suite(
     workers: int | None = None,
     scheduler: str | None = None,
     store: PathLike | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
 ) -> Sweep:
     """Score policies on the benchmark suite, whose instances, seeds and episodes are fixed.
 
@@ -30,16 +31,17 @@ def run_suite(
     A policy that fails on a case gets no score for that track, and `failures` names the case.
 
     Args:
-        policies: Names, or names mapped to factories, as for `sweep`.
-        tracks: One or more of "classic", "unseen", "drift" and "capacity". "classic-v1" names a version.
+        policies: As for `sweep`. `PerCase` gives each case a policy of its own.
+        tracks: One or more of "classic", "unseen", "drift", "capacity" and "learning". "classic-v1" names a
+            version.
         deterministic: False lets the policies sample their actions.
         workers: How many local cores to use; all by default.
         scheduler: The address of a Dask scheduler, whose workers are used in place of local cores.
         store: A folder in which each finished task is saved, so that a later run can resume.
-        progress: Show a progress bar on standard error.
+        progress: Show a progress bar on standard error. By default, only on a terminal or in a notebook.
 
     Examples:
-        >>> from mla_gym.sweeps import run_suite
+        >>> from mla_gym.suite import run_suite
         >>> gen, threshold = run_suite(["gen", "threshold"], "classic").scores
         >>> threshold.score_ci[1] < gen.score_ci[0]
         True
@@ -49,23 +51,28 @@ def run_suite(
     if not chosen:
         raise InputError("there are no tracks; give a name such as 'classic'")
     deterministic = true_or_false(deterministic, "deterministic")
-    cases = [case for track in chosen.values() for case in _cases(track, deterministic)]
-    results, failures = run_cases(policies, cases, workers, scheduler, store, progress)
-    instances = {case.episodes.name: instance_digest(case.episodes.config.instance) for case in cases}
-    gap = max(effort.gap for track in chosen.values() for _, effort in track.cases)
+    # A case that two tracks share is played once.
+    work = {
+        each.episodes.name: each for track in chosen.values() for each in _workloads(track, deterministic)
+    }
+    results, failures = run_workloads(
+        policies, list(work.values()), Runner(workers, scheduler, store, progress)
+    )
+    instances = {name: instance_digest(each.episodes.config.instance) for name, each in work.items()}
+    gap = max(case.effort.gap for track in chosen.values() for case in track.cases)
     return Sweep(results, failures, instances, gap, None, __version__, tracks=tuple(chosen))
 
 
-def _cases(track: Track, deterministic: bool) -> list[Case]:
-    cases = [
-        Case(
-            dataclasses.replace(episodes, deterministic=deterministic),
-            effort if known is None else None,
+def _workloads(track: Track, deterministic: bool) -> list[Workload]:
+    work = [
+        Workload(
+            dataclasses.replace(case.episodes, deterministic=deterministic),
+            case.effort if known is None else None,
             known,
         )
-        for (episodes, effort), known in zip(track.cases, shipped_bounds(track), strict=True)
+        for case, known in zip(track.cases, shipped_bounds(track), strict=True)
     ]
-    if unknown := [case.episodes.name for case in cases if case.bounds is None]:
+    if unknown := [each.episodes.name for each in work if each.bounds is None]:
         message = f"the shipped optima do not match the requests drawn here for {', '.join(unknown)}"
         warnings.warn(f"{message}, so they are solved again", stacklevel=3)
-    return cases
+    return work
