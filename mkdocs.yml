@@ -30,7 +30,7 @@ validation:
 nav:
   - index.md
   - concepts.md
-  - Benchmark: [suite.md, results.md, drift.md, benchmarking.md, sweeps.md]
+  - Benchmark: [suite.md, results.md, learning.md, drift.md, benchmarking.md, sweeps.md]
   - Environment: [environment.md, wrappers.md, capacities.md, pictures.md, speed.md]
   - Policies and agents: [policies.md, agents.md, own-agent.md, recipes.md]
   - Optima and bounds: [oracle.md, online-bound.md, paper.md]

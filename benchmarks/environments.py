@@ -93,7 +93,7 @@ def against_cartpole(rivals: Mapping[str, Round], rounds: int) -> list[Sequence[
 
 def single_table(rounds: int) -> list[Sequence[str]]:
     """Through `gym.make`."""
-    ids = "CartPole-v1", "MLA-v0", "MLATimed-v0"
+    ids = "CartPole-v1", "MLA-v0", "MLAShaped-v0", "MLATimed-v0"
     return against_cartpole({f"`{name}`": single_round(gym.make(name)) for name in ids}, rounds)
 
 
@@ -107,6 +107,7 @@ def vector_table(rounds: int) -> list[Sequence[str]]:
         "`MLA-v0`, daily arrivals": gym.make_vec("MLA-v0", SLOTS, arrivals="daily"),
         "`MLA-v0`, drifting arrivals": gym.make_vec("MLA-v0", SLOTS, arrivals="drifting"),
         "`MLA-v0`, on `trucks`": gym.make_vec("MLA-v0", SLOTS, instance="trucks"),
+        "`MLAShaped-v0`": gym.make_vec("MLAShaped-v0", SLOTS),
         "`MLATimed-v0`": gym.make_vec("MLATimed-v0", SLOTS),
     }
     if find_spec("stable_baselines3"):

@@ -11,7 +11,9 @@ ROOT = Path(__file__).parents[1]
 FROM_ROOT = {"README.md": "index.md", "CONTRIBUTING.md": "contributing.md"}
 DOWNLOADS = {"CITATION.cff": "CITATION.cff", "LICENSE": "LICENSE.txt"}
 PACKAGES = ["mla_gym", "mla_baselines", "mla_agents"]
-PACKAGES += [f"mla_gym.{name}" for name in ("envs", "wrappers", "sweeps", "pictures", "structure", "plugin")]
+PACKAGES += [
+    f"mla_gym.{name}" for name in ("envs", "wrappers", "suite", "sweeps", "pictures", "structure", "plugin")
+]
 
 
 def on_config(config):
