@@ -1,11 +1,12 @@
 """The oracle with capacities beside the integer program in HiGHS, as the tables of docs/capacities.md.
 
-    python benchmarks/capacity.py
+    python benchmarks/capacity.py [large_trees growth ...]
 
-Both solve the same traces in this process, on one thread. Times are CPU times. It takes about six minutes.
+Both solve the same traces in this process, on one thread. Times are CPU times. It takes about ten minutes.
 """
 
 import math
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,11 +16,20 @@ from typing import Any
 import numpy as np
 from tables import show
 
-from mla_gym import InexactWarning, Trace, load_instance, sample_trace, solve
+from mla_gym import InexactWarning, Trace, load_instance, random_instance, sample_trace, solve
 from mla_gym.oracle.capacity.textbook import textbook_bracket
 
 GAP = 0.01
 HIGHS_SECONDS = 60  # by the wall clock, which is the only one that HiGHS watches
+# Vertices, shape, load and capacity. Without the capacity, one service would fill several trucks.
+TIGHT = (
+    (255, "recursive", "heavy", 12),
+    (255, "balanced", "heavy", 20),
+    (255, "jrp", "heavy", 20),
+    (500, "recursive", "mixed", 12),
+    (500, "recursive", "heavy", 40),
+    (500, "balanced", "mixed", 12),
+)
 Row = tuple[Any, ...]
 
 
@@ -71,14 +81,59 @@ def other_traces() -> Iterator[Row]:
         yield instance.name, f"{len(trace):,}", times, f"{seconds:.2f}", f"{solution.gap:.2%}"
 
 
+def large_trees() -> Iterator[Row]:
+    """Three episodes of each, with the same capacity on every edge and a time limit."""
+    yield "Tree", "Capacity", "Requests", "`time_limit`", "Longest, s", "Mean gap", "Worst gap"
+    preset = load_instance("tree256")
+    cases = [(preset, 20, preset.horizon, 1), (preset, 20, 10 * preset.horizon, 10)]
+    for n, shape, load, capacity in TIGHT:
+        tree = random_instance(n, shape, load, seed=0)
+        cases.append((tree, capacity, 3000 / tree.rate.sum(), 5))
+    for tree, capacity, horizon, limit in cases:
+        tight = replace(tree, capacity=[capacity] * tree.n)
+        runs = [timed(solve, tight, sample_trace(tight, 0, each, horizon), 0, limit) for each in range(3)]
+        gaps, seconds = np.array([(solution.gap, spent) for solution, spent in runs]).T
+        requests = f"{tree.rate.sum() * horizon:,.0f}"
+        yield (
+            tree.name,
+            capacity,
+            requests,
+            limit,
+            f"{seconds.max():.1f}",
+            f"{gaps.mean():.1%}",
+            f"{gaps.max():.1%}",
+        )
+
+
+def growth() -> Iterator[Row]:
+    """`fleet` with `gap=0.01`: ten short traces against three that are ten times as long."""
+    yield "Requests", "Mean, s", "Ten times the requests, s", "Ratio", "Worst gap"
+    fleet = load_instance("fleet")
+    for horizon in (fleet.horizon, 1000 / fleet.rate.sum()):
+        short, long = (
+            [timed(solve, fleet, sample_trace(fleet, 0, each, length), GAP) for each in range(episodes)]
+            for length, episodes in ((horizon, 10), (10 * horizon, 3))
+        )
+        fast, slow = (np.mean([seconds for _, seconds in runs]) for runs in (short, long))
+        worst = max(solution.gap for solution, _ in short + long)
+        yield (
+            f"{fleet.rate.sum() * horizon:,.0f}",
+            f"{fast:.2f}",
+            f"{slow:.1f}",
+            f"{slow / fast:.1f}",
+            f"{worst:.2%}",
+        )
+
+
 def main() -> None:
-    """Print the three tables."""
+    """Print the tables, or those that the command line names."""
     warnings.simplefilter("ignore", InexactWarning)  # the tables give the gaps
     for name in ("trucks", "fleet"):
         solve(name, sample_trace(name, 1), GAP)  # compile, or load what was compiled
-    show("To 1%, beside HiGHS", against_highs())
-    show("Many episodes", many_episodes())
-    show("Other traces", other_traces())
+    solve(replace(load_instance("tree256"), capacity=[5] * 255), sample_trace("tree256", 1), time_limit=2)
+    for table in (against_highs, many_episodes, other_traces, large_trees, growth):
+        if table.__name__ in sys.argv or len(sys.argv) == 1:
+            show(table.__name__, table())
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ can also take the shared click options in `mla_gym.cli.options` and `mla_gym.cli
 | Offer another environment API | `Simulator`, `SimulatorMixin`, `Start`, `INFO_KEYS`, `EpisodeOverError` |
 | Play episodes | `Episodes`, `policy_costs`, `Effort`, `episode_figures`, `ratio_of_means` |
 | Store files | `write_atomically`, `naming`, `check_document`, the JSON and array readers and writers |
-| Act optimally on a small tree | `solve_online` |
+| Compute a rule | `solve_online`, `batch_quantities` |
 | Compile | `kernel`, `inner`, and the array types |
 | Check input and report | `number`, `whole_number`, `choices`, `import_extra`, `progress_bar`, `canvas` |
 """
@@ -35,6 +35,7 @@ from mla_gym.scope import Scope, Shape
 from mla_gym.simulation import observations
 from mla_gym.simulation.config import EnvConfig
 from mla_gym.simulation.simulator import INFO_KEYS, Simulator, Start
+from mla_gym.structure.quantities import batch_quantities
 from mla_gym.support.arrays import Bools, Floats, Ints, Marks, Records, frozen, number, whole_number
 from mla_gym.support.compiled import inner, kernel
 from mla_gym.support.progress import progress_bar
@@ -61,6 +62,7 @@ __all__ = [
     "Simulator",
     "SimulatorMixin",
     "Start",
+    "batch_quantities",
     "canvas",
     "check_document",
     "check_horizon",

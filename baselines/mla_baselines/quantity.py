@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mla_gym import Instance, Policy, mark_paths
-from mla_gym.plugin import Floats, Ints, Marks, Scope, frozen, observations
+from mla_gym import Policy, mark_paths
+from mla_gym.plugin import Floats, Marks, Scope, batch_quantities, frozen
 
 
 class Quantity(Policy):
@@ -33,8 +33,7 @@ class Quantity(Policy):
     def __init__(self, env: Any) -> None:
         super().__init__(env)
         tree = self.instance
-        capacity = np.array([limit or np.inf for limit in tree.capacity or [None] * tree.n])
-        self.quantities = frozen(np.minimum(_best_quantities(tree), capacity[tree.branch]).astype(np.int64))
+        self.quantities = frozen(batch_quantities(tree))
         self._by_branch = np.argsort(tree.branch, kind="stable")
         _, self._branch_starts = np.unique(tree.branch[self._by_branch], return_index=True)
         _, self._branch_number = np.unique(tree.branch, return_inverse=True)
@@ -42,25 +41,3 @@ class Quantity(Policy):
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Marks:
         waiting = np.add.reduceat(count[:, self._by_branch], self._branch_starts, axis=1)
         return mark_paths(self.instance, (waiting[:, self._branch_number] >= self.quantities) & (count > 0))
-
-
-def _best_quantities(tree: Instance) -> Ints:
-    """For each vertex, its branch's best Q. The cost is convex in Q, so bisection finds it."""
-    below = tree.sum_below(tree.rate)
-    total = below[tree.branch]
-    with np.errstate(divide="ignore"):
-        log_missed = np.log1p(-below / np.where(total > 0, total, 1.0))
-
-    def service_cost(quantity: Ints) -> Floats:
-        bought = tree.weight * -np.expm1(quantity * log_missed)
-        return total / quantity * np.bincount(tree.branch, bought)[tree.branch]
-
-    low, high = np.ones(tree.n, np.int64), np.full(tree.n, int(observations.MAX_COUNT))
-    while (low < high).any():
-        middle = (low + high) // 2
-        larger_pays = service_cost(middle) - service_cost(middle + 1) > 0.5
-        low, high = (
-            np.where(larger_pays, np.minimum(middle + 1, high), low),
-            np.where(larger_pays, high, middle),
-        )
-    return low

@@ -1,20 +1,27 @@
 """`online_bound`, which solves each branch exactly if that is quick, and relaxes it otherwise."""
 
+import dataclasses
 import functools
+
+import numpy as np
 
 from mla_gym.arrivals import ArrivalsLike, Poisson, as_arrivals
 from mla_gym.bounds.edges import solve_edges
 from mla_gym.bounds.forest import contract
 from mla_gym.bounds.groups import gain_from_groups
-from mla_gym.bounds.optimum import closed_forms, coupled_branches, solve_job
+from mla_gym.bounds.optimum import closed_forms, coupled_branches, path_capacities, solve_job
 from mla_gym.files.instances import InstanceLike, load_instance
 from mla_gym.instance import Instance
 from mla_gym.scope import Scope
+from mla_gym.structure.clusters import RatedForest
+from mla_gym.structure.full_loads import full_load_shares
+from mla_gym.support import limits
 
-SUPPORTS = Scope(arrivals=(Poisson,))
+SUPPORTS = Scope(fields=("capacity",), arrivals=(Poisson,))
 
 _QUICK_UPDATES = 6e9  # for exact solutions in the whole tree; an update takes about a nanosecond
 _SETUP_UPDATES = 3e5  # what setting up one branch costs, in the same unit
+_LEAST_SHARE = 1e-3  # of an edge's weight that stays in the tree, which cannot have weights of zero
 _ROUNDING = 1e-9  # relative, and far more than the rounding errors of the sums
 
 
@@ -24,6 +31,7 @@ def online_bound(instance: InstanceLike, arrivals: ArrivalsLike = None) -> float
     A policy that costs 3% more than the bound has at most 3% left to gain. On small branches the bound is
     the online optimum itself. The bound times the horizon also bounds an episode's expected cost, but
     loosely if the episode is short. A call takes up to several seconds, and its result is remembered.
+    With capacities, it holds for policies that load as the environment does.
 
     Args:
         instance: A preset's name, a path, a dict or an `Instance`. Its horizon plays no part.
@@ -31,7 +39,7 @@ def online_bound(instance: InstanceLike, arrivals: ArrivalsLike = None) -> float
             which are the default.
 
     Raises:
-        InputError: The arrivals are not Poisson, or the instance has capacities.
+        InputError: The arrivals are not Poisson.
 
     Examples:
         >>> from mla_gym import online_bound
@@ -61,4 +69,18 @@ def _bound(instance: Instance) -> float:
         else:  # the branches that follow are larger still
             relaxed.append(job.top)
             budget = 0
-    return bound + (relaxed_bound(instance, relaxed) if relaxed else 0.0)
+    if not relaxed:
+        return bound
+    plain = dataclasses.replace(instance, capacity=None)
+    return bound + max(relaxed_bound(plain, relaxed), _full_load_bound(instance, relaxed))
+
+
+def _full_load_bound(instance: Instance, tops: list[int]) -> float:
+    """The bound of `structure/full_loads.py` for the branches under `tops`, or 0 if no capacity is tight."""
+    loads = np.isin(instance.branch, tops) * instance.sum_below(instance.rate) / path_capacities(instance)
+    shares = full_load_shares(RatedForest(instance.parent, instance.weight, instance.rate), loads)
+    if not shares.any():
+        return 0.0
+    weight = np.maximum(instance.weight * np.maximum(1 - shares, _LEAST_SHARE), limits.MIN_MAGNITUDE)
+    lighter = dataclasses.replace(instance, weight=weight, capacity=None)
+    return float((instance.weight - weight) @ loads) * (1 - _ROUNDING) + relaxed_bound(lighter, tops)

@@ -128,7 +128,7 @@ def closed_forms(instance: Instance) -> tuple[float, Floats, Bools]:
     # edge, best served at the least N with N (N + 1) / 2 >= load, or once a service is full.
     # Either way the cost rate is load / N + (N - 1) / 2.
     threshold = np.maximum(1.0, np.ceil(np.sqrt(0.25 + 2 * load) - 0.5))
-    threshold = np.minimum(threshold, _path_capacities(instance))
+    threshold = np.minimum(threshold, path_capacities(instance))
     return float(np.sum(load / threshold + (threshold - 1) / 2, where=~coupled)), threshold, coupled
 
 
@@ -171,7 +171,7 @@ def _check_size(instance: Instance, job: Job) -> None:
     )
 
 
-def _path_capacities(instance: Instance) -> Floats:
+def path_capacities(instance: Instance) -> Floats:
     """For each vertex, the least capacity on its path to the root."""
     least, parent = [*edge_capacities(instance), math.inf], instance.parent.tolist()
     for vertex in instance.order.tolist():

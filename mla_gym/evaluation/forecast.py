@@ -30,7 +30,10 @@ def announce_long_run(unsolved: Sequence[Episodes], effort: Effort, cores: int) 
     limit = math.inf if effort.time_limit is None else effort.time_limit
     if (size < _LARGE and count < _MANY) or limit * rounds < _LONG_SECONDS:
         return
-    seconds, reached = _trial(largest, Effort(effort.gap, min(limit, _TRIAL_SECONDS)))
+    trial = Effort(effort.gap, min(limit, _TRIAL_SECONDS))
+    seconds, reached = _trial(largest, trial)
+    if reached and seconds * rounds >= _LONG_SECONDS:  # a first solve also imports and starts the compiler
+        seconds = min(seconds, _trial(largest, trial)[0])
     if reached or limit <= _TRIAL_SECONDS or seconds < _TRIAL_SECONDS / 2:  # the trial was not cut short
         if seconds * rounds < _LONG_SECONDS:
             return

@@ -2,12 +2,17 @@
 
 import math
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from mla_gym.support.compiled import running_time
 
 WORK = 3e10
 """What a solve without a time limit may do. Work is counted, not timed; a unit is roughly a nanosecond."""
+
+
+class ExpiredError(Exception):
+    """A budget has expired in the middle of work that is of no use unless it is finished."""
 
 
 @dataclass
@@ -21,6 +26,7 @@ class Budget:
     deadline: float  # on the clock of `running_time`
     stop: threading.Event | None = None
     parent: "Budget | None" = None
+    on_work: Callable[[], None] | None = None  # called whenever work has been done
 
     @classmethod
     def of(cls, time_limit: float | None, stop: threading.Event | None) -> "Budget":
@@ -34,6 +40,21 @@ class Budget:
         """Whether the time is up, or another thread has set `stop`."""
         return running_time() >= self.deadline or (self.stop is not None and self.stop.is_set())
 
+    @property
+    def spent(self) -> bool:
+        """Whether it has expired, or its work is used up."""
+        return self.work <= 0 or self.expired
+
+    @property
+    def affordable(self) -> float:
+        """About how much work is left, whether work or time is the limit."""
+        return min(self.work, 1e9 * (self.deadline - running_time()))
+
+    def check(self) -> None:
+        """Raise `ExpiredError` if it has expired."""
+        if self.expired:
+            raise ExpiredError
+
     def share(self, fraction: float) -> "Budget":
         """A positive fraction of what is left."""
         now = running_time()
@@ -42,5 +63,7 @@ class Budget:
     def spend(self, work: float) -> None:
         """Count work that has been done."""
         self.work -= work
+        if self.on_work is not None:
+            self.on_work()
         if self.parent is not None:
             self.parent.spend(work)

@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from mla_gym.errors import InexactWarning
@@ -11,6 +12,7 @@ from mla_gym.oracle import capacity, unlimited
 from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.solution import EXACT, Solution
 from mla_gym.support.arrays import number
+from mla_gym.support.progress import Stopwatch
 from mla_gym.trace import Trace, check_trace
 
 # Each has a `Scope` named SUPPORTS and a function `bracket`. The first that supports an instance solves it.
@@ -41,7 +43,8 @@ def solve(
 ) -> Solution:
     """The offline optimum: the cheapest schedule for a trace that is known in advance.
 
-    Wherever it stops, the schedule is valid and the lower bound is proven.
+    Wherever it stops, the schedule is valid and the lower bound is proven. On a terminal or in a notebook, a
+    solve that takes more than three seconds shows its running time.
 
     Args:
         instance: A preset's name, a path, a dict or an `Instance`. Its rates and horizon play no part.
@@ -61,7 +64,8 @@ def solve(
         (21.0, [(0.0, (1,)), (5.0, (2,))])
     """
     effort = Effort(gap, time_limit)
-    solution = bracket(load_instance(instance), trace, effort)
+    with Stopwatch("solving") as stopwatch:
+        solution = bracket(load_instance(instance), trace, effort, on_work=stopwatch.tick)
     if time_limit is None and solution.gap > max(gap, EXACT):
         message = (
             f"the oracle used up its work with the optimum between {solution.lower_bound:.8g} and "
@@ -72,10 +76,15 @@ def solve(
 
 
 def bracket(
-    instance: Instance, trace: Trace, effort: Effort, stop: threading.Event | None = None
+    instance: Instance,
+    trace: Trace,
+    effort: Effort,
+    stop: threading.Event | None = None,
+    on_work: Callable[[], None] | None = None,
 ) -> Solution:
     """`solve` without its warning. Setting `stop` from another thread ends it early."""
     budget = Budget.of(effort.time_limit, stop)
+    budget.on_work = on_work
     method = next((each for each in _METHODS if not each.SUPPORTS.objection(instance)), _METHODS[-1])
     method.SUPPORTS.check("the oracle", instance)
     return method.bracket(instance, check_trace(trace, instance), effort.gap, budget)

@@ -7,18 +7,13 @@ import numpy as np
 
 from mla_gym.instance import Instance
 from mla_gym.structure import saturation
+from mla_gym.structure.clusters import RatedForest
 from mla_gym.support.arrays import Floats, Ints
 from mla_gym.support.compiled import kernel_in_place
 from mla_gym.trace import Trace
 
 # A shorter stretch of time is not worth a subproblem of its own, which costs some calls from Python.
 _MIN_REQUESTS = 512
-
-
-class _RatedTree(NamedTuple):
-    parent: Ints
-    weight: Floats
-    rate: Floats
 
 
 class Rhythm(NamedTuple):
@@ -69,7 +64,7 @@ class Subproblem(NamedTuple):
 
     def periods(self, rate: Floats) -> Floats:
         """Each vertex's saturation period, if requests arrived at these rates."""
-        return saturation(_RatedTree(self.parent, self.weight, rate)).period
+        return saturation(RatedForest(self.parent, self.weight, rate)).period
 
     def rhythm(self) -> Rhythm:
         """How often its vertices would be served, if its requests arrived evenly."""

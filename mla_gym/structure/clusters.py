@@ -20,6 +20,14 @@ class RatedTree(Protocol):
     def rate(self) -> Floats: ...
 
 
+class RatedForest(NamedTuple):
+    """The plainest `RatedTree`. Nothing is checked, so a weight may be zero."""
+
+    parent: Ints
+    weight: Floats
+    rate: Floats
+
+
 class Saturation(NamedTuple):
     """What `saturation` returns: each vertex's cluster, and that cluster's period.
 

@@ -1,6 +1,7 @@
 """Progress bars."""
 
 import sys
+import time
 from typing import Any
 
 
@@ -33,3 +34,25 @@ def progress_bar(total: int, unit: str, shown: bool | None) -> Any:
     return tqdm(
         total=total, unit=unit, disable=not shown, delay=2, leave=False, mininterval=pause, miniters=0
     )
+
+
+class Stopwatch:
+    """Shows a person who is watching that work of unknown length goes on. Short work costs it nothing."""
+
+    def __init__(self, activity: str) -> None:
+        self._activity, self._began = activity, time.monotonic()
+        self._shown = 0  # seconds
+
+    def __enter__(self) -> "Stopwatch":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._shown:
+            print(f"\r{'':{len(self._activity) + 16}}\r", end="", file=sys.stderr, flush=True)
+
+    def tick(self) -> None:
+        """Call this often."""
+        seconds = int(time.monotonic() - self._began)
+        if seconds > max(self._shown, 2) and wants_progress(None):
+            self._shown = seconds
+            print(f"\r{self._activity}: {seconds} s", end="", file=sys.stderr, flush=True)

@@ -6,10 +6,11 @@ import numpy as np
 
 from mla_gym.instance import Instance
 from mla_gym.oracle.budget import Budget
-from mla_gym.oracle.capacity.marks import by_the_rule
+from mla_gym.oracle.capacity.bracket import ROUNDING_ERROR
+from mla_gym.oracle.capacity.marks import by_quantity, by_the_rule
 from mla_gym.oracle.capacity.problem import problems
-from mla_gym.oracle.capacity.rounds import ROUNDING_ERROR, solve_problem
-from mla_gym.oracle.solution import LoadedServices, Solution
+from mla_gym.oracle.capacity.stages import solve_problem
+from mla_gym.oracle.solution import EXACT, LoadedServices, Solution
 from mla_gym.schedule import Backlog
 from mla_gym.scope import Scope
 from mla_gym.trace import Trace
@@ -30,10 +31,20 @@ def bracket(instance: Instance, trace: Trace, gap: float, budget: Budget) -> Sol
     # The loading rule is tried one branch at a time, so that its detours stay short.
     keys = instance.branch[trace.vertices] * len(trace) + newest
     services = list(LoadedServices(instance, trace.times[newest], trace.vertices, keys))
-    deliveries = sorted(by_the_rule(instance, trace, services), key=lambda delivery: delivery[0])
+    backlog, lower = Backlog(instance, trace), math.fsum(lowers)
+    if budget.expired:  # the rule's loads are only a preference
+        deliveries = [(service.time, backlog.serve(service)) for service in services]
+    else:
+        deliveries = list(by_the_rule(instance, trace, services))
+    cost = backlog.price(deliveries)
+    if (
+        cost > lower * (1 + EXACT)
+        and (rival_cost := backlog.price(rival := by_quantity(instance, trace))) < cost
+    ):
+        deliveries, cost = rival, rival_cost
+
     served_at, trips = np.empty(len(trace)), np.empty(len(trace), np.int64)
-    for trip, (time, requests) in enumerate(deliveries):
+    for trip, (time, requests) in enumerate(sorted(deliveries, key=lambda delivery: delivery[0])):
         served_at[requests], trips[requests] = time, trip
-    cost, lower = Backlog(instance, trace).price(deliveries), math.fsum(lowers)
     lower = cost if lower >= cost * (1 - 0.5 * ROUNDING_ERROR) else lower
     return Solution(cost, lower, LoadedServices(instance, served_at, trace.vertices, trips))

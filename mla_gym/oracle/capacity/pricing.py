@@ -12,6 +12,8 @@ from mla_gym.oracle.capacity.problem import Problem
 from mla_gym.support.arrays import Floats, Ints
 from mla_gym.support.compiled import inner, kernel
 
+_WORK_PER_CALL = 5e7
+
 
 class Terms(NamedTuple):
     """What a trip earns and pays. The q queues are numbered from 0, and row q stands for no queue."""
@@ -67,17 +69,20 @@ class Tables(NamedTuple):
 
 @kernel
 def price_trips(
-    problem: Problem, terms: Terms, tables: Tables, softness: float, profits: Floats, use: Use
-) -> int:
-    """For each request, find the greatest profit of a trip leaving at its arrival. Returns the work done.
+    problem: Problem, terms: Terms, tables: Tables, softness: float, first: int, profits: Floats, use: Use
+) -> tuple[int, int]:
+    """For each request from `first` on, find the greatest profit of a trip that leaves at its arrival.
 
+    It stops when it is time to look at the clock, and returns the next request and the work done.
     With a positive `softness`, add each profitable trip to `use`. With 0, lower the price of its newest
     request instead, until it earns nothing.
     """
     work = 0
-    for node in range(len(problem.parent)):
+    for node in range(0 if first else len(problem.parent)):
         tables.listed[node] = 0
-    for trip in range(len(profits)):
+    for trip in range(first, len(profits)):
+        if work > _WORK_PER_CALL:
+            return trip, work
         forced = problem.leaf[trip]
         for node in range(len(problem.parent) - 1, -1, -1):
             least = int(node <= forced < problem.after[node])  # the load must hold the newest request
@@ -94,7 +99,7 @@ def price_trips(
             terms.prices[trip] -= profits[trip]
             profits[trip] = 0.0
         _rank(problem, terms, tables, trip)
-    return work
+    return len(profits), work
 
 
 @inner

@@ -35,6 +35,11 @@ class Problem(NamedTuple):
     distance: Floats  # (requests,) from the root: what a trip of its own costs, and its longest useful wait
     request: Ints  # (requests,) their places in the whole trace
 
+    def least_purchases(self) -> Floats:
+        """For each node, the number of loads that the requests below it fill."""
+        before = np.searchsorted(np.sort(self.leaf), np.arange(len(self.parent) + 1))
+        return np.ceil((before[self.after] - before[:-1]) / self.capacity)
+
     def table_starts(self) -> tuple[Ints, int]:
         """Where each node's entries start in a table with one for every load from 0, and their total."""
         ends = np.cumsum(self.capacity + 1)

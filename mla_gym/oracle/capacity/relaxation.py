@@ -82,7 +82,7 @@ class Relaxation:
         velocity = _Point(*map(np.zeros_like, point))
         self._point = _Point(*map(np.copy, point))
         for step in np.geomspace(first_step, last_step, passes).tolist():
-            if budget.expired or budget.work < 0:
+            if budget.spent:
                 return
             slope = self._slope(self._moved(point, velocity, _LOOKAHEAD * step), step, queues, budget)
             for speed, push in zip(velocity, slope, strict=True):
@@ -125,7 +125,13 @@ class Relaxation:
             np.zeros(requests),
         )
         trips, alone = (Use(np.zeros(requests), *np.zeros((2, q + 1, requests))) for _ in range(2))
-        work = price_trips(self._problem, terms, self._tables, _TRIP_SOFTNESS * step, profits, trips)
+        work = priced = 0
+        while priced < requests:
+            budget.check()
+            priced, done = price_trips(
+                self._problem, terms, self._tables, _TRIP_SOFTNESS * step, priced, profits, trips
+            )
+            work += done
         rents = point.rents * self._pauses
         rents[:, -1:] = self._weight  # any charge will do for what is left at the end, since nothing is
         mass = np.zeros((2, int(self._most.max(initial=0)) + 1))

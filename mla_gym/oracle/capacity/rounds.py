@@ -1,27 +1,16 @@
-"""The bracket of one `Problem`: first without capacities, then in rounds of ascent and search."""
+"""Narrowing a bracket in rounds, each an ascent of the relaxation followed by beam searches."""
 
+import contextlib
 import math
-from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from mla_gym.instance import Instance
-from mla_gym.oracle import unlimited
-from mla_gym.oracle.budget import Budget
+from mla_gym.oracle.budget import Budget, ExpiredError
 from mla_gym.oracle.capacity import beam
-from mla_gym.oracle.capacity.problem import Problem
+from mla_gym.oracle.capacity.bracket import TripBracket
 from mla_gym.oracle.capacity.relaxation import Certificate, Relaxation
-from mla_gym.oracle.capacity.trips import cost_of, least_weight, split_to_fit
-from mla_gym.oracle.solution import Services
-from mla_gym.support import limits
-from mla_gym.support.arrays import Ints
-from mla_gym.trace import Trace
 
-ROUNDING_ERROR = 1e-11
-"""Bounds within this fraction count as equal, and any other lower bound is lowered by this much."""
-
-_ROUGH_GAP = 0.03  # enough to see whether the capacities matter
 # After the rounds, a wider search that is unlikely to close the gap runs only if it takes this little work.
 _CHEAP_WORK, _CHEAP_WORK_PER_REQUEST = 1.5e9, 3e6
 _MARKUPS = (0.025, 0.1, 0.3)  # fractions by which prices are raised, to favour serving early
@@ -34,79 +23,32 @@ class _Round(NamedTuple):
 
 
 _ROUNDS = (_Round(0.4, 60, (16, 128)), _Round(0.3, 300, (128,)), _Round(0.1, 1000, (512,)))
+# A search adds about the same amount to the bound however long the trace is, so a long one needs more ascent.
+_LONG_ROUNDS = (_Round(0.4, 60, (16,)), _Round(0.3, 500, (128,)), _ROUNDS[-1])
+_LONG_REQUESTS = 2000
 _FEWEST_PASSES = 20
 _FEW_REQUESTS = 24  # so few that a search is worth trying before any ascent
 
 
-@dataclass
-class Bracket:
-    """The best schedule and the best lower bound so far."""
-
-    problem: Problem
-    trips: Ints
-    cost: float
-    lower: float
-
-    def offer(self, trips: Ints | None, lower: float) -> None:
-        """Keep a schedule and a bound, each if it is better."""
-        self.lower = max(self.lower, lower)
-        if trips is not None and (cost := cost_of(self.problem, trips)) < self.cost:
-            self.trips, self.cost = trips, cost
-
-    def target(self, gap: float) -> float:
-        """The lower bound that would close `gap`, with room for the rounding error."""
-        return self.cost * (1 - max(gap - 4 * ROUNDING_ERROR, ROUNDING_ERROR))
-
-    def within(self, gap: float) -> bool:
-        """Whether the bounds are close enough."""
-        return self.lower >= self.target(gap)
-
-
-def solve_problem(problem: Problem, gap: float, budget: Budget) -> Bracket:
-    """A schedule and a lower bound, within `gap` of each other unless the budget runs out."""
-    best = Bracket(
-        problem, np.arange(len(problem.times)), float(problem.distance.sum()), least_weight(problem)
-    )
-    excess = 0.0
-    if problem.binds.any():
-        excess = _ignore_capacities(best, max(gap, _ROUGH_GAP), budget.share(0.1))
-    if excess < _ROUGH_GAP / 3 and not best.within(gap):
-        excess = _ignore_capacities(best, gap, budget.share(0.7 if problem.binds.any() else 1))
-    if excess > ROUNDING_ERROR and not best.within(gap):
-        _run_rounds(best, gap, budget)
-    return best
-
-
-def _ignore_capacities(best: Bracket, gap: float, budget: Budget) -> float:
-    """Bracket the problem without its capacities. Returns the share of the cost that they then add."""
-    problem = best.problem
-    real = problem.weight > 0
-    vertex = np.append(np.cumsum(real) - 1, -1)
-    for node in np.flatnonzero(~real).tolist():
-        vertex[node] = vertex[problem.parent[node]]
-    weight = np.minimum(problem.weight[real], limits.MAX_MAGNITUDE)  # a merged edge may exceed the limit
-    plain = Instance(vertex[problem.parent[real]], weight, np.zeros(len(weight)))
-    relaxed = unlimited.bracket(plain, Trace(problem.times, vertex[problem.leaf]), gap, budget)
-    trips = split_to_fit(problem, cast(Services, relaxed.schedule).served_at)
-    best.offer(trips, relaxed.lower_bound)
-    return 1 - relaxed.cost / cost_of(problem, trips)
-
-
-def _run_rounds(best: Bracket, gap: float, budget: Budget) -> None:
+def run_rounds(best: TripBracket, gap: float, budget: Budget) -> None:
     """Rounds that grow longer, each cut down to the work that is left, and then ever wider searches."""
-    if budget.expired:
-        return
+    with contextlib.suppress(ExpiredError):
+        _run_rounds(best, gap, budget)
+
+
+def _run_rounds(best: TripBracket, gap: float, budget: Budget) -> None:
     relaxation = Relaxation(best.problem)
     searches = _Searches(best, relaxation.certify(budget), gap, budget)
     if len(best.trips) <= _FEW_REQUESTS:
         searches.find(_ROUNDS[0].widths[-1])
-    for first_step, passes, widths in _ROUNDS:
+    for first_step, passes, widths in _LONG_ROUNDS if len(best.trips) > _LONG_REQUESTS else _ROUNDS:
         if searches.finished:
             return
-        passes = int(min(passes, 0.7 * budget.work / relaxation.work_per_pass))
+        passes = int(min(passes, 0.7 * budget.affordable / relaxation.work_per_pass))
         if passes < _FEWEST_PASSES:
             break
-        relaxation.improve(first_step, 1 / passes, passes, budget.share(0.8))
+        with contextlib.suppress(ExpiredError):
+            relaxation.improve(first_step, 1 / passes, passes, budget.share(0.8))
         searches.consider(relaxation.certify(budget))
         for width in widths:
             searches.find(width)
@@ -127,7 +69,7 @@ def _run_rounds(best: Bracket, gap: float, budget: Budget) -> None:
 class _Searches:
     """Beam searches that improve a bracket, each as wide as was asked or as work and memory allow."""
 
-    def __init__(self, best: Bracket, proof: Certificate, gap: float, budget: Budget) -> None:
+    def __init__(self, best: TripBracket, proof: Certificate, gap: float, budget: Budget) -> None:
         self._best, self._proof, self._gap, self._budget = best, proof, gap, budget
         self._work_per_state = 1.0  # in the latest search for a schedule
         self._gain, self._gain_width = 0.0, 1  # the most that a search has added to `proof`, and its width
@@ -135,7 +77,7 @@ class _Searches:
     @property
     def finished(self) -> bool:
         """Whether the gap is closed, or the budget is spent."""
-        return self._best.within(self._gap) or self._budget.expired or self._budget.work <= 0
+        return self._best.within(self._gap) or self._budget.spent
 
     def consider(self, proof: Certificate) -> None:
         """Search with these multipliers from now on, if their bound is the best so far."""

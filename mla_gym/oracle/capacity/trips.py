@@ -15,16 +15,30 @@ def cost_of(problem: Problem, trips: Ints) -> float:
 
 def least_weight(problem: Problem) -> float:
     """A lower bound by counting: each edge is bought once for every full load of the requests below it."""
-    before = np.searchsorted(np.sort(problem.leaf), np.arange(len(problem.parent) + 1))
-    return float(np.sum(problem.weight * np.ceil((before[problem.after] - before[:-1]) / problem.capacity)))
+    return float(np.sum(problem.weight * problem.least_purchases()))
+
+
+def named_by_newest(groups: Ints) -> Ints:
+    """The schedule whose trips are these groups of requests."""
+    newest = np.zeros(groups.max() + 1, np.int64)
+    np.maximum.at(newest, groups, np.arange(len(groups)))
+    return newest[groups]
 
 
 def split_to_fit(problem: Problem, served_at: Floats) -> Ints:
-    """Split services that ignore the capacities. Each fills trips in turn, from its newest request back."""
-    trips, nodes = np.empty(len(served_at), np.int64), len(problem.parent)
-    order = np.argsort(served_at, kind="stable")[::-1].copy()
-    _fill_in_turn(problem, served_at, order, np.full((nodes, 2), -1), trips)
-    return trips
+    """Split services that ignore the capacities, by filling one trip after another.
+
+    Filling by age saves delay, and filling in depth-first order saves edges. The cheaper schedule is kept.
+    """
+    schedules = []
+    for within_service in (problem.times, problem.leaf):
+        groups, order = (
+            np.empty(len(served_at), np.int64),
+            np.lexsort((within_service, served_at))[::-1].copy(),
+        )
+        _fill_in_turn(problem, served_at, order, np.full((len(problem.parent), 2), -1), groups)
+        schedules.append(named_by_newest(groups))
+    return min(schedules, key=lambda trips: cost_of(problem, trips))
 
 
 @kernel
