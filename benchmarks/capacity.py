@@ -91,7 +91,9 @@ def large_trees() -> Iterator[Row]:
         cases.append((tree, capacity, 3000 / tree.rate.sum(), 5))
     for tree, capacity, horizon, limit in cases:
         tight = replace(tree, capacity=[capacity] * tree.n)
-        runs = [timed(solve, tight, sample_trace(tight, 0, each, horizon), 0, limit) for each in range(3)]
+        runs = [
+            timed(solve, tight, sample_trace(tight, 0, each, horizon=horizon), 0, limit) for each in range(3)
+        ]
         gaps, seconds = np.array([(solution.gap, spent) for solution, spent in runs]).T
         requests = f"{tree.rate.sum() * horizon:,.0f}"
         yield (
@@ -111,7 +113,10 @@ def growth() -> Iterator[Row]:
     fleet = load_instance("fleet")
     for horizon in (fleet.horizon, 1000 / fleet.rate.sum()):
         short, long = (
-            [timed(solve, fleet, sample_trace(fleet, 0, each, length), GAP) for each in range(episodes)]
+            [
+                timed(solve, fleet, sample_trace(fleet, 0, each, horizon=length), GAP)
+                for each in range(episodes)
+            ]
             for length, episodes in ((horizon, 10), (10 * horizon, 3))
         )
         fast, slow = (np.mean([seconds for _, seconds in runs]) for runs in (short, long))

@@ -10,7 +10,7 @@ from mla_agents.tree import messages
 from mla_agents.tree.features import FEATURES
 from mla_agents.tree.readers import OneTree
 from mla_gym import InputError, Policy
-from mla_gym.plugin import Floats, Marks, Scope, config_of, observations
+from mla_gym.plugin import Floats, Ints, Marks, Scope, config_of, observations
 
 Weights = Mapping[str, np.ndarray]
 """A torch policy's `state_dict`, as arrays."""
@@ -66,39 +66,52 @@ class TrackerAgent(Policy):
         self.env_id = config_of(env).env_id
         super().__init__(env)
         self._sleeps, self.env_id = self.env_id == _TIMED, _TIMED
-        self._actor = tracker_actor(weights)
-        self._prior, self._edges = rates.Prior.of(self.instance), features.edges_of(self.instance)
+        self._actor, self._is_wide = tracker_actor(weights), not has_first_inputs(weights)
+        self._prior = rates.Prior.of(self.instance, wakes_after_bursts=self._is_wide)
+        self._edges = features.edges_of(self.instance, with_capacities=self._is_wide)
         self._places = np.argsort(self.instance.order)
         self.rates = self.instance.rate[None]
 
     def initial_memory(self) -> dict[str, Any]:
-        (state,), (tallies,) = self._prior.start()
-        history, last = (
-            np.zeros(self.instance.n, features.HISTORY),
-            observations.filled(self.instance.n, 0, 0, 0),
-        )
-        return {"filter": state, "tallies": tallies, "history": history, "last": last}
+        (state,), (tallies,), n = *self._prior.start(), self.instance.n
+        return {
+            "filter": state,
+            "tallies": tallies,
+            "history": np.zeros(n, features.HISTORY),
+            "last": observations.filled(n, 0, 0, -1),  # no observation has come yet
+            "rates": np.zeros(n),
+            "terms": np.zeros(n, features.TERMS),
+            "outputs": np.zeros((n, decisions.ACTOR_OUTPUTS), np.float32),
+        }
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Any:
         memory, order, now = self.memory, self.instance.order, observations.pack(delay, count, elapsed)
-        estimates = rates.Estimates.empty(*count.shape)
-        estimates.arrived[:] = observations.arrived(*map(observations.unpack, (memory["last"], now)))[
-            :, order
-        ]
-        memory["last"] = now
-        times = elapsed[:, 0] * self.horizon
-        rates.update_slots(self._prior, memory["filter"], memory["tallies"], times, estimates)
-        self.rates = estimates.rates.take(self._places, axis=1)
-        slots = np.arange(len(count))
-        terms, described = features.describe(self._edges, self.horizon, memory["history"], slots, estimates)
+        before, memory["last"] = observations.unpack(memory["last"]), now
+        arrived = observations.arrived(before, observations.unpack(now))[:, order]
         count, delay = count.take(order, axis=1), delay.take(order, axis=1)
-        waiting = decisions.waiting(self._edges, count)
-        outputs = np.zeros((*count.shape, decisions.ACTOR_OUTPUTS), np.float32)
-        outputs[waiting] = self._actor(described[waiting])
-        marks = decisions.decide(self._edges, terms, outputs, count, delay).take(self._places, axis=1)
+        # Between several services at one instant there is nothing to learn. The first tracker looked anyway.
+        slots = np.flatnonzero((elapsed != before.elapsed)[:, 0] | (not self._is_wide))
+        self._take_in(slots, elapsed[slots, 0] * self.horizon, arrived[slots], count[slots])
+        self.rates = memory["rates"].take(self._places, axis=1)
+        marks = decisions.decide(self._edges, memory["terms"], memory["outputs"], count, delay)
+        marks = marks.take(self._places, axis=1)
         if not self._sleeps:
             return marks
         return {"serve": marks, "sleep": np.minimum(memory["filter"]["sleep"][:, None] / self.horizon, 1.0)}
+
+    def _take_in(self, slots: Ints, times: Floats, arrived: Floats, count: Floats) -> None:
+        """Update the estimates of some slots, and the network's outputs for their waiting vertices."""
+        memory, estimates = self.memory, rates.Estimates.empty(*count.shape)
+        estimates.arrived[:] = arrived
+        rates.update_slots(self._prior, memory["filter"], memory["tallies"], slots, times, estimates)
+        terms, described = features.describe(self._edges, self.horizon, memory["history"], slots, estimates)
+        waiting, outputs = decisions.waiting(self._edges, count), memory["outputs"][slots]
+        outputs[waiting, : self._actor.outputs] = self._actor(described[waiting, : self._actor.inputs])
+        memory["rates"][slots], memory["terms"][slots], memory["outputs"][slots] = (
+            estimates.rates,
+            terms,
+            outputs,
+        )
 
 
 AGENTS: dict[str, Callable[..., Policy]] = {
@@ -108,8 +121,15 @@ AGENTS: dict[str, Callable[..., Policy]] = {
 }
 
 
+def has_first_inputs(weights: Weights) -> bool:
+    """Whether a tracker's weights are those of agent format 1, which has fewer inputs and outputs."""
+    return np.shape(weights.get("actor.0.weight", ()))[1:] == (features.FIRST_FEATURES,)
+
+
 def tracker_actor(weights: Weights) -> "Layers":
     """The layers from a vertex's features to the outputs that the tracker's decisions use."""
+    if has_first_inputs(weights):
+        return Layers(weights, _ACTOR, features.FIRST_FEATURES, decisions.FIRST_OUTPUTS)
     return Layers(weights, _ACTOR, features.FEATURES, decisions.ACTOR_OUTPUTS)
 
 
@@ -117,7 +137,7 @@ class Layers:
     """The named linear layers of `weights`, with tanh between them."""
 
     def __init__(self, weights: Weights, names: tuple[str, ...], inputs: int, outputs: int) -> None:
-        self._layers = []
+        self.inputs, self.outputs, self._layers = inputs, outputs, []
         for name in names:
             matrix, bias = (np.asarray(weights.get(f"{name}.{part}", ())) for part in ("weight", "bias"))
             rows = outputs if name == names[-1] else bias.size

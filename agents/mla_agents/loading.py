@@ -10,16 +10,16 @@ from mla_gym import PRESETS, InputError, Instance, Policy, load_instance
 from mla_gym.plugin import choices, config_of, naming, same_problem
 
 SHIPPED = Path(__file__).parent / "weights"
-_NAMES = ("ppo", "generalist", "tracker")
+_NAMES = ("ppo", "generalist", "tracker", "tracker-v2")
 
 
 def load(name_or_folder: str | os.PathLike[str], env: Any) -> Policy:
     """An agent as a policy for `env`. It reads raw observations, acts deterministically and needs no torch.
 
     Args:
-        name_or_folder: "ppo" (the shipped agent for the environment's preset), "generalist" (for any tree),
-            "tracker" (for any tree, and rates that change), or a folder that `mla-gym train` wrote. An MLP
-            plays only its own tree.
+        name_or_folder: "tracker-v2" (for any tree, arrivals and capacities), "ppo" (the shipped agent for
+            the environment's preset), "generalist", "tracker", or a folder that `mla-gym train` wrote.
+            An MLP plays only its own tree.
         env: A single environment, a Gymnasium vector environment or an SB3 `VecEnv`. A tracker acts in
             MLA-v0 too, but is meant for MLATimed-v0, where it can wake itself in a silence.
 
@@ -61,6 +61,11 @@ def generalist(env: Any) -> Policy:
 def tracker(env: Any) -> Policy:
     """The factory behind the policy name "tracker"."""
     return load("tracker", env)
+
+
+def tracker_v2(env: Any) -> Policy:
+    """The factory behind the policy name "tracker-v2"."""
+    return load("tracker-v2", env)
 
 
 def _preset_of(instance: Instance) -> str:

@@ -4,18 +4,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mla_agents.agents import AGENTS, Weights
+from mla_agents.agents import AGENTS, Weights, has_first_inputs
 from mla_gym import InputError
 from mla_gym.plugin import check_document, choices, naming, read_arrays, read_json, write_arrays, write_json
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds the tracker that sees capacities and gaps. Any other agent is written in format 1."""
 RECORD, WEIGHTS = "agent.json", "weights.npz"
 
 
 def write_agent(folder: Path, record: Mapping[str, Any], weights: Weights) -> None:
     """Write or replace an agent. `record` says which network it is and what made it."""
     write_arrays(folder / WEIGHTS, weights)
-    write_json(folder / RECORD, {"format": FORMAT, **record}, overwrite=True)
+    version = 2 if record["network"] == "tracker" and not has_first_inputs(weights) else 1
+    write_json(folder / RECORD, {"format": version, **record}, overwrite=True)
 
 
 def read_agent(folder: Path) -> tuple[dict[str, Any], Weights]:

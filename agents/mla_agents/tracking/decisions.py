@@ -3,6 +3,7 @@
 A vertex's *surplus* is the worth of its pending requests, less a toll on its edge and a patience. It hands a
 share of a positive surplus to its parent, and its logit is its total. The actor sets the toll, the patience
 and the share, anew at every step. If all its outputs are zero, every request is served on arrival.
+Under capacities it also sets what a load that is full, or nearly so, adds to the surplus.
 """
 
 import math
@@ -12,7 +13,9 @@ import numpy as np
 
 from mla_gym.plugin import Bools, Floats, Marks, Records, inner, kernel
 
-TOLL, PATIENCE, HANDOVER, ACTOR_OUTPUTS = range(4)
+TOLL, PATIENCE, HANDOVER, FULL, NEARLY_FULL, FULL_ABOVE, ACTOR_OUTPUTS = range(7)
+FIRST_OUTPUTS = 3
+"""The actor's outputs in agent format 1."""
 CRITIC_OUTPUTS = 11
 # A request is worth its period, plus this much of its wait so far, so that a wrong estimate cannot strand it.
 # It is not learned: training would raise it only to make the sampled actions less random.
@@ -29,6 +32,13 @@ QUEUE = np.dtype(
         ("slope", "f8"),  # of the action's log-probability, along the surplus
         ("filled", "f8"),  # count times period, summed over its cluster from here down
         ("whole_fill", "f8"),  # how full its whole cluster is, from 0 to 1
+        ("pending", "f8"),  # the requests at or below it
+        (
+            "fullness",
+            "f8",
+        ),  # its cluster's requests from here down, over the capacity; the most at or below it
+        ("fullness_above", "f8"),  # the most above it
+        ("room", "f8"),  # on its edge, in the service that is being loaded
         ("waiting", "?"),  # whether a request is pending at or below it
         ("served", "?"),
     ],
@@ -55,7 +65,45 @@ class Rollout(NamedTuple):
 
 
 @inner
-def _surpluses(edges: Records, terms: Records, actor: np.ndarray, queues: Records) -> None:
+def _is_limited(edges: Records) -> bool:
+    limited = False
+    for edge in edges:
+        limited |= edge["capacity"] < math.inf
+    return limited
+
+
+@inner
+def _measure_loads(edges: Records, terms: Records, queues: Records) -> None:
+    for place in range(len(edges)):
+        queues[place]["filled"] = queues[place]["count"]
+    for place in range(len(edges) - 1, -1, -1):
+        queue, parent = queues[place], edges[place]["parent"]
+        queue["fullness"] = queue["filled"] / edges[place]["capacity"]
+        if parent >= 0:
+            queues[parent]["filled"] += min(2 * terms[place]["link"], 1.0) * queue["filled"]
+    for place in range(len(edges)):
+        queue, parent = queues[place], edges[place]["parent"]
+        queue["fullness_above"] = 0.0
+        if parent >= 0:
+            queue["fullness_above"] = max(queues[parent]["fullness"], queues[parent]["fullness_above"])
+    for place in range(len(edges) - 1, -1, -1):
+        queue, parent = queues[place], edges[place]["parent"]
+        if parent >= 0:
+            queues[parent]["fullness"] = max(queues[parent]["fullness"], queue["fullness"])
+
+
+@inner
+def _load_terms(own: Records, queue: Records) -> tuple[float, float, float]:
+    """What multiplies the outputs FULL, NEARLY_FULL and FULL_ABOVE in the surplus."""
+    full = (own["cluster_weight"] + 2 * own["scale"]) * (queue["fullness"] >= 1)
+    nearly = 2 * own["scale"] * min(queue["fullness"], 1.0) ** 2
+    return full, nearly, own["counted"] * min(queue["fullness_above"], 1.0) ** 4
+
+
+@inner
+def _surpluses(edges: Records, terms: Records, actor: np.ndarray, queues: Records, limited: bool) -> None:
+    if limited:
+        _measure_loads(edges, terms, queues)
     for place in range(len(edges)):
         queues[place]["surplus"], queues[place]["waiting"] = 0.0, queues[place]["count"] > 0
     for place in range(len(edges) - 1, -1, -1):
@@ -64,6 +112,9 @@ def _surpluses(edges: Records, terms: Records, actor: np.ndarray, queues: Record
             apart = 1 - own["link"]
             toll = own["counted"] * actor[place, TOLL] + apart * own["scale"] * actor[place, PATIENCE]
             queue["surplus"] += queue["count"] * own["period"] + _URGENCY * queue["delay"] - 2 * toll
+            if limited:
+                for output, term in enumerate(_load_terms(own, queue), FULL):
+                    queue["surplus"] += term * actor[place, output]
             queue["handed"] = 0.0
             if parent >= 0:
                 queues[parent]["waiting"] = True
@@ -87,10 +138,11 @@ def waiting(edges: Records, count: Floats) -> Bools:
 def decide(edges: Records, terms: Records, actor: np.ndarray, count: Floats, delay: Floats) -> Marks:
     """The deterministic action (B, n) in each slot."""
     marks, queues = np.zeros(count.shape, np.int8), np.zeros(len(edges), QUEUE)
+    limited = _is_limited(edges)
     for slot in range(len(marks)):
         for place in range(len(edges)):
             queues[place]["count"], queues[place]["delay"] = count[slot, place], delay[slot, place]
-        _surpluses(edges, terms[slot], actor[slot], queues)
+        _surpluses(edges, terms[slot], actor[slot], queues, limited)
         for place in range(len(edges)):
             parent = edges[place]["parent"]
             marks[slot, place] = queues[place]["surplus"] > 0 and (parent < 0 or marks[slot, parent])
@@ -99,9 +151,18 @@ def decide(edges: Records, terms: Records, actor: np.ndarray, count: Floats, del
 
 @inner
 def _sample(
-    edges: Records, terms: Records, queues: Records, sharpness: float, noise: Floats, scores: np.ndarray
+    edges: Records,
+    terms: Records,
+    queues: Records,
+    sharpness: float,
+    noise: Floats,
+    attempt: int,
+    scores: np.ndarray,
 ) -> None:
-    """Toss a coin at each vertex whose parent is served, and write the slopes of the log-probability."""
+    """Toss a coin at each vertex whose parent is served, and add the slopes of the log-probability.
+
+    Each further `attempt` in one step takes its coins from later digits of the noise. 0.5 stays 0.5.
+    """
     for place in range(len(edges)):
         queue, own, parent = queues[place], terms[place], edges[place]["parent"]
         queue["served"] = False
@@ -109,23 +170,52 @@ def _sample(
             slope = inherited = queue["handed"] * queues[parent]["slope"] if parent >= 0 else 0.0
             if parent < 0 or queues[parent]["served"]:
                 chance = 1 / (1 + math.exp(-sharpness * queue["surplus"] / own["scale"]))
-                queue["served"] = chance > noise[place]
+                queue["served"] = chance > (
+                    noise[place] * (1 + 8186 * attempt) % 1 if attempt else noise[place]
+                )
                 slope += (queue["served"] - chance) * sharpness / own["scale"]
             queue["slope"], apart = slope, 1 - own["link"]
-            scores[place, TOLL] = -2 * slope * own["counted"]
-            scores[place, PATIENCE] = -2 * slope * apart * own["scale"]
-            scores[place, HANDOVER] = inherited * queue["surplus"] * apart
+            scores[place, TOLL] -= 2 * slope * own["counted"]
+            scores[place, PATIENCE] -= 2 * slope * apart * own["scale"]
+            scores[place, HANDOVER] += inherited * queue["surplus"] * apart
+            if queue["fullness"] > 0 or queue["fullness_above"] > 0:
+                for output, term in enumerate(_load_terms(own, queue), FULL):
+                    scores[place, output] += slope * term
 
 
 @inner
-def _serve(edges: Records, terms: Records, queues: Records, everything: bool, costs: Floats) -> None:
-    """Pay for the edges that lead to a served request, and sum up what stays."""
+def _load(edges: Records, queues: Records, everything: bool, limited: bool) -> None:
+    """The environment's loading rule. Afterwards `served` marks the vertices that gave a request."""
+    for place in range(len(edges) if limited else 0):
+        queues[place]["room"] = edges[place]["capacity"]
+    for edge in edges:
+        queue = queues[edge["turn"]]
+        load = queue["count"] if queue["served"] or everything else 0.0
+        above = edge["turn"] if limited else -1
+        while above >= 0 and load > 0:
+            load, above = min(load, queues[above]["room"]), edges[above]["parent"]
+        above = edge["turn"] if limited else -1
+        while above >= 0 and load > 0:
+            queues[above]["room"] -= load
+            above = edges[above]["parent"]
+        queue["served"] = load > 0
+        if load > 0:
+            queue["delay"] *= 1 - load / queue["count"]
+            queue["count"] -= load
+
+
+@inner
+def _pay(edges: Records, terms: Records, queues: Records, costs: Floats) -> bool:
+    """Pay for the edges that lead to a served request, and sum up what stays.
+
+    Returns whether the service took some requests and left others.
+    """
+    took = left = False
     for place in range(len(edges)):
         queue = queues[place]
-        queue["served"] = (queue["served"] or everything) and queue["count"] > 0
-        if queue["served"]:
-            queue["count"] = queue["delay"] = 0.0
-        queue["waiting"], queue["filled"] = queue["count"] > 0, queue["count"] * terms[place]["period"]
+        queue["waiting"], queue["pending"] = queue["count"] > 0, queue["count"]
+        queue["filled"] = queue["count"] * terms[place]["period"]
+        took, left = took or bool(queue["served"]), left or bool(queue["waiting"])
     for place in range(len(edges) - 1, -1, -1):
         queue, parent = queues[place], edges[place]["parent"]
         if queue["served"]:
@@ -133,14 +223,16 @@ def _serve(edges: Records, terms: Records, queues: Records, everything: bool, co
         if parent >= 0:
             queues[parent]["served"] |= queue["served"]
             queues[parent]["waiting"] |= queue["waiting"]
+            queues[parent]["pending"] += queue["pending"]
             queues[parent]["filled"] += terms[place]["link"] * queue["filled"]
+    return took and left
 
 
 @inner
 def _value(
     edges: Records, terms: Records, critic: np.ndarray, queues: Records, values: Floats, signals: np.ndarray
 ) -> None:
-    """The critic's value, which is linear in its outputs. An edge's uncounted weight is sure to be paid."""
+    """The critic's value, which is linear in its outputs. What is not counted is sure to be paid."""
     for place in range(len(edges)):
         queue, own, edge = queues[place], terms[place], edges[place]
         if queue["waiting"]:
@@ -151,7 +243,7 @@ def _value(
                 whole += own["link"] * (queues[edge["parent"]]["whole_fill"] - fill)
             queue["whole_fill"], top = whole, queues[edge["branch"]]["whole_fill"]
             worth, counted = queue["count"] * own["period"], own["counted"]
-            value = edge["weight"] - counted
+            value = edge["weight"] - counted - own["freight"]
             for output, signal in enumerate(
                 (
                     worth,
@@ -169,7 +261,7 @@ def _value(
             ):
                 signals[place, output] = signal
                 value += signal * critic[place, output]
-            values[edge["branch"]] += value
+            values[edge["branch"]] += value + own["freight"] * queue["pending"] / own["load"]
 
 
 @kernel
@@ -187,6 +279,7 @@ def roll_out(
     out: Rollout,
 ) -> None:
     """Play R steps in each copy. All copies meet the same requests, and differ only by their coins."""
+    limited = _is_limited(edges)
     for row in range(len(terms)):
         dt, last = steps[row]["dt"], steps[row]["time"] >= horizon
         for copy in range(len(queues)):
@@ -195,10 +288,15 @@ def roll_out(
                 costs[edges[place]["branch"]] += own[place]["count"] * dt
                 own[place]["delay"] += own[place]["count"] * dt
                 own[place]["count"] += arrived[row, place]
-            if not last:
-                _surpluses(edges, terms[row], actor[row], own)
-                _sample(edges, terms[row], own, sharpness, noise[row, copy], out.scores[row, copy])
-            _serve(edges, terms[row], own, last, costs)
+            attempt, again = 0, True
+            while again:  # under capacities, the agent acts again at once if a service leaves requests behind
+                if not last:
+                    _surpluses(edges, terms[row], actor[row], own, limited)
+                    _sample(
+                        edges, terms[row], own, sharpness, noise[row, copy], attempt, out.scores[row, copy]
+                    )
+                _load(edges, own, last, limited)
+                attempt, again = attempt + 1, _pay(edges, terms[row], own, costs) and limited
             _value(edges, terms[row], critic[row], own, out.values[row, copy], out.signals[row, copy])
 
 

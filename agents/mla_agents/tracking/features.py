@@ -5,6 +5,9 @@ kept: for the current rates, for the long-run rates, and for the current rates w
 first two use *counted* weights. Waiting saves on an edge only if two batches come below it in one period, so
 its weight counts with the probability of that.
 
+Under capacities, a vertex must be served before a full load gathers below it. The weight that would make its
+period longer than that is not counted either: it is *freight*, which each request pays its share of.
+
 Saturation needs a heap. Here each step improves the last step's periods by one sweep, in linear time.
 """
 
@@ -17,13 +20,25 @@ from mla_agents.tracking.rates import Estimates
 from mla_gym import Instance
 from mla_gym.plugin import Ints, Records, inner, kernel
 
-FEATURES = 32
+FEATURES = 40
+FIRST_FEATURES = 32
+"""The inputs of a network in agent format 1, which sees neither capacities nor gaps."""
 _CURRENT, _LONG_RUN, _PLAIN, _PERIODS = range(4)
 _WINDOWS = 3  # a third of a period, three periods, and the time in which 16 batches are expected
 _FIRST_SWEEPS = 16
 _MAX_GROWTH = 1.5  # of a period in one sweep
 
-EDGE = np.dtype([("parent", "i8"), ("branch", "i8"), ("leaf", "i8"), ("weight", "f8"), ("distance", "f8")])
+EDGE = np.dtype(
+    [
+        ("parent", "i8"),
+        ("branch", "i8"),
+        ("leaf", "i8"),
+        ("weight", "f8"),
+        ("distance", "f8"),
+        ("capacity", "f8"),  # inf for no limit
+        ("turn", "i8"),  # this column lists the vertices in the order of loading
+    ]
+)
 # One per vertex and slot. "Below" includes the vertex.
 HISTORY = np.dtype(
     [
@@ -41,6 +56,9 @@ HISTORY = np.dtype(
         ("cluster_weight", "f8", (_PERIODS,)),  # from it down
         ("cluster_rate", "f8", (_PERIODS,)),
         ("ripe", "f8", (_PERIODS,)),  # the period of that part of the cluster alone
+        ("filling", "f8", (_PERIODS,)),  # the least time in which an edge at or below it gathers a full load
+        ("freight", "f8"),  # at the current rates
+        ("tightness", "f8"),  # the most full loads in a period, of an edge at or above it
         ("whole_weight", "f8"),  # of its whole cluster
         ("whole_crowd", "f8"),  # the requests of its whole cluster in one period
         ("whole_surprise", "f8", (_WINDOWS,)),
@@ -56,6 +74,8 @@ TERMS = np.dtype(
         ("handover", "f8"),  # its parent's period over its own
         ("scale", "f8"),  # the surplus that moves its logit by 1
         ("batches", "f8"),  # expected below it in one period
+        ("freight", "f8"),
+        ("load", "f8"),  # the requests below it that share the freight
     ]
 )
 
@@ -67,13 +87,16 @@ class Description(NamedTuple):
     features: np.ndarray  # (R, n, FEATURES) float32
 
 
-def edges_of(instance: Instance) -> Records:
+def edges_of(instance: Instance, with_capacities: bool = True) -> Records:
     """The tree as EDGE records. A branch is known by the place of its top vertex, and tops come first."""
     order, edges = instance.order, np.zeros(instance.n, EDGE)
     place = np.append(np.argsort(order), -1)
     edges["parent"], edges["branch"] = place[instance.parent[order]], place[instance.branch[order]]
     edges["leaf"] = ~np.isin(order, instance.parent)
     edges["weight"], edges["distance"] = instance.weight[order], instance.distance[order]
+    edges["capacity"], edges["turn"] = np.inf, place[instance.loading_order]
+    if instance.capacity and with_capacities:
+        edges["capacity"] = [instance.capacity[vertex] or np.inf for vertex in order]
     return edges
 
 
@@ -115,6 +138,17 @@ def _sum_below(edges: Records, history: Records, estimates: Estimates, row: int)
 
 
 @inner
+def _take_out_freight(own: Records, kind: int) -> None:
+    """Count less of a vertex's weight, so that its part of the cluster is ripe when a load is full."""
+    excess = own["cluster_weight"][kind] - own["filling"][kind] ** 2 * own["cluster_rate"][kind] / 2
+    freight = min(max(excess, 0.0), 0.999 * own["counted"][kind]) if kind != _PLAIN else 0.0
+    own["counted"][kind] -= freight
+    own["cluster_weight"][kind] -= freight
+    if kind == _CURRENT:
+        own["freight"] = freight
+
+
+@inner
 def _sweep(edges: Records, history: Records, estimates: Estimates, row: int) -> None:
     """One step of Dinkelbach's iteration: clusters from the periods, then periods from the clusters."""
     for place in range(len(edges)):
@@ -124,10 +158,14 @@ def _sweep(edges: Records, history: Records, estimates: Estimates, row: int) -> 
             own["counted"][kind] = weight if kind == _PLAIN else weight * _chance_of_two(batches)
             own["cluster_weight"][kind] = own["counted"][kind]
             own["cluster_rate"][kind] = estimates.rates[row, place]
+            own["filling"][kind] = edges[place]["capacity"] / own["rate_below"][kind]
         own["cluster_rate"][_LONG_RUN] = estimates.long_rates[row, place]
     for place in range(len(edges) - 1, -1, -1):
         own, parent = history[place], edges[place]["parent"]
         for kind in range(_PERIODS):
+            _take_out_freight(own, kind)
+            if parent >= 0:
+                history[parent]["filling"][kind] = min(history[parent]["filling"][kind], own["filling"][kind])
             ripe = own["ripe"][kind] = math.sqrt(2 * own["cluster_weight"][kind] / own["cluster_rate"][kind])
             if parent >= 0 and ripe <= history[parent]["period"][kind]:
                 history[parent]["cluster_weight"][kind] += own["cluster_weight"][kind]
@@ -168,6 +206,30 @@ def _surprises(own: Records, above: Records, link: float, dt: float, ratios: np.
         ratios[window] = surprise = ((seen + own["batch"]) / (expected + own["batch"])) ** 4
         whole = surprise + link * (above["whole_surprise"][window] - surprise)
         ratios[_WINDOWS + window] = own["whole_surprise"][window] = whole
+
+
+@inner
+def _describe_gaps_and_loads(
+    edge: Records, own: Records, above: Records, step: Records, terms: Records, ratios: np.ndarray
+) -> None:
+    period, filling, rate = own["period"][_CURRENT], own["filling"][_CURRENT], own["rate_below"][_CURRENT]
+    terms["freight"], terms["load"] = own["freight"], filling * rate
+    own["tightness"] = max(
+        rate * period / edge["capacity"], 0.0 if edge["parent"] < 0 else above["tightness"]
+    )
+    for feature, ratio in enumerate(
+        (
+            ((step["soon"][0] + 0.02) / (step["soon_by_rate"][0] + 0.02)) ** 2,
+            ((step["soon"][1] + 0.02) / (step["soon_by_rate"][1] + 0.02)) ** 2,
+            (step["soon"][1] + 0.02) / (1.02 - step["soon"][1]),
+            1 + 30 * (step["quiet"] / period) ** 2,
+            1 + 30 * (period / filling) ** 4,
+            1 + 30 * own["tightness"] ** 4,
+            1 + 30 * own["freight"] / edge["weight"],
+            1 + 100 / terms["load"] ** 2,
+        )
+    ):
+        ratios[FIRST_FEATURES + feature] = ratio
 
 
 @inner
@@ -222,6 +284,7 @@ def _describe_vertex(
         )
     ):
         ratios[2 * _WINDOWS + feature] = ratio
+    _describe_gaps_and_loads(edge, own, above, step, terms, ratios)
 
 
 @kernel

@@ -5,6 +5,9 @@ the rates last changed, and whether only the total rate changed or also each ver
 keeps a fixed number of hypotheses, and learns from the episode how often each kind of change happens. The
 long-run rates start as the instance's, and move to the observed ones where the requests contradict them.
 
+The filter also keeps the distribution of the recent gaps between arrivals. Where requests come in bursts, as
+packets do, that tells whether another is about to come, and when to wake up if none does.
+
 The estimate depends on the arrivals alone, never on what was served.
 """
 
@@ -22,6 +25,9 @@ _MODELS = 3  # of the long-run shares: the instance's are right, roughly right, 
 _PRIOR_REQUESTS = 1.0  # the weight of the long-run rate in a new rate: the shape of a gamma prior
 _MEMORY = 10_000  # the requests over which long-run figures are averaged
 _PATIENCE = 1.5  # the agent wakes after so many expected gaps without an arrival
+# Gaps are compared with this many lengths. Each is sqrt(2) times the last, from `_SHORTEST` distances on.
+_LENGTHS, _SHORTEST = 32, 2.0**-10
+_GAP_MEMORY = 200  # arrivals
 
 FILTER = np.dtype(
     [
@@ -42,6 +48,8 @@ FILTER = np.dtype(
         ("squared_sizes", "f8"),
         ("squared_errors", "f8"),
         ("irregularity", "f8"),
+        ("longer", "f8", (_LENGTHS,)),  # the recent gaps that were longer than each length
+        ("gaps", "f8"),  # all of them
         # For each hypothesis:
         ("requests", "f8", (_AGES,)),  # since its change
         ("span", "f8", (_AGES,)),  # the time since its change
@@ -64,6 +72,13 @@ STEP = np.dtype(
         ("doubt", "f8"),  # the relative variance of the total rate
         ("silence", "f8"),  # in expected gaps
         ("irregularity", "f8"),  # of the gaps: 0 if all are equal, and 0.6 for Poisson arrivals
+        ("quiet", "f8"),  # the time since the last arrival
+        (
+            "soon",
+            "f8",
+            (2,),
+        ),  # the chance of an arrival within 1/32 and 1/4 of a distance, by the recent gaps
+        ("soon_by_rate", "f8", (2,)),  # the same, by the current rate
     ]
 )
 
@@ -74,14 +89,18 @@ class Prior(NamedTuple):
     shares: Floats  # (n,) all positive
     rate: float
     strength: float  # the requests after which the observed total rate counts as much
+    distance: float  # from the root, of a usual request
+    wakes_after_bursts: bool
 
     @classmethod
-    def of(cls, instance: Instance) -> "Prior":
+    def of(cls, instance: Instance, wakes_after_bursts: bool = True) -> "Prior":
         """The instance's rates or, if all are zero, a weak guess in its units."""
         total, even = float(instance.rate.sum()), np.full(instance.n, 1 / instance.n)
+        distance = float(np.average(instance.distance, weights=instance.rate if total else None))
         if total == 0:
-            return cls(even, 1 / float(instance.distance.mean()), 0.5)
-        return cls(0.999 * instance.rate[instance.order] / total + 0.001 * even, total, 30.0)
+            return cls(even, 1 / distance, 0.5, distance, wakes_after_bursts)
+        shares = 0.999 * instance.rate[instance.order] / total + 0.001 * even
+        return cls(shares, total, 30.0, distance, wakes_after_bursts)
 
     def start(self) -> tuple[Records, Records]:
         """The FILTER (1,) and the TALLY (1, n) at the start of an episode."""
@@ -302,12 +321,57 @@ def _report(state: Records, tallies: Records, out: Estimates, row: int) -> None:
     step["silence"], step["irregularity"] = state["silence"] / gap, state["irregularity"] / state["batches"]
 
 
+@inner
+def _place_of(prior: Prior, gap: float) -> float:
+    """Where a gap lies among the lengths: 0 for the first, 1 for the second and so on."""
+    return 2 * math.log2(gap / (_SHORTEST * prior.distance) + 1e-9)
+
+
+@inner
+def _note_gap(prior: Prior, state: Records, gap: float) -> None:
+    place, kept = _place_of(prior, gap), 1 - 1 / _GAP_MEMORY
+    state["gaps"] = kept * state["gaps"] + 1
+    for length in range(_LENGTHS):
+        state["longer"][length] = kept * state["longer"][length] + (place > length)
+
+
+@inner
+def _longer_than(prior: Prior, state: Records, gap: float) -> float:
+    """About how many of the recent gaps were longer than this one."""
+    place = min(_place_of(prior, gap), _LENGTHS - 1.001)
+    if place < 0:
+        return state["gaps"] + 2 ** (place / 2) * (state["longer"][0] - state["gaps"])
+    length = int(place)
+    return state["longer"][length] + (place - length) * (
+        state["longer"][length + 1] - state["longer"][length]
+    )
+
+
+@inner
+def _report_gaps(prior: Prior, state: Records, step: Records) -> None:
+    """What the gaps that outlasted the present silence say about the next arrival."""
+    silence, batch_rate = float(state["silence"]), state["rate"] * state["batches"] / state["sizes"]
+    alike, step["quiet"] = _longer_than(prior, state, silence), silence
+    for index, wait in enumerate((prior.distance / 32, prior.distance / 4)):
+        by_rate = step["soon_by_rate"][index] = -math.expm1(-batch_rate * wait)
+        step["soon"][index] = (alike - _longer_than(prior, state, silence + wait) + 2 * by_rate) / (alike + 2)
+    # It sleeps three times as long as it took a third of those gaps to end. Poisson arrivals give about the
+    # sleep that is set already, and in a burst it is far shorter.
+    for length in range(_LENGTHS if prior.wakes_after_bursts and alike > 2 else 0):
+        if state["longer"][length] < 2 / 3 * alike:
+            wait = _SHORTEST * prior.distance * 2 ** (length / 2) - silence
+            state["sleep"] = min(state["sleep"], max(3 * wait, silence / 2))
+            break
+
+
 @kernel
 def _update(prior: Prior, state: Records, tallies: Records, time: float, out: Estimates, row: int) -> None:
     """Take in the requests `out.arrived[row]`, which came at `time`, and write the rest of that row."""
     arrived, dt = out.arrived[row], max(time - state["time"], 0.0)
     state["time"] = out.steps[row]["time"] = time
     out.steps[row]["dt"], size = dt, arrived.sum()
+    if size > 0 and time > 0:
+        _note_gap(prior, state, state["silence"] + dt)
     worth = 1 / _dispersion(state, dt, size)
     _make_room(state, tallies)
     _allow_change(state, worth * dt)
@@ -316,13 +380,16 @@ def _update(prior: Prior, state: Records, tallies: Records, time: float, out: Es
         _learn_long_run(prior, state, tallies, arrived, worth)
     _learn_long_rate(prior, state, dt, size)
     _report(state, tallies, out, row)
+    _report_gaps(prior, state, out.steps[row])
 
 
 @kernel
-def update_slots(prior: Prior, states: Records, tallies: Records, times: Floats, out: Estimates) -> None:
-    """One step in each slot, given the slots' `times` and `out.arrived`."""
-    for slot in range(len(states)):
-        _update(prior, states[slot], tallies[slot], times[slot], out, slot)
+def update_slots(
+    prior: Prior, states: Records, tallies: Records, slots: Ints, times: Floats, out: Estimates
+) -> None:
+    """One step in each slot listed, given a row of `times` and of `out.arrived` for each."""
+    for row, slot in enumerate(slots):
+        _update(prior, states[slot], tallies[slot], times[row], out, row)
 
 
 @kernel

@@ -26,8 +26,11 @@ from mla_gym.plugin import (
     write_atomically,
 )
 
-FORMAT = 2
-"""Format 2 adds the tracker, logs and functions. A run that needs none of them is written in format 1."""
+FORMAT = 3
+"""Format 2 adds the tracker, logs and functions, and format 3 the tracker's inputs for capacities and gaps.
+
+A run is written in the lowest format that holds it.
+"""
 CHECKPOINT, PICTURE, LOCK = "checkpoint.npz", "curve.png", ".lock"
 
 
@@ -78,7 +81,7 @@ def locked(folder: Path) -> Iterator[None]:
 def save_run(folder: Path, run: Run) -> None:
     """Write the checkpoint, then the best agent and the learning curve."""
     settings, last = run.settings, run.curve[-1]
-    version = 2 if settings.sampled or settings.network == "tracker" else 1
+    version = 3 if settings.network == "tracker" else 2 if settings.sampled else 1
     header = {"format": version, "settings": settings.document(), "curve": run.curve}
     arrays: dict[str, np.ndarray] = {}
     if isinstance(windows := settings.sampled, Windows):

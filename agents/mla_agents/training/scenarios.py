@@ -9,9 +9,11 @@ import numpy as np
 from mla_gym import Instance, Trace
 from mla_gym.envs import varied_tree
 from mla_gym.plugin import Floats, Ints
+from mla_gym.structure import saturation
 
 _REQUESTS = (1000, 8000)  # expected in an episode
 _CELLS = 4000  # of time, in each of which the total rate is constant
+_PACKETS, _CAPACITIES = 0.15, 0.25  # shares of the episodes
 
 
 class Scenario(NamedTuple):
@@ -28,9 +30,16 @@ def random_scenario(rng: np.random.Generator, max_vertices: int) -> tuple[Scenar
     tree = hub_tree(rng, limit) if rng.random() < 0.3 else varied_tree(rng, limit)
     if rng.random() < 0.2:  # services of up to hundreds of requests
         tree = dataclasses.replace(tree, rate=tree.rate * _between(rng, 3, 100))
-    requests = _between(rng, *_REQUESTS)
+    requests, kind = _between(rng, *_REQUESTS), rng.random()
+    if kind < _PACKETS:
+        tree = _packet_tree(rng, limit)
+        moments, vertices = _packets(rng, tree, requests)
+    elif kind < _PACKETS + _CAPACITIES:
+        tree = _with_capacities(rng, tree)
+        moments, vertices = _requests(rng, tree, requests, steady=rng.random() < 0.65)
+    else:
+        moments, vertices = _requests(rng, tree, requests, steady=rng.random() < 0.3)
     horizon = requests / float(tree.rate.sum())
-    moments, vertices = _requests(rng, tree, requests)
     order = np.argsort(moments, kind="stable")
     trace = Trace(np.minimum(moments[order] / requests, 1.0) * horizon, vertices[order])
     return Scenario(dataclasses.replace(tree, rate=_told_rates(rng, tree.rate)), horizon, trace), tree
@@ -50,14 +59,63 @@ def hub_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
     return Instance(parent, weight, rate * crowd**2 / (2 * weight[parent < 0].mean() * rate.sum()))
 
 
+def _with_capacities(rng: np.random.Generator, tree: Instance) -> Instance:
+    """Capacities near or below what a service would carry: on every edge, at the tops, or on some edges."""
+    below = tree.sum_below(tree.rate)
+    carried = below * np.where(below > 0, saturation(tree).period, 0)
+    truck, kind = carried.max() * _between(rng, 0.2, 1.4), rng.random()
+    if kind < 0.5:
+        capacity = np.where(tree.parent < 0, truck, truck if kind < 0.25 else 0)
+    elif kind < 0.75:
+        capacity = np.where(tree.parent < 0, truck, truck * rng.uniform(0.3, 0.8))
+    else:
+        capacity = carried * rng.lognormal(0, 0.6, tree.n) * ((tree.parent < 0) | (rng.random(tree.n) < 0.4))
+    least = 1 if rng.random() < 0.1 else 2
+    return dataclasses.replace(
+        tree, capacity=[max(round(each), least) if each else None for each in capacity.tolist()]
+    )
+
+
+def _packet_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
+    """One link, a hub or any tree, on which a trip costs as much as 0.05 to 100 mean gaps."""
+    tree = hub_tree(rng, max_vertices) if rng.random() < 0.6 else varied_tree(rng, max_vertices)
+    tree = Instance([-1], [1], [1]) if rng.random() < 0.3 else tree
+    return dataclasses.replace(tree, rate=tree.rate * _between(rng, 0.05, 100) / (tree.rate @ tree.distance))
+
+
+def _packets(rng: np.random.Generator, tree: Instance, requests: float) -> tuple[Floats, Ints]:
+    """Bursts of any size between silences, both with heavy tails. Bursts may overlap."""
+
+    def heavy_tailed(count: int) -> Floats:
+        if rng.random() < 0.5:
+            return rng.pareto(rng.uniform(1.05, 2.5), count) + rng.choice([0, 0.5])
+        return rng.lognormal(0, rng.uniform(0.5, 2.2), count)
+
+    count = int(requests)
+    sizes = np.minimum(np.ceil(heavy_tailed(count) * _between(rng, 1, 20)), count / 8).astype(np.int64)
+    sizes = sizes[: np.searchsorted(np.cumsum(sizes), count) + 1]
+    burst, first = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - sizes
+    gaps = rng.lognormal(0, rng.uniform(0.2, 2), len(burst))
+    gaps *= _between(rng, 0.001, 0.3) / gaps.mean() * rng.lognormal(0, rng.choice([0, 1]), len(sizes))[burst]
+    silences = heavy_tailed(len(sizes))
+    clock = np.cumsum(gaps)
+    moments = np.cumsum(silences * count / silences.sum())[burst] + clock
+    if rng.random() < 0.5:  # each burst starts on time, even if the last has not ended
+        moments -= clock[first][burst]
+    vertices = _pick(rng, tree.rate[None], np.zeros(len(burst), np.int64))
+    return moments * requests / (1.01 * moments.max()), vertices[first][
+        burst
+    ] if rng.random() < 0.7 else vertices
+
+
 def _between(rng: np.random.Generator, low: float, high: float) -> float:
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def _requests(rng: np.random.Generator, tree: Instance, requests: float) -> tuple[Floats, Ints]:
+def _requests(rng: np.random.Generator, tree: Instance, requests: float, steady: bool) -> tuple[Floats, Ints]:
     """Times and vertices. In this module's unit of time, one request is expected."""
     clock = (np.arange(_CELLS) + 0.5) * requests / _CELLS
-    steady, switching = rng.random() < 0.25, rng.random() < 0.5
+    switching = rng.random() < 0.5
     level, regime, shares = np.ones(_CELLS), np.zeros(_CELLS, np.int64), tree.rate[None]
     if not steady:
         if switching or rng.random() < 0.3:

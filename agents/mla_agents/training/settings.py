@@ -65,7 +65,7 @@ class Settings:
                 )
             return
         if self.network == "tracker":
-            Scope().check("training the tracker network", config.instance)
+            Scope(fields=("capacity",)).check("training the tracker network", config.instance)
         if not (config.instance.rate.any() or (self.network == "tracker" and self.sampled)):
             raise InputError("every rate is zero, so there is nothing to learn; give some vertex a rate")
 

@@ -9,7 +9,7 @@ reward is needed, and the network runs once for all the copies.
 import numpy as np
 import torch
 
-from mla_agents.agents import Weights
+from mla_agents.agents import Weights, has_first_inputs
 from mla_agents.layers import layers
 from mla_agents.tracking.decisions import ACTOR_OUTPUTS, CRITIC_OUTPUTS, weighted_sum
 from mla_agents.tracking.features import FEATURES
@@ -55,7 +55,16 @@ class TrackerLearner(TorchLearner):
         self._episodes: list[_Episode | None] = [None] * _EPISODES
         self._usual_norm = {"actor": np.inf, "critic": np.inf}
         if state:
-            self.restore(state)
+            self.restore(self._widened(state) if has_first_inputs(state) else state)
+
+    def _widened(self, state: Weights) -> Weights:
+        """A checkpoint of format 2, with zeros for the inputs and outputs that it lacks."""
+        widened = dict(state)
+        for index, (name, parameter) in enumerate(self.network.named_parameters()):
+            for key in state.keys() & {name, f"adam.{index}.exp_avg", f"adam.{index}.exp_avg_sq"}:
+                missing = np.maximum(np.subtract(parameter.shape, state[key].shape), 0)
+                widened[key] = np.pad(state[key], [(0, each) for each in missing])
+        return widened
 
     def learn(self) -> None:
         """A short rollout in some of the episodes, and one update."""

@@ -15,7 +15,7 @@ from mla_gym.envs import varied_tree
 from mla_gym.plugin import EnvConfig, Episodes, Floats, policy_costs
 
 _TREES, _EPISODES_PER_TREE = 128, 8
-_SCENARIOS = 48
+_SCENARIOS = 96
 _MAX_REQUESTS = 5_000  # in an episode; a longer one is shortened, unless its trace is made in Python
 _CELLS = 10_000_000  # requests times vertices, over all the episodes of one instance
 
