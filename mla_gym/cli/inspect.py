@@ -45,7 +45,7 @@ def inspect(
     """Show an instance's heaviness, class, online bound, parts, clusters and periods.
 
     No online policy has a lower long-run cost per unit of time than the online bound, under Poisson
-    arrivals. It is not shown for an instance with capacities.
+    arrivals.
 
     \b
     Examples:

@@ -19,7 +19,7 @@ from mla_agents.training import validation
 from mla_agents.training.checkpoints import load_run
 from mla_agents.training.scenarios import random_scenario
 from mla_baselines import GEN, INSTANT
-from mla_gym import InputError, Instance, Trace, load_instance, random_instance, sample_trace
+from mla_gym import InputError, Instance, Trace, evaluate, load_instance, random_instance, sample_trace
 from mla_gym.cli import main
 from mla_gym.plugin import EnvConfig, Episodes, policy_costs
 from mla_gym.structure import saturation
@@ -54,7 +54,7 @@ def piecewise(*stretches):
 def estimates(instance, horizon, trace):
     """The times of all steps, and the estimated rates at them."""
     playback = Playback(instance, horizon, trace)
-    playback.look_ahead(3 * len(trace) + 200)
+    playback.look_ahead(10 * len(trace) + 200)
     assert playback.over
     return playback.estimates.steps["time"], playback.estimates.rates
 
@@ -86,7 +86,7 @@ def test_the_sweeps_find_the_papers_periods():
     assert playback._history["period"][0, :, 2] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(16))
 def test_playback_costs_what_the_timed_environment_charges(seed):
     (tree, horizon, trace), _ = random_scenario(np.random.default_rng(seed), 20)
     horizon = trace.times[500] * 1.001
@@ -101,10 +101,20 @@ def test_an_untrained_tracker_serves_on_arrival():
     assert cost == pytest.approx(replayed(INSTANT, tree, 20, trace)[0])
 
 
-def test_the_scores_are_the_slopes_of_the_probability():
+@pytest.mark.parametrize(
+    ("capacity", "checked"),
+    [
+        (None, (decisions.TOLL, decisions.PATIENCE, decisions.HANDOVER)),
+        ([2, None, 1], (decisions.TOLL, decisions.FULL, decisions.NEARLY_FULL, decisions.FULL_ABOVE)),
+    ],
+)
+def test_the_scores_are_the_slopes_of_the_probability(capacity, checked):
     """E[cost * score] is the slope of the expected cost. One request arrives at each vertex."""
-    tree, copies = Instance([-1, 0, 1], [2, 4, 9], [2, 1, 0.3]), 200_000
-    noise, outputs = np.random.default_rng(0).random((2, copies, 3)), np.full((2, 3, 3), 0.1, np.float32)
+    tree, copies = Instance([-1, 0, 1], [2, 4, 9], [2, 1, 0.3], capacity=capacity), 200_000
+    noise, outputs = (
+        np.random.default_rng(0).random((2, copies, 3)),
+        np.full((2, 3, decisions.ACTOR_OUTPUTS), 0.1, np.float32),
+    )
 
     def played(actor):
         playback = Playback(tree, 9.0, Trace([0.1] * 3, [0, 1, 2]), copies)
@@ -114,8 +124,8 @@ def test_the_scores_are_the_slopes_of_the_probability():
     base = played(outputs)
     costs = base.costs[1, :, 0]
     slopes = np.tensordot(costs - costs.mean(), base.scores[1], 1) / copies
-    for output in (decisions.TOLL, decisions.PATIENCE, decisions.HANDOVER):
-        step = np.float32(0.1) * (np.arange(3, dtype=np.float32) == output)
+    for output in checked:
+        step = np.float32(0.1) * (np.arange(decisions.ACTOR_OUTPUTS) == output)
         change = played(outputs + step).costs[1].mean() - played(outputs - step).costs[1].mean()
         assert slopes[:, output].sum() == pytest.approx(change / 0.2, rel=0.1)
 
@@ -164,9 +174,18 @@ def test_on_random_trees_a_seed_gives_one_tracker_and_a_run_resumes(tmp_path, mo
     assert curve[-1].step >= 3500
 
 
-def test_training_the_tracker_refuses_capacities(tmp_path):
-    with pytest.raises(InputError, match="tracker network does not support an instance with a capacity"):
-        mla_agents.train(tmp_path, instance="trucks", network="tracker")
+def test_a_short_run_learns_to_send_full_trucks(tmp_path):
+    edge = Instance([-1], [8], [1], capacity=[2])
+    mla_agents.train(tmp_path, instance=edge, network="tracker", steps=30_000)
+    report = evaluate([str(tmp_path), "online-optimum"], edge, 20, opt=False)
+    assert report[str(tmp_path)].mean_cost < 1.01 * report["online-optimum"].mean_cost
+    assert json.loads((tmp_path / "agent.json").read_text())["format"] == 2
+
+
+def test_after_a_burst_it_wakes_soon():
+    bursts = Trace((np.arange(60)[:, None] * 100 + np.arange(1, 6) * 0.05).ravel(), np.ones(300, int))
+    times, _ = estimates(PAIR, 6000.0, bursts)
+    assert times[times > bursts.times[-1]][0] - bursts.times[-1] < 0.3
 
 
 @pytest.mark.parametrize("network", ["tree", "tracker"])

@@ -149,9 +149,21 @@ def test_short_simulated_episodes_cost_more_than_the_bound(horizon):
     assert costs.mean() > online_bound("jrp") * horizon
 
 
+def test_with_capacities_a_small_tree_gets_its_online_optimum():
+    assert online_bound("trucks") == pytest.approx(solve_online(load_instance("trucks")).cost_rate, rel=1e-6)
+
+
+@pytest.mark.parametrize("capacity", [1, 2, 3])
+def test_with_capacities_the_relaxed_bound_lies_under_the_online_optimum(capacity, monkeypatch):
+    tree = Instance(
+        [-1, 0, 0, 1], [6, 3, 2, 4], [0, 1.2, 0.9, 0.4 + capacity], capacity=[capacity, None, None, 2]
+    )
+    optimum, plain = solve_online(tree).cost_rate, online_bound(Instance(tree.parent, tree.weight, tree.rate))
+    monkeypatch.setattr("mla_gym.bounds.bound._QUICK_UPDATES", 0)
+    assert max(plain, 0.85 * optimum) < online_bound(tree) <= optimum
+
+
 def test_what_is_not_proven_is_refused_by_name():
-    with pytest.raises(InputError, match=r"online_bound .* capacity"):
-        online_bound("trucks")
     for arrivals in "bursty", "daily", "drifting":
         with pytest.raises(InputError, match=f"online_bound supports only Poisson arrivals, not {arrivals}"):
             online_bound("edge", arrivals)

@@ -11,9 +11,9 @@ from mla_gym.oracle.capacity.trips import cost_of, least_weight, split_to_fit
 from mla_gym.oracle.capacity.unlimited_bounds import full_load_bound, without_capacities
 
 _ROUGH_GAP = 0.03  # enough to see whether the capacities matter
+_TIGHT_GAP = 0.06  # under this gap, the bound from full loads is no better than the one without capacities
 _SMALL_NODES = 100  # on a larger tree, annealing finds better schedules than the beam search
 _ROUNDS_WORK = 2000  # for each node and request: about what the rounds need before their bound is of use
-_FIRST_MOVES, _LATER_MOVES = (5, 40), (300, 2500)  # for each request, in each run of the annealing
 
 
 def solve_problem(problem: Problem, gap: float, budget: Budget) -> TripBracket:
@@ -44,18 +44,19 @@ def _ignore_capacities(best: TripBracket, gap: float, budget: Budget) -> float:
 
 def _narrow_large(best: TripBracket, gap: float, budget: Budget) -> None:
     """The quick methods, then the rounds if they can get anywhere, and annealing with what is left."""
-    if not budget.spent:
-        best.offer(None, full_load_bound(best.problem, _ROUGH_GAP, budget.share(0.3)))
-    _anneal(best, gap, _FIRST_MOVES, budget.share(0.8))
+    _anneal(best, gap, 5, budget.share(0.4))
+    if not (best.within(max(gap, _TIGHT_GAP)) or budget.spent):
+        best.offer(None, full_load_bound(best.problem, _ROUGH_GAP, budget.share(0.5)))
+    _anneal(best, gap, 40, budget.share(0.9))
     if not best.within(gap) and _affords_rounds(best.problem, share := budget.share(0.7)):
         run_rounds(best, gap, share)
-    _anneal(best, gap, _LATER_MOVES, budget)
+    _anneal(best, gap, 300, budget)
+    _anneal(best, gap, 2500, budget)
 
 
-def _anneal(best: TripBracket, gap: float, runs: tuple[int, ...], budget: Budget) -> None:
-    for moves in runs:
-        if not (best.within(gap) or budget.spent):
-            best.offer(repack(best.problem, best.trips, best.cost, moves, budget), 0.0)
+def _anneal(best: TripBracket, gap: float, moves_per_request: int, budget: Budget) -> None:
+    if not (best.within(gap) or budget.spent):
+        best.offer(repack(best.problem, best.trips, best.cost, moves_per_request, budget), 0.0)
 
 
 def _affords_rounds(problem: Problem, budget: Budget) -> bool:

@@ -29,7 +29,7 @@ def full_load_bound(problem: Problem, gap: float, budget: Budget) -> float:
         problem.parent, problem.weight, np.bincount(problem.leaf, minlength=len(problem.parent)) / span
     )
     loads = problem.least_purchases()
-    shares = full_load_shares(tree, problem.binds * loads / span, lambda: budget.expired)
+    shares = full_load_shares(tree, loads / span, lambda: budget.expired)
     if not shares.any() or budget.expired:
         return 0.0
     rest = _bracket(problem, problem.weight * (1 - shares), gap, budget)
