@@ -4,7 +4,7 @@ import math
 import reprlib
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property, partial
 from typing import Any
@@ -47,6 +47,8 @@ class Instance:
         description: Free text, kept in the instance's file.
         capacity: For each vertex, the most requests that one service may carry over the edge above it: a
             whole number from 1, or None for no limit. The attribute is None if no edge has a limit.
+        roots: Vertices that are roots too, by index or by name. A service may then start at any root. These
+            vertices have no requests. The attribute holds their sorted indices, or None if there are none.
 
     Examples:
         >>> from mla_gym import Instance
@@ -64,6 +66,7 @@ class Instance:
     name: str | None = field(metadata={"role": Role.LABEL, "format": 1})
     description: str | None = field(metadata={"role": Role.LABEL, "format": 1})
     capacity: tuple[int | None, ...] | None = field(metadata={"role": Role.PROBLEM, "format": 2})
+    roots: tuple[int, ...] | None = field(metadata={"role": Role.PROBLEM, "format": 3, "per_vertex": False})
 
     def __init__(
         self,
@@ -76,6 +79,7 @@ class Instance:
         name: str | None = None,
         description: str | None = None,
         capacity: Iterable[int | None] | None = None,
+        roots: Iterable[int | str] | None = None,
     ) -> None:
         if isinstance(parent, Sequence | np.ndarray) and getattr(parent, "ndim", 1) > 0:
             limits.check_limit(len(parent), limits.MAX_VERTICES, "vertices", "use a smaller tree")
@@ -88,15 +92,18 @@ class Instance:
             name=_as_text(name, "name"),
             description=_as_text(description, "description"),
             capacity=None if capacity is None else _as_capacities(capacity),
+            roots=None,
         )
         self._check()
         if not any(self.capacity or ()):  # no edge has a limit, so this is an ordinary instance
             vars(self)["capacity"] = None
+        if roots is not None:
+            vars(self)["roots"] = self._checked_roots(roots)
 
     @staticmethod
     def from_networkx(
         graph: Any,
-        root: Hashable | None = None,
+        root: Hashable | list[Hashable] | None = None,
         *,
         length: str | None = None,
         rate: str | float | None = None,
@@ -111,7 +118,8 @@ class Instance:
 
         Args:
             graph: Any networkx graph. Its nodes, as text, become the vertices' names.
-            root: The node where services start. By default `graph.graph["root"]`.
+            root: The node where services start, or a list of such nodes. By default `graph.graph["root"]`.
+                With several, each node hangs from its nearest, and the shortest links join those regions.
             length: An attribute of the links; "hops" for 1 each; "coordinates"; or "lonlat" or "latlon" if
                 the nodes' x and y are degrees. By default the attribute weight, length, distance, dist or
                 cost, else the nodes' coordinates. The attribute value comes before a drawing's coordinates.
@@ -137,7 +145,8 @@ class Instance:
         """A networkx DiGraph that points away from the root, with `weight` on edges and `rate` on nodes.
 
         The nodes are the names, or else the indices, and `graph.graph["root"]`: "root", or else -1. An edge
-        with a limit also has `capacity`. `from_networkx` turns the graph back into an equal instance.
+        with a limit also has `capacity`. A further root has `mla_root`. `from_networkx` turns the graph back
+        into an equal instance.
 
         Examples:
             >>> from mla_gym import Instance
@@ -167,8 +176,51 @@ class Instance:
 
     @cached_property
     def distance(self) -> Floats:
-        """The weight of the path from each vertex to the root."""
-        return frozen(self.sum_above(self.weight))
+        """The weight of the path from each vertex to its nearest root."""
+        return frozen(self._routes[0] if self.roots else self.sum_above(self.weight))
+
+    @cached_property
+    def forest(self) -> "Instance":
+        """The *nearest-root forest*: the ordinary instance in which each vertex hangs from its nearest root.
+
+        The vertices keep their indices. A further root becomes a leaf that no request reaches. Without
+        further roots, this is the instance itself.
+        """
+        if not self.roots:
+            return self
+        _, towards, edge = self._routes
+        parent = np.where(np.isin(towards, self.roots), -1, towards)
+        return replace(self, parent=parent, weight=self.weight[edge], roots=None)
+
+    @cached_property
+    def _routes(self) -> tuple[Floats, Ints, Ints]:
+        """For each vertex: the distance to its nearest root, and the next vertex and the edge on the way.
+
+        On a tie the way leads up. A root's next vertex is -1, and its edge is its own.
+        """
+        parent, weight, order = self.parent.tolist(), self.weight.tolist(), self.order.tolist()
+        distance, towards, edge = [math.inf] * self.n + [0.0], [-1] * self.n, list(range(self.n))
+        for root in self.roots or ():
+            distance[root] = 0.0
+        for vertex in reversed(order):
+            upper = parent[vertex]
+            if distance[vertex] + weight[vertex] < distance[upper]:
+                distance[upper], towards[upper], edge[upper] = (
+                    distance[vertex] + weight[vertex],
+                    vertex,
+                    vertex,
+                )
+        for vertex in order:
+            upper = parent[vertex]
+            if distance[upper] + weight[vertex] <= distance[vertex] and (
+                upper < 0 or towards[upper] != vertex
+            ):
+                distance[vertex], towards[vertex], edge[vertex] = (
+                    distance[upper] + weight[vertex],
+                    upper,
+                    vertex,
+                )
+        return np.array(distance[:-1]), np.array(towards), np.array(edge)
 
     @cached_property
     def branch(self) -> Ints:
@@ -193,18 +245,18 @@ class Instance:
     @property
     def is_heavy(self) -> bool:
         """Definition 13: whether every vertex with a positive rate has a weight of at least 1 / rate."""
-        return bool(np.all((self.rate == 0) | (self.weight * self.rate >= 1 - HEAVINESS_TOLERANCE)))
+        return bool(np.all((self.rate == 0) | (self.forest.weight * self.rate >= 1 - HEAVINESS_TOLERANCE)))
 
     def subtree(self, vertices: Iterable[int]) -> Marks:
-        """The action (n,) that serves `vertices`: it marks them and all their ancestors."""
+        """The action (n,) that serves `vertices`: it marks each one's path to its nearest root."""
         listed = as_ints(list(vertices) if isinstance(vertices, Iterable) else vertices, "vertices")
         require((listed >= 0) & (listed < self.n), listed, "vertices", f"give 0 to {self.n - 1}")
         action = np.zeros(self.n, dtype=np.int8)
         for vertex in listed.tolist():
             while vertex >= 0 and not action[vertex]:
                 action[vertex] = 1
-                vertex = self.parent[vertex]
-        return action
+                vertex = self.forest.parent[vertex]
+        return from_forest(self, action)
 
     def label(self, vertex: int) -> str:
         """The name of a vertex, or its index as text."""
@@ -245,7 +297,7 @@ class Instance:
 
     def _check(self) -> None:
         n, parent, weight, rate = self.n, self.parent, self.weight, self.rate
-        lengths = {key: len(value) for key, value in field_values(self).items() if is_per_vertex(value)}
+        lengths = {key: len(value) for key, value in field_values(self).items() if is_per_vertex(key, value)}
         if len(set(lengths.values())) > 1:
             found = ", ".join(f"{key} has {length}" for key, length in lengths.items())
             raise InputError(f"the lengths differ ({found}); give one entry per vertex in each")
@@ -264,6 +316,27 @@ class Instance:
                 f"the parents form a cycle ({self._cycle()}); give one of these another parent, "
                 "or -1 for the root"
             )
+
+    def _checked_roots(self, roots: Any) -> tuple[int, ...] | None:
+        if isinstance(roots, str | bytes | dict) or not np.iterable(roots):
+            raise InputError(f"roots is {reprlib.repr(roots)}; give a list of vertices, such as [3]")
+        given, index = list(roots), {name: vertex for vertex, name in enumerate(self.names or ())}
+        for name in (each for each in given if isinstance(each, str) and each not in index):
+            raise InputError(f"the root {name!r} is unknown; give a vertex's index or one of its names")
+        found = as_ints([index[each] if isinstance(each, str) else each for each in given], "roots")
+        cure = f"that root is unknown: give a vertex from 0 to {self.n - 1}; the main root is not listed"
+        require((found >= 0) & (found < self.n), found, "roots", cure)
+        for root, times in Counter(found.tolist()).items():
+            if times > 1:
+                raise InputError(f"the root {self.label(root)} is named twice; list each root once")
+            if self.rate[root]:
+                raise InputError(
+                    f"the root {self.label(root)} has the rate {self.rate[root]:g}, "
+                    "but a root takes no requests; give it 0"
+                )
+        if len(found) and self.capacity:
+            raise InputError("several roots do not go with capacities; leave out one of the two")
+        return tuple(sorted(found.tolist())) or None
 
     def _cycle(self) -> str:
         vertex = int(np.setdiff1d(np.arange(self.n), self.order)[0])
@@ -298,9 +371,19 @@ def same_problem(one: Instance, other: Instance, *, ignoring: str = "") -> bool:
     return all(as_bytes(getattr(one, key)) == as_bytes(getattr(other, key)) for key in keys)
 
 
-def is_per_vertex(value: object) -> bool:
+def is_per_vertex(key: str, value: object) -> bool:
     """Whether a field's value has one entry for each vertex."""
-    return isinstance(value, np.ndarray | tuple)
+    return FIELDS[key].get("per_vertex", isinstance(value, np.ndarray | tuple))
+
+
+def from_forest(instance: Instance, marks: np.ndarray) -> np.ndarray:
+    """The marks (..., n) in `instance` that buy the same edges as `marks` do in its nearest-root forest."""
+    if not instance.roots:
+        return marks
+    vertices = np.setdiff1d(np.arange(instance.n), instance.roots)
+    mapped = np.zeros_like(marks)
+    mapped[..., instance._routes[2][vertices]] = marks[..., vertices]
+    return mapped
 
 
 def as_bytes(value: object) -> bytes:

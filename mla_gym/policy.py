@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from mla_gym.envs.unwrap import config_of, require_raw
 from mla_gym.errors import InputError, WrongEnvironmentError
+from mla_gym.instance import Instance, from_forest
 from mla_gym.scope import Scope
 from mla_gym.simulation import observations
 from mla_gym.simulation.config import ENV_ID
@@ -41,7 +42,7 @@ class Policy(ABC):
         env_id: The id of the environment in which the policy acts. Set it on the class.
         needs_reviews: Whether the policy must be asked at PLAN's and GEN's times. Set it on the class.
         supports: The instances and arrivals in which it can act; by default all. Set it on the class.
-        instance: The environment's instance.
+        instance: The environment's instance or, if `supports` lacks its roots, their nearest-root forest.
         horizon: The length of the environment's episodes.
         memory: For each key of `initial_memory`, an array with one row per slot, which `act` may change.
 
@@ -67,6 +68,7 @@ class Policy(ABC):
     needs_reviews: bool = False
     supports: Scope = Scope(fields=None)
     memory: dict[str, np.ndarray]
+    __whole_tree: Instance | None = None  # set if the policy plays that tree's nearest-root forest
     __slots_remembered = 0
     __one_dict_per_slot = False
 
@@ -77,9 +79,12 @@ class Policy(ABC):
             raise WrongEnvironmentError(message, self.env_id)
         if self.needs_reviews and not config.reviews:
             raise InputError(f"{name} acts at review times; make the environment with reviews=True")
-        type(self).supports.check(name, config.instance, config.arrivals)
-        require_raw(env, config, name)
         self.instance, self.horizon = config.instance, config.horizon
+        fields = type(self).supports.fields
+        if self.instance.roots and fields is not None and "roots" not in fields:
+            self.__whole_tree, self.instance = self.instance, self.instance.forest
+        type(self).supports.check(name, self.instance, config.arrivals)
+        require_raw(env, config, name)
         self.__one_dict_per_slot = hasattr(env, "step_async") and hasattr(env, "env_method")  # as SB3 wants
 
     @abstractmethod
@@ -138,6 +143,8 @@ class Policy(ABC):
         actions = self.act(*parts)
         if actions is None:
             raise InputError(f"{type(self).__name__}.act returned None; return a 0 or 1 for each vertex")
+        if self.__whole_tree:
+            actions = _from_forest(self.__whole_tree, actions)
         if observed.ndim == 1:
             return _row(actions, 0), state
         if self.__one_dict_per_slot and isinstance(actions, dict):
@@ -177,6 +184,12 @@ class Policy(ABC):
         for slot in np.flatnonzero(starting).tolist():
             for key, value in self.initial_memory().items():
                 self.memory[key][slot] = value
+
+
+def _from_forest(instance: Instance, actions: Any) -> Any:
+    if isinstance(actions, dict):
+        return actions | {"serve": from_forest(instance, np.asarray(actions["serve"]))}
+    return from_forest(instance, np.asarray(actions))
 
 
 def _row(actions: Any, slot: int) -> Any:

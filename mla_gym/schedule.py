@@ -17,7 +17,7 @@ from mla_gym.trace import Trace, check_trace
 Schedule = Iterable[tuple[float, Iterable[int]]]
 Delivery = tuple[float, list[int]]  # a service's time, and the places in the trace of the requests it takes
 _LATEST = 1e300
-_SUPPORTS = Scope(fields=("capacity",))
+_SUPPORTS = Scope(fields=("capacity", "roots"))
 
 
 class _Pair(NamedTuple):
@@ -30,7 +30,7 @@ class Service(_Pair):
 
     Args:
         time: When the trip leaves.
-        vertices: The vertices of its subtree.
+        vertices: The vertices of its subtree. Each stands for the edge above it.
         loads: How many requests it takes from each of `vertices`, oldest first. With None it takes all that
             are pending there or, on an instance with capacities, as many as fit.
 
@@ -81,6 +81,9 @@ def price_schedule(
     the environments. A `Service` with `loads` takes those numbers instead. Services that share an instant
     happen in the order given.
 
+    With several roots, a service's vertices stand for the edges above them. It takes the requests that those
+    edges join to any root, and costs the lightest set of them that does so.
+
     Args:
         instance: The tree.
         trace: The requests.
@@ -100,19 +103,30 @@ def price_schedule(
     _SUPPORTS.check("price_schedule", instance)
     horizon = None if horizon is None else number(horizon, "horizon", 0, _LATEST)
     check_trace(trace, instance, horizon)
-    return Backlog(instance, trace).price(deliveries(instance, trace, schedule, horizon))
+    served = deliveries(instance, trace, schedule, horizon)
+    if not instance.roots:
+        return Backlog(instance, trace).price((service.time, requests) for service, requests in served)
+    routes, costs = _Routes(instance), []
+    for service, requests in served:
+        costs += (service.time - trace.times[requests]).tolist()
+        costs.append(routes.price(service.vertices, set(trace.vertices[requests].tolist())))
+    return math.fsum(costs)
 
 
 def deliveries(
     instance: Instance, trace: Trace, schedule: Schedule, horizon: float | None = None
-) -> Iterator[Delivery]:
-    """Each service's time, and the requests that it takes, by their places in the trace."""
+) -> Iterator[tuple[Service, list[int]]]:
+    """Each service, and the requests that it takes, by their places in the trace."""
     parent, backlog = instance.parent.tolist(), Backlog(instance, trace)
-    services = [_checked(service, parent, horizon) for service in schedule]
-    # Without capacities the order given never affects the price: equal times are sorted by their vertices.
-    services.sort(key=lambda service: service.time if instance.capacity else service[:])
+    services = [_checked(service, parent, horizon, bool(instance.roots)) for service in schedule]
+    # In an ordinary instance the order given never affects the price, so equal times get a fixed order.
+    services.sort(key=lambda service: service.time if instance.capacity or instance.roots else service[:])
+    routes = _Routes(instance) if instance.roots else None
     for service in services:
-        yield service.time, backlog.serve(service)
+        yield (
+            service,
+            backlog.serve(Service(service.time, routes.joined(service.vertices)) if routes else service),
+        )
     waiting = backlog.unserved(range(instance.n))
     if horizon is None and waiting:
         raise InputError(
@@ -120,7 +134,10 @@ def deliveries(
             "add a service for it, or give a horizon"
         )
     while horizon is not None and waiting:
-        yield horizon, backlog.serve(Service(horizon, waiting))
+        yield (
+            Service(horizon, tuple(range(instance.n)) if routes else waiting),
+            backlog.serve(Service(horizon, waiting)),
+        )
         waiting = backlog.unserved(waiting)
 
 
@@ -204,7 +221,48 @@ class Backlog:
             yield edge
 
 
-def _checked(service: tuple[float, Iterable[int]], parent: list[int], horizon: float | None) -> Service:
+class _Routes:
+    """What some edges can do in a tree with several roots. Each edge is named by the vertex below it."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._parent, self._weight = instance.parent.tolist(), instance.weight.tolist()
+        self._roots, self._rank = {-1, *(instance.roots or ())}, np.argsort(instance.order).tolist()
+
+    def joined(self, edges: Iterable[int]) -> tuple[int, ...]:
+        """The vertices that the edges join to a root."""
+        tops: dict[int, int] = {}  # of the piece that each vertex is in
+        for vertex in sorted(set(edges), key=self._rank.__getitem__):
+            tops[vertex] = tops.setdefault(self._parent[vertex], self._parent[vertex])
+        rooted = {top for vertex, top in tops.items() if vertex in self._roots}
+        return tuple(vertex for vertex, top in tops.items() if top in rooted and vertex >= 0)
+
+    def price(self, edges: Iterable[int], wanted: set[int]) -> float:
+        """The least weight of some of the edges that join every wanted vertex to a root."""
+
+        def alone(vertex: int) -> tuple[float, float, float]:
+            is_root = vertex in self._roots
+            return 0.0, 0.0 if is_root else math.inf, math.inf if is_root or vertex in wanted else 0.0
+
+        # For the part of a vertex's subtree that has been added so far, the least weight if the vertex is
+        # joined for free, if it is joined through that part, and if it is not joined.
+        parts: dict[int, tuple[float, float, float]] = {}
+        for vertex in sorted(set(edges), key=self._rank.__getitem__, reverse=True):
+            upper, weight = self._parent[vertex], self._weight[vertex]
+            given, through, apart = parts.pop(vertex, alone(vertex))
+            without_edge = min(through, apart)
+            if_joined = min(without_edge, given + weight)
+            old = parts.get(upper, alone(upper))
+            parts[upper] = (
+                old[0] + if_joined,
+                min(old[1] + if_joined, old[0] + through + weight),
+                old[2] + without_edge,
+            )
+        return math.fsum(min(through, apart) for _, through, apart in parts.values())
+
+
+def _checked(
+    service: tuple[float, Iterable[int]], parent: list[int], horizon: float | None, several_roots: bool
+) -> Service:
     try:
         when, where = service
         listed = list(where)
@@ -216,13 +274,17 @@ def _checked(service: tuple[float, Iterable[int]], parent: list[int], horizon: f
     vertices, n = as_ints(listed, "vertices"), len(parent)
     require((vertices >= 0) & (vertices < n), vertices, f"at time {time!r}, vertices", f"give 0 to {n - 1}")
     members = {-1, *vertices.tolist()}
-    for vertex in vertices.tolist():
+    for vertex in () if several_roots else vertices.tolist():
         if parent[vertex] not in members:
             raise InputError(
                 f"the service at time {time!r} is not a subtree: it has vertex {vertex} "
                 f"without its parent {parent[vertex]}; add the parent"
             )
     loads = getattr(service, "loads", None)
+    if loads is not None and several_roots:
+        raise InputError(
+            f"the service at time {time!r} states loads, which several roots do not have; leave them out"
+        )
     if loads is not None:
         loads = _checked_loads(loads, vertices.tolist(), time)
     return Service(time, tuple(vertices.tolist()), loads)

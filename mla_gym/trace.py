@@ -78,6 +78,11 @@ def check_trace(trace: object, instance: Instance, horizon: float | None = None)
             f"the trace has a request at vertex {trace.vertices.max()}, which is unknown; "
             f"the instance's vertices are 0 to {instance.n - 1}"
         )
+    if instance.roots and len(at_roots := np.intersect1d(trace.vertices, instance.roots)):
+        raise InputError(
+            f"the trace has a request at the root {instance.label(at_roots[0])}, and a root takes no "
+            "requests; leave them out"
+        )
     if horizon is not None and not 0 <= trace.times[0] <= trace.times[-1] <= horizon:
         outside = float(trace.times[0] if trace.times[0] < 0 else trace.times[-1])
         raise InputError(

@@ -66,7 +66,12 @@ def test_agents_for_capacities_and_drift_give_the_stored_results(results, agent,
     stored = load_sweep(SECOND / results).results[-1]
     report = evaluate({agent: str(SECOND / agent)}, instance, episodes=5, arrivals=stored.arrivals)
     assert report[agent].costs == pytest.approx(stored.costs, rel=1e-9)
-    assert report[agent].ratio_ci == pytest.approx(stored.ratio_ci, rel=1e-8)
+    (low, high), (stored_low, stored_high) = report[agent].ratio_ci, stored.ratio_ci
+    assert high == pytest.approx(stored_high, rel=1e-8)
+    if stored.arrivals == "poisson":
+        assert low == pytest.approx(stored_low, rel=1e-8)
+    else:  # that release's intervals were too narrow under drift
+        assert low < stored_low
 
 
 def test_a_trackers_checkpoint_resumes_from_what_it_had_learned(tmp_path):

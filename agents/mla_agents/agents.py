@@ -39,7 +39,7 @@ class TreeAgent(Policy):
 class MlpAgent(Policy):
     """SB3's `MlpPolicy` on `log1p` of the counts and the elapsed fraction, acting deterministically."""
 
-    supports = Scope(fields=("capacity",))
+    supports = Scope(fields=("capacity", "roots"))
 
     def __init__(self, env: Any, weights: Weights) -> None:
         super().__init__(env)

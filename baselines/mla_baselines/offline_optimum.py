@@ -33,7 +33,7 @@ class OfflineOptimum(Policy):
         18.0
     """
 
-    supports = Scope()
+    supports = Scope(fields=("roots",))
 
     def __init__(self, env: Any, gap: float = 0.0, time_limit: float | None = None) -> None:
         super().__init__(env)

@@ -29,7 +29,7 @@ class OnlineOptimum(Policy):
         6.674
     """
 
-    supports = Scope(fields=("capacity",))
+    supports = Scope(fields=("capacity", "roots"))
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from mla_gym import Policy, best_subtree
+from mla_baselines.services import served_by
+from mla_gym import Instance, Policy, best_subtree
 from mla_gym.plugin import Floats, Marks, Scope
 from mla_gym.structure import saturation
 
 _URGENCY = 0.6
 _TIE = 1e-9
+_PERIODS_TRIED = 400
 
 
 class Threshold(Policy):
@@ -18,6 +20,7 @@ class Threshold(Policy):
     A vertex has the surplus `0.6 * count * p - weight`, where p is its PLAN period before rounding. In each
     branch the subtree of greatest total surplus is served, the larger on a tie, unless that total is
     negative. The policy trusts the instance's rates, and waits for more requests even if none come.
+    With several roots it uses them all.
 
     Args:
         env: An `MLA-v0` environment, single or vector.
@@ -30,12 +33,26 @@ class Threshold(Policy):
         [0, 1]
     """
 
-    supports = Scope(fields=("capacity",))
+    supports = Scope(fields=("capacity", "roots"))
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
         # Where no request is expected the period is infinite, and a request is served at once.
-        self._worth = _URGENCY * np.minimum(saturation(self.instance).period, 1e200)
+        tree = self.instance
+        self._worth = _URGENCY * np.minimum(_periods(tree) if tree.roots else saturation(tree).period, 1e200)
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Marks:
         return best_subtree(self.instance, count * self._worth - self.instance.weight * (1 - _TIE))
+
+
+def _periods(tree: Instance) -> Floats:
+    """Saturation with several roots: the time after which a vertex's expected delay first has it served."""
+    if not tree.rate.any():
+        return np.full(tree.n, np.inf)
+    shortest, longest = (
+        tree.weight.min() / tree.rate.sum(),
+        (tree.distance / np.where(tree.rate > 0, tree.rate, np.inf)).max(),
+    )
+    times = np.sqrt(2 * np.geomspace(shortest, 1.01 * longest, _PERIODS_TRIED))[:, None]
+    marks = best_subtree(tree, tree.rate * times**2 / 2 - tree.weight)
+    return np.where(served_by(tree, marks), times, np.inf).min(axis=0)

@@ -1,6 +1,6 @@
-"""The services of a branch with capacities, in every state, under the environment's loading rule.
+"""The services of a branch with capacities or several roots, in every state.
 
-With capacities the best service no longer factorises along the tree, so each state's services are listed.
+There the best service no longer factorises along the tree, so each state's services are listed.
 """
 
 import math
@@ -50,16 +50,37 @@ def list_loads(branch: Branch, terms: Ints) -> Loads:
         exact &= np.all(left[:, wanted] < counts[states][:, wanted], axis=1)
         price = np.full(np.count_nonzero(exact), branch.weight @ bought)
         found.append((states[exact], numbers(terms, left[exact]), price))
+    return _by_state(found)
+
+
+def list_routes(prices: Floats, terms: Ints) -> Loads:
+    """Every service between several roots: each set of nonempty counts, at `prices[the set's bits]`."""
+    counts, found = all_counts(terms), []
+    for wanted, states in _sets(counts, [], np.arange(len(counts))):
+        left = counts[states]
+        left[:, wanted] = 0
+        found.append(
+            (states, numbers(terms, left), np.full(len(states), prices[sum(1 << j for j in wanted)]))
+        )
+    return _by_state(found)
+
+
+def _by_state(found: list[tuple[Ints, Ints, Floats]]) -> Loads:
     state, after, price = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(state, kind="stable")
     return Loads(state[order], after[order], price[order])
 
 
-def best_loads(loads: Loads, terms: Ints, values: Floats) -> Bools:
-    """For each state (states, k), the vertices that its best service loads; none where it is best to wait."""
+def best_loads(loads: Loads, terms: Ints, values: Floats, joined: bool) -> Bools:
+    """For each state (states, k), the vertices that its best service loads; none where it is best to wait.
+
+    If `joined`, the services that would follow at the same instant are included.
+    """
     counts, after = all_counts(terms), np.arange(len(values))
     best = loads.price + values[loads.after] <= values[loads.state]
     after[loads.state[best]] = loads.after[best]
+    while joined and (after[after] != after).any():
+        after = after[after]
     return counts[after] < counts
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +15,14 @@ from mla_gym.errors import InputError
 from mla_gym.instance import Instance
 from mla_gym.scope import Scope
 from mla_gym.structure.clusters import saturation
+from mla_gym.structure.roots import Region, best_edges, regions
 from mla_gym.support.arrays import Bools, Floats, Ints
 
 # A cell is a pair of a state and a vertex or, under capacities, of a state and a service.
 # The first limit bounds the memory, the second the time.
 _MAX_CELLS = 2e7
 _MAX_UPDATES = 2e10
+_MAX_BETWEEN_ROOTS = 16  # vertices with a rate, each set of which gets a price
 _CURE = "use Threshold or a trained agent, or a tree with fewer or lighter vertices in each branch"
 
 
@@ -32,15 +34,18 @@ class Job(NamedTuple):
     vertices: Ints  # (k,) those with a positive rate, by their index in the instance
     cap: int  # a guess at the most requests that wait
     cycle: float  # the most arrivals in the branch that one request waits for, roughly
+    region: Instance | None = None  # in place of a branch, a part between several roots
 
     @property
     def cells(self) -> float:
         """The size of the iteration's tables."""
         k = len(self.vertices)
-        if min(k, self.cap) >= 30:  # far beyond the limit, and the exact count would itself take long
+        if min(k, self.cap) >= 30 or (
+            self.region and k > _MAX_BETWEEN_ROOTS
+        ):  # far beyond the limit, and the exact count would itself take long
             return math.inf
         cells = k * state_count(k, self.cap + 1)
-        if loads.can_bind(self.tree.capacity, self.cap):
+        if self.region or loads.can_bind(self.tree.capacity, self.cap):
             cells += loads.table_size(k, self.cap)
         return cells if cells <= _MAX_CELLS else math.inf
 
@@ -92,9 +97,15 @@ def solve_online(instance: Instance) -> OnlineSolution:
         >>> solve_online(load_instance("edge")).cost_rate
         3.5
     """
-    Scope(fields=("capacity",)).check("OnlineOptimum", instance)
-    cost_rate, threshold, coupled = closed_forms(instance)
-    jobs = coupled_branches(instance, coupled)
+    Scope(fields=("capacity", "roots")).check("OnlineOptimum", instance)
+    jobs, rate = [], instance.rate.copy()
+    for region in regions(instance):
+        if region.instance.rate.any():
+            jobs.append(_region_job(region))
+            rate[region.vertices] = 0.0
+    rest = replace(instance.forest, rate=rate) if jobs else instance.forest
+    cost_rate, threshold, coupled = closed_forms(rest)
+    jobs += coupled_branches(rest, coupled)
     for job in jobs:
         _check_size(instance, job)
     if sum(job.updates for job in jobs) > _MAX_UPDATES:
@@ -146,10 +157,31 @@ def coupled_branches(instance: Instance, coupled: Bools) -> list[Job]:
     return jobs
 
 
+def _region_job(region: Region) -> Job:
+    """Its tree is a star that only carries the rates. The prices of its services come from the region."""
+    tree, rated = region.instance, np.flatnonzero(region.instance.rate)
+    star = contract(Instance(np.full(tree.n, -1), tree.weight, tree.rate), rated.tolist())
+    rate, wait = tree.rate[rated], np.minimum(saturation(tree).period, tree.distance)[rated]
+    cap = int(min(0.9 * rate @ wait, math.sqrt(2 * rate.sum() * tree.distance.max())))
+    return Job(
+        int(region.vertices[0]), star, region.vertices[rated], cap, float(rate.sum() * wait.max()), tree
+    )
+
+
+def _route_prices(region: Instance) -> Floats:
+    """The price of serving each set of the vertices that have a rate, in the unit of `Branch`."""
+    rated = np.flatnonzero(region.rate)
+    worth = np.zeros((2 ** len(rated), region.n))
+    worth[:, rated] = np.where(np.arange(len(worth))[:, None] >> np.arange(len(rated)) & 1, np.inf, 0.0)
+    return best_edges(region, worth)[1] * region.rate.sum()
+
+
 def solve_job(job: Job, max_updates: float) -> Values | None:
     """Solve a branch, raising its cap as needed. None if that takes more than about `max_updates`."""
     while job.updates <= max_updates:
-        outcome = solve_branch(_as_branch(job), job.cap, 2 * max_updates)
+        outcome = solve_branch(
+            _as_branch(job), job.cap, 2 * max_updates, _route_prices(job.region) if job.region else None
+        )
         if not isinstance(outcome, int):
             return outcome
         job = job._replace(cap=outcome)

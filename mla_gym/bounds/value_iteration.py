@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_gym.bounds.count_states import Branch, Numbers, choose, numbering, numbers, transitions
-from mla_gym.bounds.loads import Loads, best_loads, can_bind, list_loads
+from mla_gym.bounds.loads import Loads, best_loads, can_bind, list_loads, list_routes
 from mla_gym.support.arrays import Bools, Floats, Ints
 from mla_gym.support.compiled import inner, kernel
 
@@ -48,8 +48,13 @@ class Values(NamedTuple):
         return self.loaded[numbers(self.terms, counts)]
 
 
-def solve_branch(branch: Branch, cap: int, max_cells: float) -> Values | int | None:
+def solve_branch(
+    branch: Branch, cap: int, max_cells: float, prices: Floats | None = None
+) -> Values | int | None:
     """Solve the branch with at most `cap` requests waiting.
+
+    Args:
+        prices: Between several roots, the price of serving each set of counts, as for `list_routes`.
 
     Returns:
         The solution, if the cap provably excluded nothing. Otherwise a higher cap to try, or None if the
@@ -61,13 +66,14 @@ def solve_branch(branch: Branch, cap: int, max_cells: float) -> Values | int | N
     layers = np.empty((branch.depth.max() + 1, served.shape[1]))
     terms = numbering(k, cap + 1)
     loads = list_loads(branch, terms) if can_bind(branch.capacity, cap) else None
+    loads = loads if prices is None else list_routes(prices, terms)
     cells = served.shape[1] * len(branch.place) + (len(loads.state) if loads else 0)
     rounds = min(1 + _CELLS_PER_CALL // cells, 200)
     for _ in range(math.ceil(max_cells / (cells * rounds))):
         low, high = _iterate(branch, loads, totals, arrived, served, layers, values, rounds)
         converged = high - low <= _TOLERANCE * high
         if converged and high < cap + 1:
-            loaded = best_loads(loads, terms, layers[0]) if loads else None
+            loaded = best_loads(loads, terms, layers[0], prices is not None) if loads else None
             terms = terms if loads else numbering(k, cap)
             return Values(branch, cap, low, (low + high) / 2, terms, values, loaded)
         if converged or (low >= cap + 1 and high - low < 0.1):

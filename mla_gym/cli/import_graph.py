@@ -13,7 +13,12 @@ from mla_gym.fitting.own_data import import_instance
 
 @click.command("import", short_help="Make an instance from a network or a table.")
 @click.argument("source")
-@click.option("--root", metavar="NODE", help="Where services start: a node's name or id.")
+@click.option(
+    "--root",
+    metavar="NODE",
+    multiple=True,
+    help="Where services start: a node's name or id. Repeat it for several roots.",
+)
 @click.option("--tree", type=click.Choice(["shortest-path", "mst"]), help="[default: shortest-path]")
 @click.option(
     "--length",
@@ -45,17 +50,19 @@ def import_graph(
     SOURCE is a GraphML, GEXF, GML or node-link JSON file, a table of links with the columns source, target
     and weight, or a network in the topohub package (the 'topohub' extra). Warnings name the nodes that are
     merged, placed among their neighbours or left out. Without --root, a table is read as a tree, with the
-    columns vertex, parent, weight, rate and perhaps capacity.
+    columns vertex, parent, weight, rate and perhaps capacity or root.
 
     \b
     Examples:
       mla-gym import Geant2012.graphml --root DE --out geant.json
       mla-gym import roads.gml --root Depot --tree mst --length km --rate 0.5 --out roads.json
       mla-gym import links.csv --root Depot --capacity 10 --out trucks.json
+      mla-gym import Forthnet.graphml --root Athens --root Thessaloniki --out depots.json
       mla-gym import sndlib/polska --root Warsaw --out polska.json
       mla-gym import tree.xlsx --sheet North --out north.json
     """
     check_out(out, overwrite)
+    options["root"] = list(options["root"]) or None
     stated = {key: value for key, value in options.items() if value is not None}
     for key in ("rate", "capacity"):
         with contextlib.suppress(KeyError, ValueError):

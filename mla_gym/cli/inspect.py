@@ -85,6 +85,7 @@ def _document(instance: Instance) -> dict[str, Any]:
         "n": instance.n,
         "branches": int(np.sum(instance.parent < 0)),
         "depth": int(instance.sum_above(np.ones(instance.n)).max()),
+        **({"roots": list(instance.roots)} if instance.roots else {}),
         "rate": math.fsum(rate),
         "heaviness": instance.heaviness,
         "light": instance.is_light,
@@ -153,6 +154,9 @@ def _tables(instance: Instance, document: dict[str, Any]) -> str:
         summary += f"\nonline bound {_round_down(document['online_bound'])} per unit of time"
     if instance.capacity:
         summary += "\nheaviness, parts, clusters and periods do not take the capacities into account"
+    if instance.roots:
+        summary += f"\nfurther roots: {members(document['roots'])}"
+        summary += "\nheaviness, parts, clusters and periods are those of the nearest-root forest"
     headings = {"parts": "Balanced partition", "clusters": "Saturation clusters", "vertices": "Vertices"}
     return "\n\n".join([summary, *(table(heading, document[key]) for key, heading in headings.items())])
 

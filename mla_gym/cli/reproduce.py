@@ -43,7 +43,7 @@ def reproduce(
 ) -> None:
     """Measure the paper's claims, and gather evidence on its open questions.
 
-    Without names it runs all six experiments, which take several minutes.
+    Without names it runs all the experiments, which take several minutes.
 
     \b
     Experiments:
@@ -52,6 +52,7 @@ def reproduce(
       footnote    Footnote 3: INSTANT's and PLAN's ratios grow, GEN's does not.
       greedy      Section 8: Greedy's worst instances under Poisson arrivals.
       capacity    Section 8: the ratios as an edge's capacity tightens.
+      roots       Section 8: the ratios as the number of roots grows.
       guarantees  Worst-case algorithms on Poisson and adversarial requests.
 
     \b

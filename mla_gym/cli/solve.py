@@ -20,6 +20,7 @@ from mla_gym.simulation.draws import sample_trace
 
 FORMAT = 1
 LOADS_FORMAT = 2  # each service has `loads`; a reader of format 1 would misprice the schedule without them
+ROOTS_FORMAT = 3  # a service's vertices stand for edges, and need not be a subtree
 _SHOWN_SERVICES = 10
 _SHOWN_VERTICES = 8
 
@@ -63,7 +64,8 @@ def solve(
         raise InputError("--seed and --horizon draw random requests, and --trace gives them; leave out one")
     tree = load_instance(instance) if trace is None else load_tree(instance)
     requests = load_requests(tree, trace, **log_settings)
-    document: dict[str, Any] = {"format": LOADS_FORMAT if tree.capacity else FORMAT, "instance": tree.name}
+    version = ROOTS_FORMAT if tree.roots else LOADS_FORMAT if tree.capacity else FORMAT
+    document: dict[str, Any] = {"format": version, "instance": tree.name}
     if requests is None:
         requests = sample_trace(tree, seed or 0, horizon=horizon)
     elif isinstance(requests, Log):
@@ -105,7 +107,8 @@ def _describe(tree: Instance, requests: int, solution: oracle.Solution) -> str:
         f"lower bound  {solution.lower_bound:.10g} ({proof})",
     ]
     if services:
-        lines.append(f"\n{'time':>12}  vertices{' (requests loaded)' if solution.schedule[0].loads else ''}")
+        meaning = " (requests loaded)" if tree.capacity else " (the edge above each)" if tree.roots else ""
+        lines.append(f"\n{'time':>12}  vertices{meaning}")
     for service in solution.schedule[:_SHOWN_SERVICES]:
         stops = _stops(tree, service)
         more = f" and {len(stops) - _SHOWN_VERTICES:,} more" if len(stops) > _SHOWN_VERTICES else ""

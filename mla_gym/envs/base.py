@@ -13,6 +13,7 @@ from mla_gym.simulation import observations
 from mla_gym.simulation.config import EnvConfig
 from mla_gym.simulation.shaping import scaled_space
 from mla_gym.simulation.simulator import Simulator
+from mla_gym.structure.roots import useful_edges
 from mla_gym.structure.subtrees import mark_paths
 from mla_gym.support.arrays import Bools
 
@@ -98,12 +99,13 @@ class SimulatorMixin:
         """The marks that are worth choosing now, in the form that MaskablePPO reads.
 
         Entry 2v says whether vertex v may stay unmarked, which it always may. Entry 2v + 1 says whether it
-        may be marked, which needs a request pending at v or below it. Any other mark has no effect, so the
+        may be marked, which needs a request pending at v or below it. With several roots, the edge must
+        lie on a path from a pending request to a root. Any other mark has no effect, so the
         masks rule out no service. The shape is (2n,), or (num_envs, 2n) in a vector environment.
         """
         counts = observations.unpack(self.simulator.observe()).count
         masks = np.ones((len(counts), 2 * self.instance.n), np.bool_)
-        masks[:, 1::2] = mark_paths(self.instance, counts > 0)
+        masks[:, 1::2] = (useful_edges if self.instance.roots else mark_paths)(self.instance, counts > 0)
         return masks if hasattr(self, "num_envs") else masks[0]
 
     def __getstate__(self) -> dict[str, Any]:

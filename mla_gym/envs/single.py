@@ -35,6 +35,9 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
     If the instance has capacities, a service takes only the requests that fit. The clock then stands still,
     and the agent is asked again, for as long as its services take a request and leave another.
 
+    If it has several roots, a mark says that the edge above the vertex may be used. A request is served if
+    marked edges join it to any root, and the price is that of the lightest set of them that does so.
+
     ## Action Space
 
     `MultiBinary(n)`. A vertex is served if it and all of its ancestors are marked, so every action is

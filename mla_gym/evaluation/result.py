@@ -125,6 +125,7 @@ def summarise(name: str, episodes: Episodes, played: Played, gen: Floats, bounds
             )
         exact = bool(np.all(upper - lower <= EXACT * upper))
         gap = float((upper - lower).sum() / (upper.sum() or 1.0))
+    arrivals = "replay" if episodes.replays else str(episodes.config.arrivals)
     return Result(
         instance=episodes.name,
         policy=name,
@@ -133,10 +134,10 @@ def summarise(name: str, episodes: Episodes, played: Played, gen: Floats, bounds
         opt_gap=gap,
         seed=episodes.seed,
         horizon=episodes.config.horizon,
-        arrivals="replay" if episodes.replays else str(episodes.config.arrivals),
+        arrivals=arrivals,
         clairvoyant=played.clairvoyant,
         deterministic=episodes.deterministic,
-        **_figures(played.costs[None], gen, lower),
+        **_figures(played.costs[None], gen, lower, arrivals),
     )
 
 
@@ -146,7 +147,7 @@ def compare(first: Result, second: Result) -> Estimate:
     if first is second:  # the same runs on both sides are not independent samples
         costs = costs_by_run(first).mean(axis=0)
         return ratio_of_means(costs, costs)
-    return ratio_of_means(costs_by_run(first), costs_by_run(second))
+    return ratio_of_means(costs_by_run(first), costs_by_run(second), light_tails=first.arrivals == "poisson")
 
 
 def pool(name: str, runs: Sequence[Result]) -> Result:
@@ -160,7 +161,7 @@ def pool(name: str, runs: Sequence[Result]) -> Result:
         tightest,
         policy=name,
         clairvoyant=any(run.clairvoyant for run in runs),
-        **_figures(costs, np.asarray(tightest.gen_costs), tightest.opt_costs),
+        **_figures(costs, np.asarray(tightest.gen_costs), tightest.opt_costs, tightest.arrivals),
     )
 
 
@@ -172,10 +173,11 @@ def with_pooled(results: Iterable[Result], name: str, policies: Sequence[str]) -
     return [pool(name, group) if group[0].policy in policies else group[0] for group in groups.values()]
 
 
-def _figures(costs: Floats, gen: Floats, lower: Floats | None) -> dict[str, Any]:
+def _figures(costs: Floats, gen: Floats, lower: Floats | None, arrivals: str) -> dict[str, Any]:
     """The fields that follow from the policy's costs, shape (runs, episodes)."""
-    ratio, ratio_ci = (None, None) if lower is None else ratio_of_means(costs, lower)
-    vs_gen, vs_gen_ci = ratio_of_means(costs, gen)
+    light_tails = arrivals == "poisson"
+    ratio, ratio_ci = (None, None) if lower is None else ratio_of_means(costs, lower, light_tails=light_tails)
+    vs_gen, vs_gen_ci = ratio_of_means(costs, gen, light_tails=light_tails)
     return {
         "mean_cost": float(costs.mean()),
         "ratio": ratio,

@@ -19,7 +19,7 @@ _UNEVEN = 0.06
 _UNSEEN_SKEW = 3  # standard errors of the sample's skewness; chosen for 95% coverage under drifting arrivals
 
 
-def ratio_of_means(numerators: Floats, denominators: Floats) -> Estimate:
+def ratio_of_means(numerators: Floats, denominators: Floats, *, light_tails: bool = False) -> Estimate:
     """One mean cost divided by another, and the ratio's 95% confidence interval by the delta method.
 
     Episodes are one source of error, and the training runs on each side are another. Each source gets a
@@ -32,6 +32,7 @@ def ratio_of_means(numerators: Floats, denominators: Floats) -> Estimate:
         numerators: The cost of each episode, shape (episodes,), or (runs, episodes) for several
             independently trained agents.
         denominators: The costs of the same episodes under another policy, in either shape.
+        light_tails: True if no episode can cost far more than the rest, as under Poisson arrivals.
 
     Examples:
         >>> import numpy as np
@@ -48,7 +49,8 @@ def ratio_of_means(numerators: Floats, denominators: Floats) -> Estimate:
     margins = [_margin(each / (total / len(paid) or 1.0)) for each in sources if len(each) > 1]
     if not margins:
         return ratio, None
-    down, up = (math.hypot(margins[0] * stretch, *margins[1:]) for stretch in _stretches(paid, reference))
+    stretches = (1.0, 1.0) if light_tails else _stretches(paid, reference)
+    down, up = (math.hypot(margins[0] * stretch, *margins[1:]) for stretch in stretches)
     return ratio, (ratio - down, ratio + up)
 
 

@@ -4,7 +4,7 @@ Each module has `run(settings)`, which returns plain data for JSON, and `table(d
 show it.
 """
 
-from mla_gym.experiments import capacity, edge, footnote, greedy, guarantees, trees
+from mla_gym.experiments import capacity, edge, footnote, greedy, guarantees, roots, trees
 
 EXPERIMENTS = {
     "edge": edge,
@@ -12,5 +12,6 @@ EXPERIMENTS = {
     "footnote": footnote,
     "greedy": greedy,
     "capacity": capacity,
+    "roots": roots,
     "guarantees": guarantees,
 }

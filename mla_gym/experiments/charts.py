@@ -36,7 +36,7 @@ POLICIES = {
     "primal-dual": Style("PrimalDual", canvas.GREY, "s"),
     "doubling": Style("Doubling", canvas.GREEN, "^"),
     "azar-touitou": Style("AzarTouitou", canvas.INK, "o"),
-    "generalist": Style("generalist", canvas.RED, "P"),
+    "generalist": Style("generalist", canvas.INK, "P"),
     "ppo": Style("ppo", canvas.ORANGE, "*"),
     "online-optimum": Style("online optimum", canvas.SKY, "v"),
     "opt": Style("OPT", canvas.GREEN, "o"),

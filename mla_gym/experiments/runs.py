@@ -74,7 +74,7 @@ class RunSettings:
         measured = {"opt": cost_rate(lower) | {"gap": float(1 - lower.sum() / upper.sum())}}
         for name in policies:
             costs = policy_costs(find_policy(name), plan)
-            ratio, interval = ratio_of_means(costs, lower)
+            ratio, interval = ratio_of_means(costs, lower, light_tails=True)
             measured[name] = cost_rate(costs) | {"ratio": ratio, "ratio_ci": list(interval or ())}
         return {"horizon": horizon, "episodes": episodes, "seed": seed, "gap": gap, **measured}
 

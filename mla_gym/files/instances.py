@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ PRESETS = (
     "tree256",
     "trucks",
     "fleet",
+    "road",
 )
 InstanceLike = Instance | PathLike | Mapping[str, Any]
 
@@ -39,8 +41,8 @@ def load_instance(source: InstanceLike) -> Instance:
 
     Args:
         source: A name in `PRESETS`; the path of an instance file, or a dict in that file's form; a table with
-            the columns vertex, parent, weight, rate and perhaps capacity, as a path, a data frame or a
-            mapping of columns; or an `Instance`, which is returned as it is.
+            the columns vertex, parent, weight, rate and perhaps capacity or root, as a path, a data frame or
+            a mapping of columns; or an `Instance`, which is returned as it is.
 
     Examples:
         >>> import mla_gym
@@ -128,9 +130,11 @@ def instance_document(instance: Instance) -> dict[str, Any]:
     """
     values = field_values(instance)
     document: dict[str, Any] = {"format": max(FIELDS[key]["format"] for key in values)}
-    for key in sorted(values, key=lambda key: (FIELDS[key]["role"], is_per_vertex(values[key]))):
+    for key in sorted(values, key=lambda key: (FIELDS[key]["role"], is_per_vertex(key, values[key]))):
         value = values[key]
-        document[key] = np.asarray(value, dtype=object).tolist() if is_per_vertex(value) else value
+        document[key] = (
+            np.asarray(value, dtype=object).tolist() if isinstance(value, np.ndarray | tuple) else value
+        )
     return document
 
 
@@ -140,7 +144,14 @@ def _from_document(document: Any) -> Instance:
     check_document(document, "an instance", FORMAT, ("parent", "weight", "rate"))
     for key in document:
         # Other keys are the user's own notes, unless they look like a typo that would change the problem.
-        for meant in {"horizon", "capacity"} - document.keys():
+        for meant in {"horizon", "capacity", *["roots"] * (document.get("format") == 3)} - document.keys():
             if key not in FIELDS and f"{meant!r}?" in choices(key, [meant]):
                 raise InputError(f"unknown key {key!r}; did you mean {meant!r}?")
-    return Instance(**{key: document[key] for key in FIELDS if key in document})
+    values = {key: document[key] for key in FIELDS if key in document}
+    if "roots" in values and document.get("format", FORMAT) < FIELDS["roots"]["format"]:
+        warnings.warn(
+            "the key 'roots' is read as a note; to give the tree those roots, set the format to 3",
+            stacklevel=2,
+        )
+        del values["roots"]
+    return Instance(**values)

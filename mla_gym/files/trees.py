@@ -1,4 +1,4 @@
-"""Trees from tables with the columns vertex, parent, weight, rate and perhaps capacity."""
+"""Trees from tables with the columns vertex, parent, weight, rate and perhaps capacity or root."""
 
 import dataclasses
 import warnings
@@ -25,6 +25,7 @@ _SHAPE = {
 }
 _RATE = Wanted("rate", (), "add it, or estimate the rates from a log with mla-gym fit")
 _NOTHING = set(map(str.lower, MISSING))
+_YES, _NO = {"1", "1.0", "true", "yes", "y", "x"}, {"0", "0.0", "false", "no", "n", *_NOTHING}
 
 
 def read_tree(
@@ -45,6 +46,7 @@ def read_tree(
     wanted = _SHAPE if rates is False else _SHAPE | {"rate": _RATE._replace(required=bool(rates))}
     if capacity is None or (isinstance(capacity, str) and capacity != "none"):
         wanted = wanted | {"capacity": Wanted(capacity or "capacity", (), CAPACITY_CURE, bool(capacity))}
+    wanted = wanted | {"root": Wanted("root", ("is_root",), "", False)}
     table, path = read_table(source, wanted, encoding=encoding, sheet=sheet), source_name(source)
     with naming(path):
         names = table["vertex"].names()
@@ -53,7 +55,10 @@ def read_tree(
         parents = _parents(row_of, table)
         root_row = _root_row(row_of, parents, table["parent"])
         columns = [_blank_as_zero(table["weight"], root_row)]
+        roots = _further_roots(table, root_row)
         if "rate" in table:
+            for row in roots:
+                _blank_as_zero(table["rate"], row)
             inner = {row_of[parent] for parent in parents if parent in row_of}
             columns.append(_blank_as_zero(table["rate"], root_row))
             columns[1] = _junctions_as_zero(columns[1], inner, path)
@@ -76,7 +81,26 @@ def read_tree(
         else:
             capacities = [uniform_capacity(capacity)] * len(rows)
         name = plain_name(path).stem if is_path(source) else None
-        return Instance(parent, weight[rows], rate[rows], list(vertex_of), name=name, capacity=capacities)
+        variants: dict[str, Any] = {"capacity": capacities, "roots": [names[row] for row in roots]}
+        return Instance(parent, weight[rows], rate[rows], list(vertex_of), name=name, **variants)
+
+
+def _further_roots(table: Table, root_row: int | None) -> list[int]:
+    """The rows that the column `root` marks. If it is alike in all rows, it only names the main root."""
+    cells = (
+        {row: cell.lower() for row, cell in enumerate(table["root"].cells) if row != root_row}
+        if "root" in table
+        else {}
+    )
+    if len(set(cells.values())) < 2:
+        return []
+    if odd := [row for row, cell in cells.items() if cell not in _YES | _NO]:
+        warnings.warn(
+            f"the column of roots is left out, since {table['root'].where(odd[0])} is neither yes nor no",
+            stacklevel=3,
+        )
+        return []
+    return [row for row, cell in cells.items() if cell in _YES]
 
 
 def is_capacity(value: float) -> bool:

@@ -22,6 +22,7 @@ TREES = {"shortest-path": "shortest-path tree", "mst": "minimum spanning tree"}
 
 # The graph attribute by which `to_networkx` says that its links' `capacity` counts requests.
 _HAS_CAPACITIES = "mla_capacities"
+_IS_ROOT = "mla_root"  # the node attribute by which it marks a further root
 _Above = dict[
     Hashable, tuple[Hashable, float, dict[Any, Any]]
 ]  # a node's parent, and the link's length and attributes
@@ -29,7 +30,7 @@ _Above = dict[
 
 def from_networkx(
     graph: Any,
-    root: Hashable | None,
+    root: Hashable | list[Hashable] | None,
     length: str | None,
     rate: str | float | None,
     tree: str,
@@ -43,11 +44,12 @@ def from_networkx(
         raise InputError(f"unknown tree {tree!r}; {choices(tree, TREES)}")
     scale = number(scale, "scale", limits.MIN_MAGNITUDE, limits.MAX_MAGNITUDE)
     check_nodes(len(graph))
-    root = _find_root(graph, graph.graph.get("root") if root is None else root)
+    roots = _find_roots(graph, root)
+    root = roots[0]
     lengths = measure(graph, length, root)
-    if root in lengths.unplaced:
-        raise InputError(f"the root {root} has no coordinates; choose another root, or pass --length hops")
-    above = _span(graph, lengths, root, tree)
+    for each in set(roots).intersection(lengths.unplaced):
+        raise InputError(f"the root {each} has no coordinates; choose another root, or pass --length hops")
+    above = _span(graph, lengths, roots, tree)
     # A node at distance zero from its parent is merged into it. `keeper` has the node that each becomes.
     keeper = {root: root}
     for node, (upper, distance, _) in above.items():
@@ -57,12 +59,20 @@ def from_networkx(
         raise InputError(f"no link of positive length can be reached from {root}; choose another root")
     vertex_of = {root: -1} | {node: vertex for vertex, node in enumerate(nodes)}
     weight = np.array([above[node][1] for node in nodes]) * scale
-    rates, rate_source = _rates(graph, rate, {node: vertex_of[keeper[node]] for node in keeper}, weight)
+    further = {vertex_of[keeper[each]] for each in roots} - {-1}
+    takes_requests = {
+        node: -1 if (vertex := vertex_of[keeper[node]]) in further else vertex for node in keeper
+    }
+    rates, rate_source = _rates(graph, rate, takes_requests, weight)
     changes = _changes(graph, lengths, keeper)
     for change in changes:
         warnings.warn(change, stacklevel=3)
     scaled = f", times {scale:g}" if scale != 1 else ""
-    story = [f"The {TREES[tree]} from {root}", f"Weights: {lengths.source}{scaled}", f"Rates: {rate_source}"]
+    story = [
+        f"The {TREES[tree]} from {', '.join(map(str, roots))}",
+        f"Weights: {lengths.source}{scaled}",
+        f"Rates: {rate_source}",
+    ]
     return Instance(
         np.array([vertex_of[keeper[above[node][0]]] for node in nodes]),
         weight,
@@ -70,6 +80,7 @@ def from_networkx(
         None if nodes == list(range(len(nodes))) else [str(node) for node in nodes],
         as_number(graph.graph.get("horizon"), "the horizon"),
         capacity=_capacities(graph, capacity, above, nodes),
+        roots=further,
         name=str(graph.name) or None,
         description="\n".join(
             [". ".join(story) + ".", *(f"{each[0].upper()}{each[1:]}." for each in changes)]
@@ -97,7 +108,20 @@ def to_networkx(instance: Instance) -> nx.DiGraph:
         if limit is not None:
             graph.edges[uppers[vertex], nodes[vertex]]["capacity"] = limit
             graph.graph[_HAS_CAPACITIES] = 1
+    nx.set_node_attributes(graph, {nodes[vertex]: 1 for vertex in instance.roots or ()}, _IS_ROOT)
     return graph
+
+
+def _find_roots(graph: Any, given: Any) -> list[Hashable]:
+    """The main root, and then any others."""
+    if given is None:
+        given = [graph.graph.get("root"), *(node for node, mark in graph.nodes(data=_IS_ROOT) if mark)]
+    elif not isinstance(given, list | tuple | set) or (isinstance(given, tuple) and given in graph):
+        given = [given]
+    roots = [_find_root(graph, each) for each in given or [None]]
+    for repeated in (each for each in roots if roots.count(each) > 1):
+        raise InputError(f"the root {repeated} is named twice; list each root once")
+    return roots
 
 
 def _find_root(graph: Any, root: Any) -> Hashable:
@@ -119,7 +143,7 @@ def _find_root(graph: Any, root: Any) -> Hashable:
     )
 
 
-def _span(graph: Any, lengths: Lengths, root: Hashable, tree: str) -> _Above:
+def _span(graph: Any, lengths: Lengths, roots: list[Hashable], tree: str) -> _Above:
     """The link above each node that can be reached. Parents come before their children."""
     simple = nx.Graph()
     simple.add_nodes_from(graph)
@@ -128,10 +152,36 @@ def _span(graph: Any, lengths: Lengths, root: Hashable, tree: str) -> _Above:
             simple.add_edge(one, other, weight=length, data=data)
     if tree == "mst":
         simple = nx.minimum_spanning_tree(simple)
+    root = roots[0]
+    for each in set(roots) - nx.node_connected_component(simple, root):
+        raise InputError(
+            f"no measured path joins the roots {root} and {each}; import their networks one at a time"
+        )
+    if len(roots) > 1:
+        simple = _joined_regions(simple, roots)
     # Dijkstra settles each node's first predecessor before the node, also across a link of length zero.
     uppers, settled = nx.dijkstra_predecessor_and_distance(simple, root)
     links = ((node, uppers[node][0], simple[node][uppers[node][0]]) for node in settled if node != root)
     return {node: (upper, link["weight"], link["data"]) for node, upper, link in links}
+
+
+def _joined_regions(simple: Any, roots: list[Hashable]) -> Any:
+    """A tree of each node's shortest path to its nearest root, and of the links that best join those regions.
+
+    A link between two regions counts with the length of the whole path from one root to the other.
+    """
+    distance, paths = nx.multi_source_dijkstra(simple, roots)
+    kept, between = [(path[-2], node) for node, path in paths.items() if len(path) > 1], nx.MultiGraph()
+    for one, other, length in simple.edges(distance, data="weight"):
+        if paths[one][0] != paths[other][0]:
+            between.add_edge(
+                paths[one][0],
+                paths[other][0],
+                weight=distance[one] + length + distance[other],
+                link=(one, other),
+            )
+    kept += [data["link"] for *_, data in nx.minimum_spanning_edges(between, keys=False)]
+    return simple.edge_subgraph(kept).copy()
 
 
 def _capacities(graph: Any, capacity: str | int | None, above: _Above, nodes: list[Hashable]) -> list[Any]:
@@ -177,7 +227,7 @@ def _rates(
         if lacking := [str(node) for node, vertex in vertex_of.items() if vertex >= 0 and node not in stated]:
             warnings.warn(f"given a rate of 0, having none: {listing(lacking)}", stacklevel=4)
         if free := [str(node) for node, vertex in vertex_of.items() if vertex < 0 and stated.get(node)]:
-            warnings.warn(f"rates left out, as the root is served for free: {listing(free)}", stacklevel=4)
+            warnings.warn(f"rates left out, as a root is served for free: {listing(free)}", stacklevel=4)
         return gathered(stated), f"the nodes' {rate or 'rate'!r}"
     if rate is not None:
         known = dict.fromkeys(

@@ -64,7 +64,7 @@ def fit_instance(
 
 def import_instance(
     source: Any,
-    root: Hashable | None = None,
+    root: Hashable | list[Hashable] | None = None,
     *,
     capacity: str | int | None = None,
     label: str | None = None,
@@ -80,7 +80,7 @@ def import_instance(
             name in the topohub package. Or a table: a path, a data frame or a mapping of columns. With a
             `root`, the table lists links (source, target, weight). Without one, it lists a tree's
             vertices (vertex, parent, weight, and perhaps rate and capacity).
-        root: The node of a network where services start.
+        root: The node of a network where services start, or a list of several.
         capacity: The links' attribute or the table's column with the capacities, one whole number for every
             edge, or "none". By default a network has none, and a tree's table may have a capacity column.
         label: The nodes' attribute with their names, or "id". By default a file's `label` or `name`.

@@ -46,9 +46,14 @@ class Budget:
         return self.work <= 0 or self.expired
 
     @property
+    def seconds(self) -> float:
+        """The time that is left."""
+        return self.deadline - running_time()
+
+    @property
     def affordable(self) -> float:
         """About how much work is left, whether work or time is the limit."""
-        return min(self.work, 1e9 * (self.deadline - running_time()))
+        return min(self.work, 1e9 * self.seconds)
 
     def check(self) -> None:
         """Raise `ExpiredError` if it has expired."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from mla_gym.errors import InexactWarning
 from mla_gym.files.instances import InstanceLike, load_instance
 from mla_gym.instance import Instance
-from mla_gym.oracle import capacity, unlimited
+from mla_gym.oracle import capacity, roots, unlimited
 from mla_gym.oracle.budget import Budget
 from mla_gym.oracle.solution import EXACT, Solution
 from mla_gym.support.arrays import number
@@ -16,7 +16,7 @@ from mla_gym.support.progress import Stopwatch
 from mla_gym.trace import Trace, check_trace
 
 # Each has a `Scope` named SUPPORTS and a function `bracket`. The first that supports an instance solves it.
-_METHODS = (unlimited, capacity)
+_METHODS = (unlimited, capacity, roots)
 
 
 @dataclass(frozen=True)

@@ -110,17 +110,27 @@ def branches(parent: Ints, weight: Floats, times: Floats, vertex: Ints) -> Itera
         yield _contract(*tree, times[requests], vertex[requests] - top, requests)
 
 
+def stretches_of(times: Floats, distances: Floats, least: int = _MIN_REQUESTS // 2) -> Iterator[slice]:
+    """Cut wherever every earlier request has waited for longer than a service of its own would cost.
+
+    Each stretch but the last has at least `least` requests.
+    """
+    latest = np.nextafter(np.maximum.accumulate(times + distances), np.inf)
+    first, cuts = 0, np.flatnonzero(latest[:-1] < times[1:]) + 1
+    while (index := np.searchsorted(cuts, first + least)) < len(cuts):
+        yield slice(first, int(cuts[index]))
+        first = int(cuts[index])
+    if len(times):
+        yield slice(first, len(times))
+
+
 def _stretches(problem: Subproblem) -> Iterator[Subproblem]:
-    """Cut wherever every earlier request has waited for longer than a service of its own would cost."""
-    first, least = 0, max(_MIN_REQUESTS, len(problem.parent) // 16)
-    if len(problem.parent) > 1 and len(problem.moment) >= 2 * least:
-        times = problem.times[problem.moment]
-        latest = np.nextafter(np.maximum.accumulate(times + problem.distance[problem.vertex]), np.inf)
-        cuts = np.flatnonzero(latest[:-1] < times[1:]) + 1
-        while (index := np.searchsorted(cuts, first + least)) < len(cuts):
-            yield problem.part(first, cuts[index])
-            first = int(cuts[index])
-    yield problem.part(first, len(problem.moment)) if first else problem
+    least = max(_MIN_REQUESTS, len(problem.parent) // 16)
+    if len(problem.parent) == 1 or len(problem.moment) < 2 * least:
+        yield problem
+        return
+    for part in stretches_of(problem.times[problem.moment], problem.distance[problem.vertex], least):
+        yield problem if part == slice(0, len(problem.moment)) else problem.part(part.start, part.stop)
 
 
 def _depth_first_places(order: list[int], parent: list[int]) -> Ints:

@@ -12,7 +12,7 @@ from mla_gym.pictures.canvas import BLUE, FAINT, GREY, INK, ORANGE, PLAIN
 from mla_gym.pictures.labels import title
 from mla_gym.pictures.layout import lay_out
 from mla_gym.pictures.text_frames import status
-from mla_gym.pictures.tree import MAX_DRAWN, TreeDrawing, capacity_keys, numeral
+from mla_gym.pictures.tree import MAX_DRAWN, TreeDrawing, numeral, variant_keys
 from mla_gym.simulation.simulator import Snapshot
 
 # In inches. Video encoders want the sides in pixels to be multiples of 16.
@@ -33,7 +33,7 @@ class ImageFrames:
         tree.discs(tree.centres, tree.radius, "white", GREY, zorder=6)
         tree.draw_names()
         keys = [canvas.key("requests pending", ORANGE, "o"), canvas.key("just served", BLUE, linewidth=3)]
-        canvas.add_legend(figure, keys + capacity_keys(instance), loc="lower center", ncols=3)
+        canvas.add_legend(figure, keys + variant_keys(instance), loc="lower center", ncols=3)
 
         left, right, line = _MARGIN / width, 1 - _MARGIN / width, 1 - 18 / height
         name = canvas.drawable(title(instance), 18 if layout.columns <= 12 else 50)

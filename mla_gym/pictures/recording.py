@@ -11,6 +11,7 @@ from mla_gym.instance import Instance
 from mla_gym.policy import PolicyFactory
 from mla_gym.schedule import Service, deliveries, price_schedule
 from mla_gym.simulation.simulator import Simulator
+from mla_gym.structure.subtrees import mark_paths
 from mla_gym.support.arrays import Floats, Ints
 from mla_gym.trace import Trace
 
@@ -34,10 +35,13 @@ def record_schedule(
 ) -> Record:
     """The record of a valid schedule. Given a horizon, whatever is left is served at that time."""
     services, served, trips = list(schedule), np.empty(len(trace)), []
-    for time, requests in deliveries(instance, trace, services, horizon):
-        served[requests] = time
+    for service, requests in deliveries(instance, trace, services, horizon):
+        served[requests] = service.time
         if requests:
-            trips.append((time, np.flatnonzero(instance.subtree(trace.vertices[requests]))))
+            # With several roots a service chooses its edges, except for the last, which takes the lightest.
+            chosen = instance.roots and service.time != horizon
+            lightest = mark_paths(instance, np.bincount(trace.vertices[requests], minlength=instance.n))
+            trips.append((service.time, np.array(service.vertices) if chosen else np.flatnonzero(lightest)))
     cost = price_schedule(instance, trace, services, horizon)
     return Record(served, trips, cost, float(np.sum(served - trace.times)))
 
@@ -55,7 +59,9 @@ def record_policy(factory: PolicyFactory, episode: Episodes) -> Record:
         after = simulator.snapshot(0)
         # The clock stands still if a service has left requests behind on an instance with capacities.
         taken = pending * simulator.reached(0) if after.time > now else pending - after.count
-        if taken.any():
+        if taken.any() and tree.roots:
+            services.append(Service(now, tuple(np.flatnonzero(after.served).tolist())))
+        elif taken.any():
             bought = np.flatnonzero(tree.subtree(np.flatnonzero(taken)))
             services.append(Service(now, tuple(bought.tolist()), tuple(taken[bought].tolist())))
         now, admitted, pending = after.time, arrived, pending - taken

@@ -12,7 +12,7 @@ from mla_gym.pictures import canvas
 from mla_gym.pictures.canvas import GREY, INK, PLAIN
 from mla_gym.pictures.labels import counted, load_class, title
 from mla_gym.pictures.layout import Layout, lay_out
-from mla_gym.pictures.tree import MAX_DRAWN, TreeDrawing, capacity_keys
+from mla_gym.pictures.tree import MAX_DRAWN, TreeDrawing, variant_keys
 from mla_gym.structure import balanced_partition, gen_periods, plan_periods, saturation
 from mla_gym.support.arrays import Floats, Ints
 
@@ -75,7 +75,7 @@ def plot_structure(instance: InstanceLike = "default") -> Figure:
         drawing.draw_skeleton()
         drawing.draw_capacities()
         period_keys = _draw_periods(drawing, own[layout.vertices], np.concatenate(periods))
-        for keys, drop in ((group_keys + capacity_keys(tree), -4.0), (period_keys, 11.0)):
+        for keys, drop in ((group_keys + variant_keys(tree), -4.0), (period_keys, 11.0)):
             anchor: dict[str, Any] = {
                 "bbox_to_anchor": (width / 2, -drop),
                 "bbox_transform": drawing.axes.transData,
@@ -86,6 +86,7 @@ def plot_structure(instance: InstanceLike = "default") -> Figure:
     across, up = 72 * figure.get_size_inches()
     summary = f"{canvas.drawable(title(tree), 40)}: heaviness {tree.heaviness:.4g}, {load_class(tree)}"
     summary += "; periods ignore capacities" if tree.capacity else ""
+    summary += "; periods are the nearest-root forest's" if tree.roots else ""
     figure.text(12 / across, 1 - 17 / up, summary, fontsize=10.5, fontweight="bold", color=INK, **PLAIN)
     return figure
 

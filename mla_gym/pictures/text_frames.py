@@ -32,6 +32,8 @@ class TextFrames:
         }
         if instance.capacity:
             columns["capacity"] = [str(instance.capacity[vertex] or ".") for vertex in vertices]
+        if instance.roots:
+            columns["is root"] = ["yes" if vertex in instance.roots else "." for vertex in vertices]
         self._header, self._fixed = tuple(columns), list(zip(*columns.values(), strict=True))
 
     def draw(self, snapshot: Snapshot) -> str:

@@ -147,8 +147,8 @@ def _places(rows: Ints, n: int) -> Ints:
 
 
 def _row_name(instance: Instance, vertex: int) -> str:
-    capacity = instance.capacity and instance.capacity[vertex]
-    return canvas.drawable(instance.label(vertex), 20) + (f" [{capacity}]" if capacity else "")
+    note = "root" if vertex in (instance.roots or ()) else instance.capacity and instance.capacity[vertex]
+    return canvas.drawable(instance.label(vertex), 20) + (f" [{note}]" if note else "")
 
 
 def _draw_rows(axes: Axes, instance: Instance, rows: Ints, spacing: float) -> None:

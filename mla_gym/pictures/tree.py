@@ -78,7 +78,12 @@ class TreeDrawing:
         self.axes.text(where[0], where[1], text, fontsize=size, **PLAIN, **style)
 
     def draw_root(self) -> PathCollection:
-        """Add the root, as a square."""
+        """Add the main root, as a square, and a square frame around each further root."""
+        further = self.centres[np.isin(self._layout.vertices, self._instance.roots or ())]
+        if len(further):
+            self.discs(
+                further, max(3.0, 1.1 * self.radius), "none", INK, marker="s", zorder=7, linewidths=1.6
+            )
         return self.discs(self._root[None], max(3.0, self.radius / 2.5), INK, INK, marker="s", zorder=7)
 
     def draw_skeleton(self) -> None:
@@ -139,8 +144,10 @@ class TreeDrawing:
             self.write(self.centres[place] + offset, name, size, path_effects=halo, **style)
 
 
-def capacity_keys(instance: Instance) -> list[Any]:
-    """The legend's key for `draw_capacities`, if the instance has any."""
+def variant_keys(instance: Instance) -> list[Any]:
+    """The legend's key for capacities or for further roots, if the instance has either."""
+    if instance.roots:
+        return [key("root", "white", "s", markeredgecolor=INK, markeredgewidth=1.4, markersize=7)]
     style: dict[str, Any] = {"markeredgecolor": RED, "markeredgewidth": 0.8, "markersize": 7}
     return [key("capacity", "white", "s", **style)] if instance.capacity else []
 

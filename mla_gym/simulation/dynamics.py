@@ -4,8 +4,9 @@ State is stored as rows with one column per slot, and each loop runs along a row
 compiler turns it into vector instructions. Only arrivals and episode ends visit slots one at a time.
 Indices are unsigned in the hottest loops, which spares numba's test for negative ones.
 
-Two arguments are None unless they are needed: `rates` for drifting arrivals, and `cargo` for capacities.
-numba compiles a separate step for each combination, and leaves out the code that it cannot reach.
+Three arguments are None unless they are needed: `rates` for drifting arrivals, `cargo` for capacities, and
+`routes` for several roots. numba compiles a separate step for each combination, and leaves out the code that
+it cannot reach.
 
 Invariant: between steps, a slot's next arrival is later than its time. A finished slot is at the horizon
 with nothing pending, so a step leaves it as it is.
@@ -33,6 +34,13 @@ ALIAS = np.dtype([("share", "f8"), ("vertex", "i8"), ("other", "i8"), ("rate", "
 # `cargo`: one record per vertex. `limit` is the nearest edge at or above it that has a capacity, and
 # `next_limit` the nearest above it, or -1. `room` is scratch. The column `turn` lists the order of loading.
 CARGO = np.dtype([("capacity", "f8"), ("limit", "i8"), ("next_limit", "i8"), ("room", "f8"), ("turn", "i8")])
+# `routes`: one record per vertex, and a last one for the main root. All but `is_root` is scratch: the least
+# price of the vertex's subtree if the vertex is joined to a root from above, or to none; what it adds to join
+# it from below, through the child `source`; and which of the three it is.
+ROUTE = np.dtype(
+    [("is_root", "i8"), ("above", "f8"), ("apart", "f8"), ("detour", "f8"), ("source", "i8"), ("state", "i8")]
+)
+_ABOVE, _BELOW, _APART = range(3)
 # `replay`: recorded traces end to end, each closed by a request at time inf.
 REQUEST = np.dtype([("time", "f8"), ("vertex", "i8")])
 # `slots`: what is only ever read one slot at a time. `replay` numbers the recorded trace that `cursor`
@@ -343,7 +351,77 @@ def _load_trucks(cargo: Records, state: Floats, flags: Marks, width: int) -> Non
 
 
 @inner
-def _serve(tree: Records, cargo: Records | None, state: Floats, flags: Marks, report: Floats) -> None:
+def _join(tree: Records, routes: Records, flags: Marks, actions: Marks) -> None:
+    """`_reach` for several roots: find the vertices that marked edges join to any of them."""
+    for column in range(len(actions)):
+        for entry in tree:
+            flags[entry["vertex"], column] = routes[entry["vertex"]]["is_root"]
+        for place in range(len(tree) - 1, -1, -1):
+            vertex, parent = tree[place]["vertex"], tree[place]["parent"]
+            flags[parent, column] |= flags[vertex, column] & actions[column, vertex]
+        for entry in tree:
+            flags[entry["vertex"], column] |= (
+                flags[entry["parent"], column] & actions[column, entry["vertex"]]
+            )
+
+
+@inner
+def _price_routes(
+    tree: Records, routes: Records, state: Floats, flags: Marks, actions: Marks, column: int, everything: bool
+) -> float:
+    """The least weight of marked edges (or any) that joins the requests reached (or all) to roots."""
+    n = len(tree)
+    for vertex, route in enumerate(routes):
+        needed = route["is_root"] or (
+            state[DELAYS + n + vertex, column] > 0 and (everything or flags[vertex, column] > 0)
+        )
+        route["above"], route["apart"], route["source"] = 0.0, math.inf if needed else 0.0, -1
+        route["detour"] = 0.0 if route["is_root"] else math.inf
+    for place in range(n - 1, -1, -1):
+        vertex = tree[place]["vertex"]
+        own, upper = routes[vertex], routes[tree[place]["parent"]]
+        weight = tree[place]["weight"] if everything or actions[column, vertex] else math.inf
+        alone = min(own["apart"], own["above"] + own["detour"])
+        best = min(alone, own["above"] + weight)
+        upper["above"] += best
+        upper["apart"] += alone
+        detour = own["above"] + own["detour"] + weight - best
+        if detour < upper["detour"]:
+            upper["detour"], upper["source"] = detour, vertex
+    return float(routes[n]["above"])
+
+
+@inner
+def _flag_routes(tree: Records, routes: Records, flags: Marks, actions: Marks, column: int) -> None:
+    """Flag as bought the edges of the price that `_price_routes` has just found."""
+    routes[len(tree)]["state"] = _ABOVE
+    for entry in tree:
+        vertex = entry["vertex"]
+        own, upper = routes[vertex], routes[entry["parent"]]
+        from_below = own["above"] + own["detour"]
+        is_source = upper["state"] == _BELOW and upper["source"] == vertex
+        from_above = (
+            upper["state"] != _APART
+            and actions[column, vertex] > 0
+            and own["above"] + entry["weight"] < min(own["apart"], from_below)
+        )
+        flags[len(tree) + 1 + vertex, column] = is_source or from_above
+        if from_above and not is_source:
+            own["state"] = _ABOVE
+        else:
+            own["state"] = _BELOW if is_source or from_below < own["apart"] else _APART
+
+
+@inner
+def _serve(
+    tree: Records,
+    cargo: Records | None,
+    routes: Records | None,
+    state: Floats,
+    flags: Marks,
+    actions: Marks,
+    report: Floats,
+) -> None:
     """Serve what was reached, pay for the edges that lead to a request, and start the clocks of the rest."""
     n, width = len(tree), report.shape[1]
     waiting, running = 2 * n + 2, 2 * n + 3
@@ -355,6 +433,10 @@ def _serve(tree: Records, cargo: Records | None, state: Floats, flags: Marks, re
     for column in range(width):
         report[SERVICE_COST, column] = 0.0
         state[PENDING, column] = 0.0
+    if routes is not None:
+        for column in range(width):
+            report[SERVICE_COST, column] = _price_routes(tree, routes, state, flags, actions, column, False)
+            _flag_routes(tree, routes, flags, actions, column)
     for place in range(n - 1, -1, -1):
         entry = tree[place]
         vertex, weight = entry["vertex"], entry["weight"]
@@ -366,15 +448,16 @@ def _serve(tree: Records, cargo: Records | None, state: Floats, flags: Marks, re
             flags[waiting, column] = found > 0
             state[count, column] = left
             state[PENDING, column] += left
-        for column in range(width):
-            flags[bought, column] |= flags[vertex, column] & flags[waiting, column]
-        for column in range(width):
-            flags[bought_above, column] |= flags[bought, column]
         for clock in (running + entry["plan_clock"], running + entry["gen_clock"]):
             for column in range(width):
                 flags[clock, column] |= flags[waiting, column] & ~flags[vertex, column]
-        for column in range(width):
-            report[SERVICE_COST, column] += weight if flags[bought, column] else 0.0
+        if routes is None:
+            for column in range(width):
+                flags[bought, column] |= flags[vertex, column] & flags[waiting, column]
+            for column in range(width):
+                flags[bought_above, column] |= flags[bought, column]
+            for column in range(width):
+                report[SERVICE_COST, column] += weight if flags[bought, column] else 0.0
 
 
 @inner
@@ -473,6 +556,7 @@ def _observe(horizon: float, state: Floats, observations: Floats, start: int, st
 def step(
     tree: Records,
     cargo: Records | None,
+    routes: Records | None,
     settings: Floats,
     alias: Records,
     rates: Floats | None,
@@ -492,7 +576,9 @@ def step(
     n, width, horizon = len(tree), len(slots), settings[HORIZON]
     if not _reach(tree, flags, actions):
         return BAD_ACTION
-    _serve(tree, cargo, state, flags, report)
+    if routes is not None:
+        _join(tree, routes, flags, actions)
+    _serve(tree, cargo, routes, state, flags, actions, report)
     _choose_time(settings, state, flags, n, sleep, report)
     if cargo is not None:
         _hold_clocks(state, report)
@@ -510,7 +596,13 @@ def step(
 
     for column in range(width if ended else 0):
         if terminated[column]:
-            if cargo is None:
+            if routes is not None:
+                report[SERVICE_COST, column] += _price_routes(
+                    tree, routes, state, flags, actions, column, True
+                )
+                for row in range(DELAYS, len(state)):
+                    state[row, column] = 0.0
+            elif cargo is None:
                 report[SERVICE_COST, column] += _serve_everything(tree, state, flags, column)
             else:
                 report[SERVICE_COST, column] += _serve_in_trucks(tree, cargo, state, flags, column)

@@ -35,7 +35,7 @@ class Scale:
     """Turns raw observations into float32 logarithms that have no unit. `space` is theirs."""
 
     def __init__(self, instance: Instance) -> None:
-        self._units = layout.filled(instance.n, instance.distance, 1.0, 1.0)
+        self._units = layout.filled(instance.n, instance.forest.distance, 1.0, 1.0)
         self.space: spaces.Space[Any] = scaled_space(instance.n)
 
     def __call__(self, observations: ArrayLike) -> Scaled:
@@ -104,7 +104,7 @@ class Shaping:
 
 
 def _terms(config: EnvConfig) -> Floats:
-    instance, rate = config.instance, float(config.instance.rate.sum())
+    instance, rate = config.instance.forest, float(config.instance.rate.sum())
     period = saturation(instance).period
     period = np.where(np.isfinite(period), period, 2 * instance.distance)
 

@@ -26,8 +26,8 @@ INFO_KEYS = ("time", "dt", "service_cost", "delay_cost")
 """The rows of a report after the reward."""
 
 _NONE = np.empty(0, dtype=np.int64)
-# One entry for each form of the step: with or without `cargo`, with or without `rates`.
-_STEPS = {form: without_dispatch(dynamics.step) for form in itertools.product((False, True), repeat=2)}
+# One entry for each form of the step: with or without each of `cargo`, `routes` and `rates`.
+_STEPS = {form: without_dispatch(dynamics.step) for form in itertools.product((False, True), repeat=3)}
 
 
 class Start(NamedTuple):
@@ -100,9 +100,9 @@ class Simulator:
         self._draws, self._sampled = Draws(config), isinstance(config.arrivals, Sampled)
         self._tree, clocks = tables.tree_and_clocks(config)
         self._settings = np.concatenate([self._draws.settings, clocks])
-        self._cargo = tables.cargo_table(config.instance)
+        self._cargo, self._routes = tables.cargo_table(config.instance), tables.routes_table(config.instance)
         self._rates = tables.rates_table(self._settings, self._draws.alias, self.width)
-        self._form = self._cargo is None, self._rates is None
+        self._form = self._cargo is None, self._routes is None, self._rates is None
         # Rows a power of two apart would compete for the same lines of the processor's cache.
         columns = self.width + (72 if self.width >= 128 else 0)
         self._state = np.zeros((dynamics.DELAYS + 2 * n, columns))
@@ -274,7 +274,7 @@ class Simulator:
         return self._report[dynamics.SERVICE_COST]
 
     def reached(self, slot: int) -> Bools:
-        """The vertices that a slot's last action marked along with all their ancestors."""
+        """The vertices that a slot's last action joined to a root."""
         return self._flags[: self.config.instance.n, slot] == 1
 
     def snapshot(self, slot: int) -> Snapshot:
@@ -304,7 +304,15 @@ class Simulator:
     def _gather(self) -> None:
         """Collect the arrays with which the arguments of `dynamics.step` begin."""
         self._sources = self._settings, self._draws.alias, self._rates, self._replays.requests, self._slots
-        self._arrays = self._tree, self._cargo, *self._sources, self._state, self._flags, self._queue
+        self._arrays = (
+            self._tree,
+            self._cargo,
+            self._routes,
+            *self._sources,
+            self._state,
+            self._flags,
+            self._queue,
+        )
 
     def _assign(self, columns: Ints, replays: Sequence[Replay | None]) -> None:
         self._replays.assign(self._slots, columns, replays)

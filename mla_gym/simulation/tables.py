@@ -11,10 +11,11 @@ from mla_gym.scope import Scope
 from mla_gym.simulation import dynamics
 from mla_gym.simulation.config import EnvConfig
 from mla_gym.structure import gen_periods, plan_periods
+from mla_gym.structure.roots import is_root_of
 from mla_gym.support import limits
 from mla_gym.support.arrays import Floats, Records
 
-SUPPORTS = Scope(fields=("capacity",))
+SUPPORTS = Scope(fields=("capacity", "roots"))
 # An alarm's tolerances are fractions of the horizon. Where that is huge, as with Unix timestamps, they would
 # be as long as the waits themselves, so they are then fractions of this many times the lightest weight.
 _MAX_SPAN = 1e5
@@ -51,6 +52,15 @@ def cargo_table(instance: Instance) -> Records | None:
     cargo["limit"], cargo["next_limit"] = limit[:-1], np.take(limit, instance.parent)
     cargo["turn"] = instance.loading_order
     return cargo
+
+
+def routes_table(instance: Instance) -> Records | None:
+    """The kernel's `routes`, or None if there is one root."""
+    if not instance.roots:
+        return None
+    routes = np.zeros(instance.n + 1, dtype=dynamics.ROUTE)
+    routes["is_root"] = is_root_of(instance)
+    return routes
 
 
 def settings_table(config: EnvConfig) -> Floats:

@@ -1,5 +1,7 @@
 """The clusters, parts and periods that PLAN and GEN compute from an instance. Capacities play no part.
 
+With several roots, they are those of the nearest-root forest.
+
 Names and numbers follow Mari, Pawłowski, Ren and Sankowski, "Online Multi-Level Aggregation with Delays and
 Stochastic Arrivals" (ISAAC 2024).
 """

@@ -65,6 +65,7 @@ def saturation(tree: RatedTree) -> Saturation:
         >>> saturation(Instance([-1, 0, 0], [3, 1, 8], [0, 2, 1])).period.tolist()
         [2.0, 2.0, 4.0]
     """
+    tree = getattr(tree, "forest", tree)
     parent, weight, rate = tree.parent.tolist(), tree.weight.tolist(), tree.rate.tolist()
     n = len(parent)
     leader = list(range(n))  # union-find; a set's leader is its top vertex

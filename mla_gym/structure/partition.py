@@ -76,6 +76,7 @@ def balanced_partition(instance: Instance) -> tuple[Part, ...]:
         >>> [(part.type, part.vertices) for part in parts]
         [('root', (0,)), ('I', (1,))]
     """
+    instance = instance.forest
     parent, weight, order = instance.parent.tolist(), instance.weight.tolist(), instance.order.tolist()
     # The totals of the set that each vertex gathers from below; the last entry is the root's.
     rate, heaviness = [*instance.rate.tolist(), 0.0], [0.0] * (instance.n + 1)
@@ -107,6 +108,7 @@ def augmented_tree(instance: Instance) -> AugmentedTree:
         >>> augmented_tree(Instance([-1], [4], [2])).weight.tolist()
         [0.5, 3.5, 0.5]
     """
+    instance = instance.forest
     parent, weight, branch = instance.parent.tolist(), instance.weight.tolist(), instance.branch.tolist()
     rate = [0.0] * instance.n
     z = np.full(instance.n, -1, dtype=np.int64)

@@ -19,7 +19,7 @@ def plan_periods(instance: Instance) -> Floats:
         >>> plan_periods(Instance([-1, 0], [4, 12.5], [2, 1])).tolist()
         [2.0, 4.0]
     """
-    return _rounded(saturation(instance).period, instance.branch)
+    return _rounded(saturation(instance).period, instance.forest.branch)
 
 
 def gen_periods(instance: Instance) -> Floats:

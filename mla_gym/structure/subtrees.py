@@ -5,12 +5,15 @@ from numpy.typing import ArrayLike
 
 from mla_gym.errors import InputError
 from mla_gym.instance import Instance
+from mla_gym.structure.roots import best_edges
 from mla_gym.support.arrays import Floats, Ints, Marks
 from mla_gym.support.compiled import kernel
 
 
 def mark_paths(instance: Instance, wanted: ArrayLike) -> Marks:
     """The actions that serve the wanted vertices: those vertices and all their ancestors are marked.
+
+    With several roots, the lightest set of edges that joins each wanted vertex to a root is marked.
 
     Args:
         instance: The tree, with n vertices.
@@ -22,6 +25,8 @@ def mark_paths(instance: Instance, wanted: ArrayLike) -> Marks:
         [1, 0, 1]
     """
     marks = np.array(wanted, dtype=np.bool_, order="C").view(np.int8)
+    if instance.roots:
+        return best_edges(instance, np.where(_rows(marks, instance), np.inf, 0.0))[0].reshape(marks.shape)
     _mark_paths(instance.order, instance.parent, _rows(marks, instance))
     return marks
 
@@ -30,6 +35,8 @@ def best_subtree(instance: Instance, surplus: ArrayLike) -> Marks:
     """The actions that mark, in each branch, the subtree of greatest total surplus.
 
     On a tie the larger subtree is marked. A branch whose best total is negative is left unmarked.
+    With several roots, a vertex is worth its surplus plus its weight, and the edges are marked that serve the
+    most worth beyond their own weight.
 
     Args:
         instance: The tree, with n vertices.
@@ -42,6 +49,8 @@ def best_subtree(instance: Instance, surplus: ArrayLike) -> Marks:
         [1, 1, 0]
     """
     totals = np.array(surplus, dtype=np.float64, order="C")
+    if instance.roots:
+        return best_edges(instance, _rows(totals, instance) + instance.weight)[0].reshape(totals.shape)
     marks = np.empty(totals.shape, dtype=np.int8)
     _best_subtree(instance.order, instance.parent, _rows(totals, instance), _rows(marks, instance))
     return marks

@@ -46,4 +46,4 @@ def _least_cost_rate(config: EnvConfig) -> float:
     try:
         return solve_online(config.instance).cost_rate
     except InputError:  # the tree is too large for the online optimum
-        return online_bound(config.instance)
+        return 0.0 if config.instance.roots else online_bound(config.instance)

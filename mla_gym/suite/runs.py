@@ -32,8 +32,8 @@ def run_suite(
 
     Args:
         policies: As for `sweep`. `PerCase` gives each case a policy of its own.
-        tracks: One or more of "classic", "unseen", "drift", "capacity" and "learning". "classic-v1" names a
-            version.
+        tracks: One or more of "classic", "unseen", "drift", "capacity", "roots" and "learning".
+            "classic-v1" names a version.
         deterministic: False lets the policies sample their actions.
         workers: How many local cores to use; all by default.
         scheduler: The address of a Dask scheduler, whose workers are used in place of local cores.

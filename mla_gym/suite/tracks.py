@@ -23,7 +23,7 @@ from mla_gym.support.arrays import Floats
 from mla_gym.sweeps.fingerprints import digest, instance_digest
 
 FORMAT = 1
-TRACKS = {"classic": 1, "unseen": 1, "drift": 1, "capacity": 1, "learning": 1}
+TRACKS = {"classic": 1, "unseen": 1, "drift": 1, "capacity": 1, "roots": 1, "learning": 1}
 """Each track's name, and its latest version."""
 
 FOLDER = Path(__file__).with_name("data")

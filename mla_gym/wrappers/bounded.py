@@ -74,7 +74,7 @@ class VectorBoundedObservation(VectorObservationMap, RecordConstructorArgs):
 class _Clip:
     def __init__(self, wrapper: object, env: Any, max_delay: Any, max_count: Any) -> None:
         config = wrapped_config(wrapper, env)
-        tree = config.instance
+        tree = config.instance.forest
         scalers = ScaledObservation | VectorScaledObservation
         scaler = next((layer for layer in layers(env) if isinstance(layer, scalers)), None)
         require_raw_observations(env, config, type(wrapper).__name__, above=scaler)

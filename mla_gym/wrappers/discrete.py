@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space
 from mla_gym.envs.unwrap import action_masks_of, require_marks
 from mla_gym.errors import InputError
 from mla_gym.instance import Instance
+from mla_gym.structure.roots import joined
 from mla_gym.support.arrays import Bools, Marks, frozen
 from mla_gym.wrappers.base import MLAVectorWrapper, wrapped_config
 
@@ -147,7 +148,20 @@ def _declare_actions(wrapper: VectorWrapper, space: gym.Space[Any]) -> None:
     wrapper.single_action_space, wrapper.action_space = space, batch_space(space, wrapper.num_envs)
 
 
+def _all_services(instance: Instance) -> Marks:
+    """With several roots: each set of edges in which every edge is joined to a root."""
+    if 2**instance.n > MAX_SUBTREES:
+        raise InputError(
+            f"a tree with several roots may have {MAX_SUBTREES.bit_length() - 1} vertices for Discrete "
+            f"actions, and this one has {instance.n:,}; use a smaller tree, or MultiDiscreteAction"
+        )
+    sets = (np.arange(2**instance.n)[:, None] >> np.arange(instance.n) & 1).astype(np.int8)
+    return frozen(sets[(joined(instance, sets) >= sets).all(axis=1)])
+
+
 def _all_subtrees(instance: Instance) -> Marks:
+    if instance.roots:
+        return _all_services(instance)
     table, filled = np.zeros((_count_subtrees(instance), instance.n), dtype=np.int8), 1
     for vertex in instance.order.tolist():
         parent = instance.parent[vertex]

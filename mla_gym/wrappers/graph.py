@@ -23,7 +23,8 @@ class GraphObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorA
 
     - `x`, float32 of shape (n, 7), has a row for each vertex: its delay, its count, the elapsed fraction of
       the horizon, the weight of the edge above it, its rate, 1 if its parent is the root and else 0, and
-      1 / capacity of the edge above it, which is 0 where there is no limit.
+      1 / capacity of the edge above it, which is 0 where there is no limit. An instance with several
+      roots has an eighth feature, which is 1 at those roots.
     - `edge_index`, int64 of shape (2, edges), has a column (child, parent) for each vertex whose parent is
       not the root. It is the same in every step.
 
@@ -83,6 +84,8 @@ class _Graph:
         self._edges = np.stack([children, tree.parent[children]]).astype(np.int64)
         share = [1 / limit if limit else 0.0 for limit in tree.capacity or [None] * tree.n]
         self._fixed = np.column_stack([tree.weight, tree.rate, tree.parent < 0, share])
+        if tree.roots:
+            self._fixed = np.column_stack([self._fixed, np.isin(np.arange(tree.n), tree.roots)])
         low, high = self._features(inner.low), self._features(inner.high)
         low[:, 3:], high[:, 3:] = 0, np.maximum(self._fixed.max(axis=0), 1)
         edges = spaces.Box(0, tree.n, self._edges.shape, np.int64)

@@ -124,7 +124,10 @@ class _Averages:
         self._spans = self.scales[:, None] / (self._prior.sum() or DEFAULT_REQUESTS / config.horizon)
         self._rates = np.zeros((width, len(self.scales), n))
         self._last = np.zeros((width, layout.size(n)))
-        self._scale, self._distance = scale_for(wrapper, env) if scaled else None, config.instance.distance
+        self._scale, self._distance = (
+            scale_for(wrapper, env) if scaled else None,
+            config.instance.forest.distance,
+        )
         inner: Any = self._scale.space if self._scale else layout.space(n)
         high = np.append(inner.high, np.full(self._rates[0].size, _MAX_LOGARITHM if scaled else _MAX_RATE))
         self.space: gym.Space[Any] = gym.spaces.Box(0, high.astype(inner.dtype), dtype=inner.dtype)

@@ -93,6 +93,12 @@ def _measure_loads(edges: Records, terms: Records, queues: Records) -> None:
 
 
 @inner
+def _tolled(own: Records, queue: Records) -> float:
+    """The weight on which a toll is due: what is counted, and the freight that an empty space would waste."""
+    return float(own["counted"] + own["freight"] * max(1 - queue["fullness"], 0.0) / 2)
+
+
+@inner
 def _load_terms(own: Records, queue: Records) -> tuple[float, float, float]:
     """What multiplies the outputs FULL, NEARLY_FULL and FULL_ABOVE in the surplus."""
     full = (own["cluster_weight"] + 2 * own["scale"]) * (queue["fullness"] >= 1)
@@ -110,7 +116,7 @@ def _surpluses(edges: Records, terms: Records, actor: np.ndarray, queues: Record
         queue, own, parent = queues[place], terms[place], edges[place]["parent"]
         if queue["waiting"]:
             apart = 1 - own["link"]
-            toll = own["counted"] * actor[place, TOLL] + apart * own["scale"] * actor[place, PATIENCE]
+            toll = _tolled(own, queue) * actor[place, TOLL] + apart * own["scale"] * actor[place, PATIENCE]
             queue["surplus"] += queue["count"] * own["period"] + _URGENCY * queue["delay"] - 2 * toll
             if limited:
                 for output, term in enumerate(_load_terms(own, queue), FULL):
@@ -175,7 +181,7 @@ def _sample(
                 )
                 slope += (queue["served"] - chance) * sharpness / own["scale"]
             queue["slope"], apart = slope, 1 - own["link"]
-            scores[place, TOLL] -= 2 * slope * own["counted"]
+            scores[place, TOLL] -= 2 * slope * _tolled(own, queue)
             scores[place, PATIENCE] -= 2 * slope * apart * own["scale"]
             scores[place, HANDOVER] += inherited * queue["surplus"] * apart
             if queue["fullness"] > 0 or queue["fullness_above"] > 0:

@@ -94,7 +94,9 @@ def _environment_and_policy(settings: Settings) -> tuple[VecEnv, dict[str, Any]]
             **arguments,
         }
     native = MLAVecEnv(slots, **config.arguments())
-    env = VecShapedReward(native, OneTree(config.instance, config.horizon), native.simulator.shaping().take)
+    env = VecShapedReward(
+        native, OneTree(config.instance.forest, config.horizon), native.simulator.shaping().take
+    )
     arguments = {"rollout_buffer_class": StandingBuffer, "rollout_buffer_kwargs": {"standing": env.standing}}
     if settings.network == "mlp":
         arguments |= {"policy": "MlpPolicy", "policy_kwargs": {"features_extractor_class": LogCounts}, **_MLP}

@@ -64,8 +64,8 @@ class Settings:
                     "and arrivals; leave those options out, or name an instance"
                 )
             return
-        if self.network == "tracker":
-            Scope(fields=("capacity",)).check("training the tracker network", config.instance)
+        if self.network != "mlp" and (objection := Scope(fields=("capacity",)).objection(config.instance)):
+            raise InputError(f"the {self.network} network {objection}; pass --network mlp")
         if not (config.instance.rate.any() or (self.network == "tracker" and self.sampled)):
             raise InputError("every rate is zero, so there is nothing to learn; give some vertex a rate")
 

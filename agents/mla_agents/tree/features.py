@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_gym import Instance
-from mla_gym.plugin import Floats, Records
+from mla_gym.plugin import Floats, Records, Scope
 from mla_gym.structure import saturation
 
 FEATURES = 24
@@ -44,6 +44,7 @@ class Description(NamedTuple):
 
 def describe(instance: Instance, horizon: float) -> Description:
     """The constants and the features of each vertex."""
+    Scope(fields=("capacity",)).check("the tree network", instance)
     order, top = instance.order, instance.parent < 0
     above = np.where(top, np.arange(instance.n), instance.parent)
     weight, rate, distance = instance.weight, instance.rate, instance.distance

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mla_gym.instance import Instance
+from mla_gym.oracle.subproblems import stretches_of
 from mla_gym.support.arrays import Bools, Floats, Ints
 from mla_gym.trace import Trace
 
-# Shorter stretches are not worth a problem of their own: each costs a round trip through Python.
-_MIN_REQUESTS = 256
 _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly modulo 1
 
 
@@ -55,23 +54,13 @@ def problems(instance: Instance, trace: Trace) -> Iterator[Problem]:
         times, vertices = trace.times[requests], trace.vertices[requests]
         distance = instance.distance[vertices]
         deadlines = np.nextafter(times + distance * (1 + 1e-9), np.inf)
-        for part in _stretches(times, deadlines):
+        for part in stretches_of(times, distance * (1 + 1e-9)):
             nodes = _Nodes(*tree, vertices[part], times[part], deadlines[part])
             order = _interleaved(times[part], nodes.leaf)
             chosen = part.start + order
             yield Problem(
                 *nodes.arrays(), times[chosen], nodes.leaf[order], distance[chosen], requests[chosen]
             )
-
-
-def _stretches(times: Floats, deadlines: Floats) -> Iterator[slice]:
-    """Cut where every earlier request has waited longer than a trip of its own would cost."""
-    cuts = np.flatnonzero(np.maximum.accumulate(deadlines)[:-1] < times[1:]) + 1
-    first = 0
-    while (index := np.searchsorted(cuts, first + _MIN_REQUESTS)) < len(cuts):
-        yield slice(first, int(cuts[index]))
-        first = int(cuts[index])
-    yield slice(first, len(times))
 
 
 def _interleaved(times: Floats, leaf: Ints) -> Ints:

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from mla_gym.errors import import_extra
 from mla_gym.instance import Instance
 from mla_gym.trace import Trace
 
@@ -20,8 +19,9 @@ from mla_gym.trace import Trace
 def textbook_bracket(
     instance: Instance, trace: Trace, gap: float = 0.0, time_limit: float = math.inf
 ) -> tuple[float, float]:
-    """HiGHS's lower bound and cost, on one thread. Needs the `highs` extra, and a trace with a request."""
-    highspy = import_extra("highspy", "highs")
+    """HiGHS's lower bound and cost, on one thread. The trace must have a request."""
+    import highspy
+
     highs = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": gap, "mip_abs_gap": 0.0}
     for option, value in (options | {"time_limit": float(time_limit)}).items():

@@ -1,0 +1,75 @@
+"""Lower bounds from a price for each request.
+
+A service earns the prices of its requests, less their waits and its own weight. So any schedule costs at
+least the sum of the prices, less the greatest profit that a service could make at each moment. That holds for
+any prices, so HiGHS's tolerances do not enter the bound.
+"""
+
+import math
+
+import numpy as np
+
+from mla_gym.instance import Instance
+from mla_gym.oracle.budget import Budget
+from mla_gym.oracle.textbook import Model
+from mla_gym.structure import saturation
+from mla_gym.structure.clusters import RatedForest
+from mla_gym.structure.roots import best_edges
+from mla_gym.support.arrays import Floats
+from mla_gym.trace import Trace
+
+_KEPT, _AHEAD = 150, 50  # requests in one window: those whose prices are kept, and those that follow them
+_MAX_ENTRIES = 2_000_000  # of one window's model
+_CELLS = 1 << 20  # that `bound_from` works on at a time
+_GUESSES = (0.7, 0.5, 0.35, 0.2)  # prices, as shares of a request's usual wait
+
+
+def relaxed_prices(tree: Instance, trace: Trace, budget: Budget) -> tuple[Floats, Floats]:
+    """The duals of the linear relaxation, and the moments that it uses.
+
+    It is solved one window after another, so the time grows in proportion to the requests. Earlier requests
+    keep their prices. If the budget runs out, only the first requests have one.
+    """
+    prices, busy = np.zeros(0), [np.zeros(0)]
+    while len(prices) < len(trace) and not budget.spent:
+        first = len(prices)
+        end = len(trace) if len(trace) - first <= 2 * _KEPT else first + _KEPT + _AHEAD
+        earlier = np.flatnonzero(trace.times[:first] + prices > trace.times[first])
+        members = np.append(earlier, np.arange(first, end))
+        window = Trace(trace.times[members], trace.vertices[members])
+        model = Model(tree, window, np.unique(trace.times[first:end]), prices[earlier])
+        if model.entries > _MAX_ENTRIES or (answer := model.solve(False, 0.0, budget)).prices is None:
+            break
+        prices = np.append(prices, answer.prices[len(earlier) :][: _KEPT if end < len(trace) else None])
+        busy.append(answer.busy)
+    return prices, np.concatenate(busy)
+
+
+def bound_from(tree: Instance, trace: Trace, prices: Floats) -> float:
+    """The bound that a price for each request proves."""
+    moments, profits, deadlines = np.unique(trace.times), [], trace.times + prices
+    latest = np.maximum.accumulate(deadlines)
+    for some in np.array_split(moments, math.ceil(len(moments) / min(256, max(_CELLS // tree.n, 1)))):
+        worth = np.zeros((tree.n, len(some)))
+        alive = np.arange(
+            np.searchsorted(latest, some[0]), np.searchsorted(trace.times, some[-1], side="right")
+        )
+        waits = some - trace.times[alive, None]
+        np.add.at(worth, trace.vertices[alive], np.maximum(prices[alive, None] - waits, 0) * (waits >= 0))
+        profits.append(np.sum(worth.sum(axis=0) - best_edges(tree, np.ascontiguousarray(worth.T))[1]))
+    return math.fsum(prices) - math.fsum(profits)
+
+
+def guessed_bound(tree: Instance, trace: Trace, first_prices: Floats, budget: Budget) -> float:
+    """A rough bound, for which the requests after those with `first_prices` get a price by rule of thumb."""
+    rest, span = trace.vertices[len(first_prices) :], max(np.ptp(trace.times), 1e-6 * tree.distance.max())
+    forest = RatedForest(
+        tree.forest.parent, tree.forest.weight, np.bincount(trace.vertices, minlength=tree.n) / span
+    )
+    best = float(tree.distance[trace.vertices].max())
+    for share in _GUESSES:
+        guesses = np.minimum(share * saturation(forest).period, tree.distance)[rest]
+        best = max(best, bound_from(tree, trace, np.append(first_prices, guesses)))
+        if budget.expired:
+            break
+    return best
