@@ -29,7 +29,7 @@ from mla_gym import (
 from mla_gym.cli import main
 from mla_gym.experiments.roots import hub
 from mla_gym.oracle import budget
-from mla_gym.oracle.roots import prices
+from mla_gym.oracle.roots import method, prices
 from mla_gym.oracle.textbook import solve_textbook
 from mla_gym.pictures import plot_structure, plot_timeline
 from mla_gym.pictures.recording import record_policy
@@ -239,7 +239,7 @@ def test_the_offline_optimum_plays_at_the_ratio_one():
 
 
 def test_a_long_trace_is_solved_in_windows(monkeypatch):
-    monkeypatch.setattr(prices, "_KEPT", 40)
+    monkeypatch.setattr(method, "_FIRST_WINDOW", 60)
     trace = sample_trace("road", 0)
     solution, optimum = solve("road", trace, gap=0.005), solve_textbook(ROAD, trace).cost
     assert 0.995 * solution.cost <= solution.lower_bound <= optimum * (1 + 1e-9) <= solution.cost * (1 + 2e-9)

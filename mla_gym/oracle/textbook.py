@@ -27,9 +27,18 @@ from mla_gym.trace import Trace, check_trace
 
 SUPPORTS = Scope(fields=("roots",))
 
+# The relaxation is so tight that HiGHS's presolve, heuristics and restarts only cost time.
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 _NO_PRIZES = np.zeros(0)
 _POLL_SECONDS = 0.05
-_WORK_PER_ROW = 3  # in one iteration of the simplex method
+_WORK_PER_ROW = 1  # in one iteration of the simplex method
 _WORK_PER_ENTRY = 500  # to set a model up
 
 
@@ -79,6 +88,7 @@ class Model:
         work_per_iteration = _WORK_PER_ROW * highs.getNumRow()
         if integer:
             highs.changeColsIntegrality(bought, np.arange(bought), np.ones(bought, dtype=np.uint8))
+            highs.changeColsBounds(bought, np.arange(bought), np.zeros(bought), np.ones(bought))
         iterations = min(budget.work / work_per_iteration, 2**31 - 1)
         options = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "simplex_iteration_limit": max(int(iterations), 0)}
         # A node of the branching takes some hundred iterations.
@@ -113,8 +123,8 @@ class Model:
         costs = np.concatenate([np.tile(self._weights, len(x)), waits]) / self._unit
 
         highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)
+        for option, value in _OPTIONS.items():
+            highs.setOptionValue(option, value)
         # Without upper bounds, all of the relaxation's value lies in the requests' duals.
         highs.addVars(len(costs), np.zeros(len(costs)), np.full(len(costs), np.inf))
         highs.changeColsCost(len(costs), np.arange(len(costs)), costs)

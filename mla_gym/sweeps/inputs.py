@@ -39,13 +39,15 @@ class _Recorder:
         self._digest = functools.cache(file_digest)
 
     def listen(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event not in ("open", "exec", "import", "os.listdir", "os.scandir"):
+        if event not in ("open", "exec", "import", "os.rename", "os.listdir", "os.scandir"):
             return
         with contextlib.suppress(Exception):  # an exception here would abort the policy's own call
             if event == "import":
                 self._imported.add(arguments[0])
             elif event == "exec":
                 self._note(arguments[0].co_filename)
+            elif event == "os.rename":  # the end of an atomic write
+                self._written.add(_absolute(arguments[1]))
             elif event != "open":
                 if called_by_user():
                     self._note(arguments[0] or ".")

@@ -35,7 +35,7 @@ EDGE = np.dtype(
         ("leaf", "i8"),
         ("weight", "f8"),
         ("distance", "f8"),
-        ("capacity", "f8"),  # inf for no limit
+        ("capacity", "f8"),  # the least on its path to the root; inf for no limit
         ("turn", "i8"),  # this column lists the vertices in the order of loading
     ]
 )
@@ -97,6 +97,9 @@ def edges_of(instance: Instance, with_capacities: bool = True) -> Records:
     edges["capacity"], edges["turn"] = np.inf, place[instance.loading_order]
     if instance.capacity and with_capacities:
         edges["capacity"] = [instance.capacity[vertex] or np.inf for vertex in order]
+        capacity = edges["capacity"]
+        for own, parent in enumerate(edges["parent"].tolist()):
+            capacity[own] = min(capacity[own], capacity[parent] if parent >= 0 else np.inf)
     return edges
 
 

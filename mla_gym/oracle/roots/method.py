@@ -19,7 +19,8 @@ from mla_gym.trace import Trace
 
 __all__ = ["SUPPORTS", "bracket"]
 
-_MAX_ENTRIES = 400_000  # of a model that is worth branching on
+_FIRST_WINDOW = 300  # requests
+_MAX_ENTRIES = 150_000  # of a model that is worth branching on
 _ROUGH_GAP = 0.02
 
 
@@ -57,36 +58,68 @@ def _on_the_forest(instance: Instance, trace: Trace, gap: float, budget: Budget)
 def _between_roots(tree: Instance, trace: Trace, gap: float, budget: Budget) -> tuple[Floats, float]:
     """The time that serves each request, and a lower bound, for one region.
 
-    The relaxation gives the bound, and the moments at which to look for a schedule. Only if that leaves the
-    gap open does HiGHS get the whole program.
+    The relaxation gives the bound, and the moments at which to look for a schedule. While the gap is open,
+    its windows double. Only after that does HiGHS get the whole program.
     """
-    best, cost = trace.times, float(tree.distance[trace.vertices].sum())
-
-    def offer(served_at: Floats | None) -> None:
-        nonlocal best, cost
-        if (
-            served_at is not None
-            and (price := price_schedule(tree, trace, schedule_of(tree, trace, served_at))) < cost
-        ):
-            best, cost = served_at, price
-
-    def is_open() -> bool:
-        return lower < cost * (1 - max(gap, EXACT))
-
-    prices, busy = relaxed_prices(tree, trace, budget.share(0.75))
-    finished = len(prices) == len(trace)
-    lower = bound_from(tree, trace, prices) if finished else guessed_bound(tree, trace, prices, budget)
-    if finished:
-        offer(
-            Model(tree, trace, np.union1d(busy, trace.times[-1:]))
-            .solve(True, gap / 4, budget.share(0.8))
-            .served_at
-        )
-    if is_open() and lower < cost * (1 - _ROUGH_GAP):
-        offer(_on_the_forest(tree, trace, _ROUGH_GAP, budget.share(0.5))[0])
-    whole = Model(tree, trace, np.unique(trace.times))
-    if finished and is_open() and not budget.spent and whole.entries <= _MAX_ENTRIES:
+    best, size = _Bracket(tree, trace, gap), _FIRST_WINDOW
+    while True:
+        prices, busy = relaxed_prices(tree, trace, size, budget.share(0.8))
+        if len(prices) < len(trace):
+            break
+        best.lower = max(best.lower, bound_from(tree, trace, prices))
+        if best.is_open:
+            best.offer(_schedule_at(tree, trace, busy, size, gap, budget))
+        if not best.is_open or len(trace) <= 1.5 * size:
+            break
+        size *= 2
+    if not best.lower:
+        best.lower = guessed_bound(tree, trace, prices, budget)
+    elif (
+        best.is_open
+        and not budget.spent
+        and (whole := Model(tree, trace, np.unique(trace.times))).entries <= _MAX_ENTRIES
+    ):
         answer = whole.solve(True, gap, budget)
-        offer(answer.served_at)
-        lower = max(lower, answer.lower)
-    return best, min(lower, cost)
+        best.offer(answer.served_at)
+        best.lower = max(best.lower, answer.lower)
+    if best.is_open and best.lower < best.cost * (1 - _ROUGH_GAP):
+        best.offer(_on_the_forest(tree, trace, _ROUGH_GAP, budget)[0])
+    return best.served_at, min(best.lower, best.cost)
+
+
+def _schedule_at(
+    tree: Instance, trace: Trace, moments: Floats, size: int, gap: float, budget: Budget
+) -> Floats | None:
+    """The time that serves each request if services happen at these moments, found window by window."""
+    served_at, first = np.full(len(trace), np.inf), 0
+    while first < len(trace):
+        end = len(trace) if len(trace) - first <= 1.5 * size else first + size
+        members, last = np.flatnonzero(np.isinf(served_at[:end])), trace.times[end - 1]
+        allowed = np.append(moments[(moments >= trace.times[first]) & (moments < last)], last)
+        window = Trace(trace.times[members], trace.vertices[members])
+        found = Model(tree, window, np.unique(allowed)).solve(True, gap / 4, budget).served_at
+        if found is None:
+            return None
+        first = end if end == len(trace) else first + 3 * size // 4
+        served_at[members] = (
+            found if end == len(trace) else np.where(found < trace.times[first], found, np.inf)
+        )
+    return served_at
+
+
+class _Bracket:
+    """The best schedule and the best lower bound so far."""
+
+    def __init__(self, tree: Instance, trace: Trace, gap: float) -> None:
+        self._tree, self._trace, self._gap = tree, trace, gap
+        self.served_at, self.cost, self.lower = trace.times, float(tree.distance[trace.vertices].sum()), 0.0
+
+    @property
+    def is_open(self) -> bool:
+        return self.lower < self.cost * (1 - max(self._gap, EXACT))
+
+    def offer(self, served_at: Floats | None) -> None:
+        if served_at is not None:
+            cost = price_schedule(self._tree, self._trace, schedule_of(self._tree, self._trace, served_at))
+            if cost < self.cost:
+                self.served_at, self.cost = served_at, cost

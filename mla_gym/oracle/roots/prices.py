@@ -18,29 +18,32 @@ from mla_gym.structure.roots import best_edges
 from mla_gym.support.arrays import Floats
 from mla_gym.trace import Trace
 
-_KEPT, _AHEAD = 150, 50  # requests in one window: those whose prices are kept, and those that follow them
 _MAX_ENTRIES = 2_000_000  # of one window's model
 _CELLS = 1 << 20  # that `bound_from` works on at a time
 _GUESSES = (0.7, 0.5, 0.35, 0.2)  # prices, as shares of a request's usual wait
 
 
-def relaxed_prices(tree: Instance, trace: Trace, budget: Budget) -> tuple[Floats, Floats]:
+def relaxed_prices(tree: Instance, trace: Trace, size: int, budget: Budget) -> tuple[Floats, Floats]:
     """The duals of the linear relaxation, and the moments that it uses.
 
-    It is solved one window after another, so the time grows in proportion to the requests. Earlier requests
-    keep their prices. If the budget runs out, only the first requests have one.
+    It is solved in windows of `size` requests, so the time grows in proportion to the requests. The last
+    quarter of a window is solved again in the next, which may only lower the prices of earlier requests.
+    If the budget runs out, only the first requests have a price.
     """
     prices, busy = np.zeros(0), [np.zeros(0)]
     while len(prices) < len(trace) and not budget.spent:
         first = len(prices)
-        end = len(trace) if len(trace) - first <= 2 * _KEPT else first + _KEPT + _AHEAD
+        end = len(trace) if len(trace) - first <= 1.5 * size else first + size
         earlier = np.flatnonzero(trace.times[:first] + prices > trace.times[first])
         members = np.append(earlier, np.arange(first, end))
         window = Trace(trace.times[members], trace.vertices[members])
         model = Model(tree, window, np.unique(trace.times[first:end]), prices[earlier])
         if model.entries > _MAX_ENTRIES or (answer := model.solve(False, 0.0, budget)).prices is None:
             break
-        prices = np.append(prices, answer.prices[len(earlier) :][: _KEPT if end < len(trace) else None])
+        prices[earlier] += answer.prices[: len(earlier)]
+        prices = np.append(
+            prices, answer.prices[len(earlier) :][: 3 * size // 4 if end < len(trace) else None]
+        )
         busy.append(answer.busy)
     return prices, np.concatenate(busy)
 
