@@ -14,6 +14,15 @@ from mla_gym.fitting.own_data import import_instance
 @click.command("import", short_help="Make an instance from a network or a table.")
 @click.argument("source")
 @click.option(
+    "--source",
+    "source_column",
+    metavar="COLUMN",
+    help="In a table of links, the column with one end of each.",
+)
+@click.option(
+    "--target", "target_column", metavar="COLUMN", help="In a table of links, the column with the other end."
+)
+@click.option(
     "--root",
     metavar="NODE",
     multiple=True,
@@ -62,7 +71,7 @@ def import_graph(
       mla-gym import tree.xlsx --sheet North --out north.json
     """
     check_out(out, overwrite)
-    options["root"] = list(options["root"]) or None
+    options |= {key: list(options[key]) or None for key in ("root", "sheet")}
     stated = {key: value for key, value in options.items() if value is not None}
     for key in ("rate", "capacity"):
         with contextlib.suppress(KeyError, ValueError):

@@ -7,7 +7,7 @@ import click
 
 from mla_gym.errors import InputError
 from mla_gym.fitting.log import Log
-from mla_gym.fitting.log_reader import as_log, load_log
+from mla_gym.fitting.log_reader import as_log, load_log, place_limit
 from mla_gym.instance import Instance
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -33,10 +33,20 @@ table_options = stack(
         "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves doubt."
     ),
     click.option("--encoding", metavar="NAME", help="Of a file that is not Unicode, such as cp1250."),
-    click.option("--sheet", metavar="NAME", help="The sheet to read, if several in a workbook would do."),
+    click.option(
+        "--sheet",
+        metavar="NAME",
+        multiple=True,
+        help="The workbook's sheet to read. Repeat it to join several.",
+    ),
 )
 log_options = stack(
     _column("--time", multiple=True, help="The log's times or dates. Twice for a date and a time of day."),
+    click.option(
+        "--time-format",
+        metavar="FORMAT",
+        help="Of the log's times, in strptime's codes, such as '%d/%m/%Y %H:%M'.",
+    ),
     _column("--place", help="The log's places, by the names of the vertices."),
     _column(
         "--level", "--levels", multiple=True, help="A hierarchy of places, from the top down. Repeat it."
@@ -87,7 +97,7 @@ def read_log(
     """The log as `log_options` describe it. `tree` is the one that it is meant for, if there is one."""
     if place and level:
         raise InputError("--place and --level both name the places; give the last level as --level too")
-    log = load_log(path, place=comma_list(level) or place, tree=tree, **options)
+    log = load_log(path, place=comma_list(level) or place, tree=tree, **place_limit(tree), **options)
     unit = f"units of {options['unit']}" if options.get("unit") else "units of time"
     origin = options.get("start") or (log.origin and log.origin.isoformat(" ").removesuffix(" 00:00:00"))
     since = f" from {origin}" if origin else ""

@@ -17,7 +17,8 @@ from mla_gym.files.compression import SUFFIXES, unpacking
 from mla_gym.files.encodings import to_utf8
 from mla_gym.support import limits
 
-_PIECE = 1 << 24
+_PIECE, _PEEKED = 1 << 24, 1 << 16
+_MOST_LISTS = 100  # in one piece of an instance or a trace
 _NOT_ASCII = bytes([0, *range(128, 256)])
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
 _NOT_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
@@ -79,16 +80,37 @@ def _read_within(file: IO[bytes], limit: int, what: str, size: int = 0) -> bytes
     return b"".join(pieces)
 
 
-def peek(path: PathLike) -> bytes:
-    """The ASCII characters at the start of a file, whatever its encoding and compression.
+def check_longest_list(path: PathLike, limit: int, what: str, cure: str) -> None:
+    """Refuse a JSON file as soon as one of its lists has more than `limit` entries. No entry is parsed."""
+    commas = 0  # since the last bracket
+    for piece in _pieces(path):
+        head, *tails = piece.replace(b"]", b"[").split(b"[", _MOST_LISTS)
+        counts = [commas + head.count(b","), *(tail.count(b",") for tail in tails)]
+        if len(tails) == _MOST_LISTS:  # it is neither an instance nor a trace
+            return
+        if max(counts) >= limit:
+            raise InputError(f"has more {what} than the limit of {limit:,}; {cure}")
+        commas = counts[-1]
 
-    Empty for a pipe, and for a file that cannot be read: `read_unpacked` reports the reason.
+
+def _pieces(path: PathLike) -> Iterator[bytes]:
+    """A file's unpacked content, up to the limit on its size.
+
+    There is none for a pipe, or for a file that cannot be read: `read_unpacked` reports the reason.
     """
     with suppress(Exception):
         if Path(path).is_file():
             with Path(path).open("rb") as file:
-                return unpacking(file).read(1 << 16).translate(None, _NOT_ASCII).lstrip()
-    return b""
+                stream = unpacking(file)
+                for _ in range(limits.MAX_FILE_BYTES // _PEEKED):
+                    if not (piece := stream.read(_PEEKED)):
+                        return
+                    yield piece
+
+
+def peek(path: PathLike) -> bytes:
+    """The ASCII characters at the start of a file, whatever its encoding and compression. Empty for a pipe."""
+    return next(_pieces(path), b"").translate(None, _NOT_ASCII).lstrip()
 
 
 def plain_name(path: PathLike) -> Path:

@@ -11,9 +11,18 @@ import numpy as np
 
 from mla_gym.errors import InputError, choices
 from mla_gym.files.atomic import PathLike
-from mla_gym.files.documents import check_document, naming, peek, plain_name, read_json, write_json
+from mla_gym.files.documents import (
+    check_document,
+    check_longest_list,
+    naming,
+    peek,
+    plain_name,
+    read_json,
+    write_json,
+)
 from mla_gym.files.trees import read_tree
 from mla_gym.instance import FIELDS, Instance, field_values, is_per_vertex
+from mla_gym.support import limits
 
 FORMAT = max(about["format"] for about in FIELDS.values())
 PRESETS = (
@@ -81,6 +90,7 @@ def load_tree(source: InstanceLike, rates: bool | None = False) -> Instance:
     if is_table(path):
         return read_tree(path, rates=rates)
     with naming(path):
+        check_longest_list(path, limits.MAX_VERTICES, "vertices", "use a smaller tree")
         instance = _from_document(read_json(path))
     return instance if instance.name else dataclasses.replace(instance, name=plain_name(path).stem)
 

@@ -3,7 +3,8 @@
 import re
 
 from mla_gym.files.atomic import PathLike
-from mla_gym.files.documents import check_document, naming, peek, read_json, write_json
+from mla_gym.files.documents import check_document, check_longest_list, naming, peek, read_json, write_json
+from mla_gym.support import limits
 from mla_gym.trace import Trace
 
 FORMAT = 1
@@ -24,6 +25,7 @@ def load_trace(path: PathLike) -> Trace:
         [1, 0]
     """
     with naming(path):
+        check_longest_list(path, limits.MAX_TRACE_REQUESTS, "requests", "split the trace")
         document = read_json(path)
         check_document(document, "a trace", FORMAT, ("times", "vertices"))
         return Trace(document["times"], document["vertices"])

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -16,6 +16,7 @@ from mla_gym.files.encodings import to_utf8
 from mla_gym.files.tables import Wanted, is_path, read_table, source_name
 from mla_gym.files.tables.columns import ERROR_CELL, listing, suggestion, tidy
 from mla_gym.files.tables.numbers import read_optional
+from mla_gym.files.tables.reader import naming_format
 from mla_gym.fitting.attributes import find_key
 from mla_gym.fitting.graph_formats import (
     GML_START,
@@ -36,7 +37,8 @@ _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", re.IGNOR
 _TOPOHUB_NAME = re.compile(r"(?:topohub[:/])?((?:backbone|caida|gabriel|sndlib|topozoo)(?:/[\w-]+)+)")
 # What networkx's parsers raise on a damaged file.
 _DAMAGE = (nx.NetworkXError, ParseError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
-_CURE = "a list of links has the columns source and target; for a tree's table, leave out --root"
+_CURE = "name the columns with a link's ends with --source and --target; for a tree's table, leave out --root"
+_LENGTH = "length of a link"
 _SOURCES = "from,from node,from id,source id,source node,src,u,node 1,node a,origin,start,tail"
 _TARGETS = "to,to node,to id,target id,target node,dst,v,node 2,node b,destination,dest,end,head"
 _ENDS = {
@@ -76,7 +78,8 @@ def read_graph(source: Any, label: str | None = None, encoding: str | None = Non
         except InputError:
             raise
         except _DAMAGE as error:
-            raise InputError(f"is a damaged graph file ({error}); mend it or save it again") from None
+            damage = InputError(f"is a damaged graph file ({error}); mend it or save it again")
+            raise (naming_format(source, damage) if is_path(source) else damage) from None
         if not graph.number_of_edges():
             raise InputError("the network has no links; give one with at least one")
         _total_demands(graph)
@@ -84,14 +87,24 @@ def read_graph(source: Any, label: str | None = None, encoding: str | None = Non
 
 
 def read_links(
-    source: Any, length: str | None, capacity: object, decimal: str | None, **reading: Any
-) -> nx.Graph:
-    """The network in a table with one link in each row. Only its lengths and capacities are kept."""
-    request, cure = dict(_ENDS), "name the column of lengths with --length, or pass --length hops"
-    if length is None:
-        request["weight"] = Wanted("weight", (*USUAL_LENGTHS, "value"), cure)
-    elif length != "hops":
-        request[length] = Wanted(length, (), cure)
+    source: Any,
+    named_ends: Sequence[str | None],
+    length: str | None,
+    capacity: object,
+    decimal: str | None,
+    **reading: Any,
+) -> tuple[nx.Graph, str]:
+    """The network in a table with one link in each row, and the attribute with its lengths.
+
+    Only its lengths and capacities are kept.
+    """
+    request = {
+        role: Wanted(name, (), _CURE) if name else usual
+        for (role, usual), name in zip(_ENDS.items(), named_ends, strict=True)
+    }
+    cure = "name the column of lengths with --length, or pass --length hops"
+    if length != "hops":
+        request[_LENGTH] = Wanted(length or "weight", () if length else (*USUAL_LENGTHS, "value"), cure)
     if isinstance(capacity, str) and capacity != "none":
         request[capacity] = Wanted(capacity, (), "for --capacity give a column or a whole number")
     table, graph = read_table(source, request, **reading), nx.MultiGraph()
@@ -99,12 +112,17 @@ def read_links(
         ends = [table.pop(end) for end in _ENDS]
         for end in ends:
             end.refuse(end.rows_with({"", *filter(ERROR_CELL.fullmatch, end.cells)}), "name a node")
+        if ends[0].name == ends[1].name:
+            raise InputError(
+                f"{ends[0].name!r} is both ends of each link; name two columns with --source and --target"
+            )
         sources, targets = (end.names() for end in ends)
         check_nodes(len({*sources, *targets}))
-        numbers = dict(zip(table, read_optional(list(table.values()), decimal), strict=True))
+        keys = [column.name if role == _LENGTH else role for role, column in table.items()]
+        numbers = dict(zip(keys, read_optional(list(table.values()), decimal), strict=True))
     for row, link in enumerate(zip(sources, targets, strict=True)):
         graph.edges[*link, graph.add_edge(*link)].update({key: each[row] for key, each in numbers.items()})
-    return graph
+    return graph, table[_LENGTH].name if _LENGTH in table else "hops"
 
 
 def _topohub_key(source: str) -> str | None:

@@ -13,7 +13,7 @@ from mla_gym.errors import InputError
 from mla_gym.files.documents import naming
 from mla_gym.files.instances import InstanceLike, load_tree
 from mla_gym.files.tables import Column, Wanted, read_table, source_name
-from mla_gym.files.tables.columns import ERROR_CELL, Table, tidy
+from mla_gym.files.tables.columns import ERROR_CELL, MISSING, Table, tidy
 from mla_gym.files.tables.numbers import read_numbers
 from mla_gym.fitting.bad_rows import BadRows
 from mla_gym.fitting.log import Log
@@ -44,11 +44,13 @@ def load_log(
     timezone: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     yearfirst: bool = False,
     merge_case: bool = False,
     skip_bad_rows: bool = False,
     tree: InstanceLike | None = None,
+    time_format: str | None = None,
+    max_places: int | None = None,
 ) -> Log:
     """Read a log of requests: a table with a time, a place and perhaps a quantity in each row, in any order.
 
@@ -73,13 +75,16 @@ def load_log(
         timezone: The zone of the dates that state none, such as "Europe/Berlin".
         decimal: "." or ",". Needed only if no number in the log settles it.
         encoding: The encoding of a text file that is not Unicode, such as "cp1250".
-        sheet: The sheet to read, if several in a workbook have the columns.
+        sheet: The sheet to read, if several in a workbook have the columns. The sheets in a list are joined.
         yearfirst: Whether 24/03/14 is in 2024.
         merge_case: Take places that differ only in letter case as one, under the most frequent spelling.
         skip_bad_rows: Leave out rows of totals and rows without a usable time, place or quantity, and warn
             how many there are for each cause. Otherwise a row that cannot be used is an error.
         tree: The tree that the log is meant for, if there is one. `skip_bad_rows` then keeps the rows at
             its vertices, even at one called "NA" or "Total".
+        time_format: The format of the times, in the codes of `datetime.strptime`, such as "%d/%m/%Y %H:%M".
+            Two columns are joined by one space first. Times without a year run forward from the first row.
+        max_places: Refuse a log with more distinct places than this, before its times are read.
 
     Examples:
         >>> import mla_gym
@@ -98,11 +103,14 @@ def load_log(
     vertices = () if tree is None else load_tree(tree).names or ()
 
     def timed(table: Table) -> tuple[Column, Timescale]:
-        when = time_column(_columns(table, "time"), table.get("date"))
+        when = time_column(_columns(table, "time"), table.get("date"), time_format)
         when = dataclasses.replace(when, cells=when.cells + bounds)
-        return when, read_times(when, unit, log_unit, dayfirst, yearfirst, timezone, decimal)
+        return when, read_times(when, unit, log_unit, dayfirst, yearfirst, timezone, decimal, time_format)
 
     with naming(source):
+        if max_places is not None:
+            distinct = len(set(zip(*(each.cells for each in _columns(table, "place")), strict=True)))
+            limits.check_limit(distinct, max_places, "places", "use fewer or coarser levels")
         bad = BadRows(table, skip_bad_rows)
         _check_places(bad, {name.casefold() for name in vertices})
         amounts = _quantities(bad, decimal) if "quantity 0" in table else None
@@ -138,10 +146,15 @@ def load_log(
 def as_log(source: Any, tree: Instance | None, skip_unknown: bool, options: dict[str, Any]) -> Log:
     """`source` as a log for `tree`. Unless it is one already, `load_log` reads it with `options`."""
     if not isinstance(source, Log):
-        source = load_log(source, tree=tree, **options)
+        source = load_log(source, tree=tree, **place_limit(tree) | options)
     elif options:
         raise InputError(f"the log has been read already; pass {next(iter(options))} to load_log")
     return source.within(tree) if skip_unknown and tree is not None else source
+
+
+def place_limit(tree: Instance | None) -> dict[str, Any]:
+    """`load_log`'s limit on places. Without a tree, each place is going to be a vertex."""
+    return {} if tree else {"max_places": limits.MAX_VERTICES}
 
 
 def _named(role: str, names: str | Sequence[str] | None, usual: Wanted) -> dict[str, Wanted]:
@@ -169,14 +182,27 @@ def _window(scale: Timescale, rows: int, has_start: bool, has_end: bool) -> tupl
 def _check_places(bad: BadRows, vertices: set[str]) -> None:
     """Set aside the rows without a place. When rows are skipped, so are totals and names such as NULL."""
     roles = [role for role in bad.table if role.startswith("place ")]
-    names = {cell: tidy(cell) for role in roles for cell in set(bad.table[role].cells)}
-    missing, totals = false_places(set(names.values())) if bad.skip else ({""}, set())
-    if bad.table[roles[0]].noun == "row":
-        missing |= set(filter(ERROR_CELL.fullmatch, names.values()))
-    for cause, found in (("a total", totals), ("no place", missing)):
-        cells = {cell for cell, name in names.items() if name in found and name.casefold() not in vertices}
-        for role in roles:
-            bad.drop(cause, role, bad.table[role].rows_with(cells), "give a place")
+    for cause in ("a total", "no place"):
+        for role, below in zip(roles, [*roles[1:], None], strict=True):
+            column = bad.table[role]
+            names = {cell: tidy(cell) for cell in set(column.cells)}
+            missing, totals = false_places(set(names.values())) if bad.skip else ({""}, set())
+            if column.noun == "row":
+                missing |= set(filter(ERROR_CELL.fullmatch, names.values()))
+            if "NA" in missing and below and _has_places_under(column, "NA", bad.table[below]):
+                missing.remove("NA")
+            found = totals if cause == "a total" else missing
+            cells = {
+                cell for cell, name in names.items() if name in found and name.casefold() not in vertices
+            }
+            bad.drop(cause, role, column.rows_with(cells), "give a place")
+
+
+def _has_places_under(upper: Column, name: str, lower: Column) -> bool:
+    """Whether `name` has places of its own on the next level. A missing value shares its places with others."""
+    pairs = set(zip(upper.cells, lower.cells, strict=True))
+    own = {place for above, place in pairs if above == name} - MISSING
+    return bool(own) and own.isdisjoint(place for above, place in pairs if above != name)
 
 
 def _quantities(bad: BadRows, decimal: str | None) -> Ints:

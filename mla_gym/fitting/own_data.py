@@ -70,7 +70,9 @@ def import_instance(
     label: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
+    source_column: str | None = None,
+    target_column: str | None = None,
     **options: Any,
 ) -> Instance:
     """Make an instance from a network or from a table of vertices, as `mla-gym import` does.
@@ -86,7 +88,9 @@ def import_instance(
         label: The nodes' attribute with their names, or "id". By default a file's `label` or `name`.
         decimal: "." or ",", if a table's numbers leave doubt.
         encoding: The encoding of a text file that is not Unicode, such as "cp1250".
-        sheet: The sheet to read, if several in a workbook have the columns.
+        sheet: The sheet to read, if several in a workbook have the columns. The sheets in a list are joined.
+        source_column: In a table of links, the column with one end of each. By default source or from.
+        target_column: The column with the other end. By default target or to.
         **options: For a network: `length`, `rate`, `tree` and `scale`, as for `Instance.from_networkx`.
 
     Examples:
@@ -98,13 +102,21 @@ def import_instance(
     """
     from mla_gym.fitting.graph_reader import is_graph, read_graph, read_links
 
-    name, reading = source_name(source), {"decimal": decimal, "encoding": encoding, "sheet": sheet}
+    name = source_name(source)
+    reading: dict[str, Any] = {"decimal": decimal, "encoding": encoding, "sheet": sheet}
     if is_graph(source):
-        _refuse(f"{name} is read as a network", decimal=decimal, sheet=sheet)
+        _refuse(
+            f"{name} is read as a network",
+            decimal=decimal,
+            sheet=sheet,
+            source=source_column,
+            target=target_column,
+        )
         graph = read_graph(source, label, encoding)
-    elif root is not None:
+    elif root is not None or source_column or target_column:
         _refuse(f"{name} is read as a list of links", label=label)
-        graph = read_links(source, options.get("length"), capacity, **reading)
+        ends = source_column, target_column
+        graph, options["length"] = read_links(source, ends, options.get("length"), capacity, **reading)
     else:
         instance = read_tree(source, rates=None, capacity=capacity, **reading)
         _refuse(f"{name} is read as a table", label=label, **options)

@@ -21,7 +21,7 @@ _TOTAL = re.compile(
     r"(?:total[se]?|totaal|sum|(?:zwischen|gesamt)?summe|gesamt|(?:gesamt)?ergebnis|итого|[合小总總][计計])"
     r"\b(?: for| of| général| general)?\W*"
 )
-_REGION_CODE = re.compile("[A-Z]{2,5}")
+_REGION = re.compile(r"[A-Z]{2,5}|(?i:.*(?:africa|america|asia|europe|oceania|pacific).*)")
 
 
 class Place(NamedTuple):
@@ -39,8 +39,9 @@ class Place(NamedTuple):
 def false_places(names: set[str]) -> tuple[set[str], set[str]]:
     """Among a log's names, those that look like a missing value, and those that look like a row of totals."""
     missing = {name for name in names if name in MISSING or ERROR_CELL.fullmatch(name)}
-    if 2 * sum(map(bool, map(_REGION_CODE.fullmatch, names - missing))) > len(names - missing):
-        missing.discard("NA")  # among codes such as EU, it is North America or Namibia
+    others = names - missing
+    if not others or 4 * sum(map(bool, map(_REGION.fullmatch, others))) >= len(others):
+        missing.discard("NA")  # among regions such as EU or Asia, it is North America or Namibia
     # "North Total" sums up the place North, whereas "Total Wine" is a shop.
     folded = {"", *map(str.casefold, names)}
     rests = {name: _TOTAL.subn("", name[:200].casefold()) for name in names}
@@ -51,7 +52,8 @@ def false_places(names: set[str]) -> tuple[set[str], set[str]]:
 
 def warn_of_false_places(places: Sequence[Place]) -> None:
     """Warn before missing values or rows of totals become vertices."""
-    missing, totals = false_places({name for place in places for name in place.path})
+    levels = [false_places(set(level)) for level in zip(*(place.path for place in places), strict=True)]
+    missing, totals = (set().union(*found) for found in zip(*levels, strict=True))
     for names, what in ((missing, "a missing place"), (totals, "a total")):
         if names:
             where = next(place.where for place in places if names.intersection(place.path))

@@ -7,6 +7,7 @@ import warnings
 from mla_gym.errors import InputError
 from mla_gym.files.tables import Column
 from mla_gym.files.tables.numbers import is_number
+from mla_gym.files.tables.time_formats import parse
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d|([01]?\d|2[0-3])[.h][0-5]\d(\.\d\d|\s*[AaPp]\.?[Mm]\.?)?$")
 _BEFORE_CLOCK = re.compile(r"[^:]{5,40}?\d[ T]+(?=\d\d?[:.]\d\d)")
@@ -17,31 +18,37 @@ _MIDNIGHT = re.compile(
 _DUMMY_DAY = re.compile(r"\b(0001|1899|190[04]|1970|2000-01-01|12/3[01]/99|3[01].12.99|1/0/00)(?!\d)")
 
 
-def time_column(parts: list[Column], date: Column | None) -> Column:
+def time_column(parts: list[Column], date: Column | None, time_format: str | None) -> Column:
     """The chosen columns `parts` as one, with the column called date if they need it."""
-    if date is not None and date.name != parts[0].name and _needs_date(parts[0], date):
+    if date is not None and date.name != parts[0].name and _needs_date(parts[0], date, time_format):
         parts = [date, *parts]
     for part in parts:
         if "" in part.cells:
             part.refuse(part.rows_with({""}), "fill it in")
     if len(parts) == 1:
         return parts[0]
+    name = " and ".join(part.name for part in parts)
+    if time_format is not None:
+        cells = list(map(" ".join, zip(*(part.cells for part in parts), strict=True)))
+        return dataclasses.replace(parts[0], name=name, cells=cells)
     days = {cell: _MIDNIGHT.sub("", cell) for cell in set(parts[0].cells)}
     dummy = _only_day(parts[1])
     clocks = (cell.removeprefix(dummy) for cell in parts[1].cells) if dummy else parts[1].cells
     pieces = zip(map(days.get, parts[0].cells), clocks, *(part.cells for part in parts[2:]), strict=True)
-    name = " and ".join(part.name for part in parts)
     return dataclasses.replace(parts[0], name=name, cells=list(map(" ".join, pieces)))
 
 
-def _needs_date(time: Column, date: Column) -> bool:
+def _needs_date(time: Column, date: Column, time_format: str | None) -> bool:
     """Whether `time` holds times of day, bare or on a dummy day."""
     sample, day = time.sample(), _only_day(time)
+    if time_format is not None:
+        return not any(parse(cell, time_format) for cell in sample)
     if 2 * sum(map(bool, map(_TIME_OF_DAY.match, sample))) > len(sample) or _DUMMY_DAY.search(day):
         return True
     if any(map(is_number, sample[:1])):
         raise InputError(
-            f"the columns {time.name!r} and {date.name!r} could each be the time; choose with --time"
+            f"the columns {time.name!r} and {date.name!r} could each be the time; choose one with --time or, "
+            "if they are a date and a time of day, state their format, as in --time-format '%y%m%d %H%M%S'"
         )
     if day and len(set(date.sample())) > 1:
         message = f"both {date.name!r} and {time.name!r} hold dates, and {time.name!r} alone is read"

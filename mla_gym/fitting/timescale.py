@@ -12,6 +12,7 @@ from mla_gym.files.tables import Column
 from mla_gym.files.tables.dates import DAY, EPOCH, SECOND, read_dates, respell
 from mla_gym.files.tables.numbers import is_number, read_numbers
 from mla_gym.files.tables.packed_dates import may_be_dates, unpack_dates
+from mla_gym.files.tables.time_formats import HINT, has_year
 from mla_gym.support import limits
 from mla_gym.support.arrays import Floats
 
@@ -29,7 +30,7 @@ _SECONDS = {
 }
 _UNIT = re.compile(r"(\d+\.?\d*(?:e[+-]?\d{1,2})?|\.\d+)?\s*([a-z]*)")
 _UNIT_IN_HEADER = re.compile(r"[(\[]\s*([a-z]+)\s*[)\]]$")
-_CLOCK_AS_NUMBER = re.compile(r"([01]?\d|2[0-3])\.[0-5]\d|([01]\d|2[0-3])[0-5]\d")  # 9.30, 0930
+_CLOCK_AS_NUMBER = re.compile(r"([01]?\d|2[0-3])\.[0-5]\d|([01]\d|2[0-3])([0-5]\d){1,2}")  # 9.30, 0930
 _SERIAL_DAYS = (29_221, 54_789)  # 1980 to 2050, as spreadsheets count
 _UNIX_SECONDS = (3e8, 4e9)  # 1979 to 2096
 _UNIX_STEPS = (1.0, 1e-3, 1e-6, 1e-9)  # in seconds
@@ -52,25 +53,29 @@ def read_times(
     yearfirst: bool = False,
     timezone: str | None = None,
     decimal: str | None = None,
+    time_format: str | None = None,
 ) -> Timescale:
     """The times in a column. The arguments are those of `load_log`."""
     amount, named = _parse_unit("1" if unit is None else unit, "--unit")
-    respell(column)
-    doubtful = log_unit is None and (named or unit is None or amount != 1)
-    if doubtful:
-        _question_numbers(column, named, strict=named or unit is None)
-    if not (doubtful and unpack_dates(column)) and _holds_numbers(column):
-        numbers = read_numbers([column], decimal)[0]
-        if doubtful or log_unit is not None:
-            _question_strays(column, numbers[: len(column.lines)], strict=doubtful)
-        return _from_numbers(column, numbers, amount, named, log_unit)
-    micros, whole_days = read_dates(column, dayfirst, yearfirst, timezone)
+    if time_format is None:
+        respell(column)
+        doubtful = log_unit is None and (named or unit is None or amount != 1)
+        if doubtful:
+            _question_numbers(column, named, strict=named or unit is None)
+        if not (doubtful and unpack_dates(column)) and _holds_numbers(column):
+            numbers = read_numbers([column], decimal)[0]
+            if doubtful or log_unit is not None:
+                _question_strays(column, numbers[: len(column.lines)], strict=doubtful)
+            return _from_numbers(column, numbers, amount, named, log_unit)
+    micros, whole_days = read_dates(column, dayfirst, yearfirst, timezone, time_format)
     if not named or log_unit is not None:
         cure = "leave out --log-unit" if named else "pass a named unit, such as --unit hour or --unit 60min"
         raise InputError(f"{column.name} holds dates, and a request pays 1 per unit of time it waits; {cure}")
     first, length = int(micros.min()), amount * SECOND
-    origin = EPOCH + timedelta(microseconds=first)
-    return Timescale((micros - first) / length, DAY / length if whole_days else 0.0, origin, "dates")
+    scale = Timescale((micros - first) / length, DAY / length if whole_days else 0.0)
+    if time_format is not None and not has_year(time_format):
+        return scale._replace(reading="times without a year")
+    return scale._replace(origin=EPOCH + timedelta(microseconds=first), reading="dates")
 
 
 def _holds_numbers(column: Column) -> bool:
@@ -89,7 +94,7 @@ def _question_numbers(column: Column, named: bool, strict: bool) -> None:
         if not dates:
             guess = "times of day, with a dot or nothing for the colon: add a date, as in 2024-03-14 09:30,"
         plain = "--log-unit for what they count" if named else "--unit 1"
-        error = column.error(0, f"those could be {guess} or, if they are numbers, pass {plain}")
+        error = column.error(0, f"those could be {guess} or, if they are numbers, pass {plain}; {HINT}")
         if strict and (dates or (padded and dotted)):
             raise error
         warnings.warn(str(error), stacklevel=2)
@@ -131,6 +136,11 @@ def _from_numbers(
         return _scaled(numbers, stated, amount)._replace(reading=f"numbers, in {note[1]},")
     if amount != 86_400 and _SERIAL_DAYS[0] <= low <= high <= _SERIAL_DAYS[1]:
         raise column.error(0, "that could be a spreadsheet's date: say what it counts, as in --log-unit day")
+    warnings.warn(
+        f"{column.name} holds bare numbers, and each is taken to count one --unit; say what they count, as in "
+        f"--log-unit second, {HINT}",
+        stacklevel=2,
+    )
     return _scaled(numbers, amount, amount)
 
 

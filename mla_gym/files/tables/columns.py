@@ -45,13 +45,17 @@ class BadCells(InputError):
     rows: Sequence[int] = ()
 
 
+class NoHeader(InputError):
+    """No row names the wanted columns."""
+
+
 @dataclass(frozen=True)
 class Column:
     """A column's cells as text without the spaces around it, and where each one stands in the file."""
 
     name: str
     cells: list[str]
-    lines: Sequence[int]
+    lines: Sequence[int | str]  # text where the sheet must be named too
     noun: str  # what `lines` counts: "line", "row" or "record"
     separator: str = ""  # between cells, in delimited text
     typed: Container[str] = ()  # in a workbook or a data frame, the cells that were stored as numbers
@@ -114,7 +118,7 @@ def cell_text(cell: object) -> str:
     return "" if text in MISSING else text.removesuffix(".0")
 
 
-def typed_column(name: str, cells: Sequence[object], lines: Sequence[int]) -> Column:
+def typed_column(name: str, cells: Sequence[object], lines: Sequence[int | str]) -> Column:
     """A column from the typed values of a workbook or a data frame."""
     texts = list(map(cell_text, cells))
     typed = {text for text, cell in zip(texts, cells, strict=True) if text and isinstance(cell, float)}
@@ -178,7 +182,7 @@ def no_header(rows: Iterable[Sequence[str]], request: Request) -> InputError:
     missing = next(wanted for wanted in request.values() if wanted.required and not matches(row, wanted))
     taken = {index for wanted in request.values() for index in matches(row, wanted)}
     spare = [name for index, name in enumerate(row) if index not in taken]
-    return InputError(
+    return NoHeader(
         f"there is no column {missing.name!r} among {listing(row)}; "
         f"{suggestion(missing.name, spare)}{missing.cure}"
     )

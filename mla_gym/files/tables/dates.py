@@ -2,11 +2,12 @@
 
 import contextlib
 import functools
+import math
 import re
 import unicodedata
 import warnings
 import zoneinfo
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from mla_gym.errors import InputError
 from mla_gym.files.tables.columns import Column
 from mla_gym.files.tables.days import CURE, read_days
+from mla_gym.files.tables.time_formats import HINT, has_year, read_formatted
 from mla_gym.support.arrays import Ints
 
 SECOND = 1_000_000
@@ -21,7 +23,10 @@ DAY = 86_400 * SECOND
 EPOCH = datetime(1970, 1, 1)
 
 _NO_ZONE = 2**62
+_SMALL_UNITS = {3: "milliseconds", 6: "microseconds", 9: "nanoseconds"}
 _CLOCK = re.compile(r"(?<!\d)(\d\d?):([0-5]\d)(?::([0-5]\d|60)(?:[.,:](\d+))?)?(?!\d)")
+# Hours, minutes and seconds that may lack their zeros, and perhaps a count of milliseconds after a colon.
+_FIELDS = re.compile(r"(?<![\d:/])(\d\d?):(\d\d?):(\d\d?)(?::(\d{1,9}))?(?![\d:])")
 _AFTER_CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*(?P<zone>[a-z]+(?:/[a-z_/-]+)?)?\s*"
     r"(?:(?P<sign>[+-])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?\s*(?P<year>\d{4})?\s*(?:\(.*\)|\[.*\])?",
@@ -73,8 +78,35 @@ def respell(column: Column) -> None:
             column.cells[: len(rows)] = [cell[:10] for cell in rows]
 
 
+def _pad_clocks(column: Column) -> None:
+    """Write 22:16:0:5 as 22:16:00:005, in place, if a sample has such times.
+
+    Numbers of different lengths after the third colon count milliseconds, or a smaller unit if they are long.
+    """
+    clocks = [found for cell in column.sample() if (found := _FIELDS.search(cell[:100]))]
+    if not any(found[4] or 1 in (len(found[2]), len(found[3])) for found in clocks):
+        return
+    lengths = {len(found[4]) for cell in column.cells if (found := _FIELDS.search(cell[:100])) and found[4]}
+    width = 3 * math.ceil(max(lengths) / 3) if len(lengths) > 1 else 0
+    if width or not lengths <= {3, 6, 9}:
+        meaning = f"a count of {_SMALL_UNITS[width]}" if width else "a decimal fraction of a second"
+        message = f"{column.name}: the number after the third colon is read as {meaning}"
+        warnings.warn(f"{message}; if it is not, write the seconds with a decimal point", stacklevel=2)
+
+    def padded(found: re.Match[str]) -> str:
+        return f"{found[1]:0>2}:{found[2]:0>2}:{found[3]:0>2}" + (
+            f":{found[4].zfill(width)}" if found[4] else ""
+        )
+
+    column.cells[:] = [_FIELDS.sub(padded, cell[:101]) for cell in column.cells]
+
+
 def read_dates(
-    column: Column, dayfirst: bool | None = None, yearfirst: bool = False, timezone: str | None = None
+    column: Column,
+    dayfirst: bool | None = None,
+    yearfirst: bool = False,
+    timezone: str | None = None,
+    time_format: str | None = None,
 ) -> Moments:
     """The dates and times in a column.
 
@@ -83,8 +115,33 @@ def read_dates(
         dayfirst: Whether 01/02/2024 is in February. None leaves it to the other dates.
         yearfirst: Whether 24/03/14 is in 2024.
         timezone: The zone of cells that state none, such as "Europe/Berlin". None takes them as written.
+        time_format: The cells' format in `strptime`'s codes. None takes any usual one.
     """
     zone = _zone_named(timezone)
+    _pad_clocks(column)
+    if time_format is not None:
+        return _read_as_stated(column, time_format, zone)
+    try:
+        return _read_as_usual(column, dayfirst, yearfirst, zone)
+    except InputError as error:
+        error.args = (f"{error}; {HINT}",)
+        raise
+
+
+def _read_as_stated(column: Column, time_format: str, zone: zoneinfo.ZoneInfo | None) -> Moments:
+    if zone and not has_year(time_format):
+        raise InputError("--timezone needs dates with a year, to know when the clocks change; leave it out")
+    moments, micro = read_formatted(column, time_format), timedelta(microseconds=1)
+    wall = np.array([(each.replace(tzinfo=None) - EPOCH) // micro for each in moments])
+    stated = np.array(
+        [_NO_ZONE if (shift := each.utcoffset()) is None else shift // micro for each in moments]
+    )
+    return Moments(wall - _offsets(wall, stated, zone, column), not (wall[: len(column.lines)] % DAY).any())
+
+
+def _read_as_usual(
+    column: Column, dayfirst: bool | None, yearfirst: bool, zone: zoneinfo.ZoneInfo | None
+) -> Moments:
     if all(map(_PLAIN_ISO.fullmatch, column.cells)):  # the most common case, which numpy reads quickly
         with contextlib.suppress(ValueError):
             wall = np.array(column.cells, dtype="M8[us]").astype(np.int64)

@@ -36,9 +36,9 @@ def read_days(
         dayfirst = _is_dayfirst(
             {row: parts[row] for row in unclear if not (yearfirst and row in short)}, column
         )
-    earliest = _earliest_year({int(each[0 if yearfirst else 2]) for each in short.values()}, column)
+    earliest = earliest_year({int(each[0 if yearfirst else 2]) for each in short.values()}, column)
     found = [
-        _day(written[row], dayfirst, yearfirst, earliest) if isinstance(day, str) else day
+        _day(day, written[row], dayfirst, yearfirst, earliest) if isinstance(day, str) else day
         for row, day in zip(rows, days, strict=True)
     ]
     real = [day for day in found if isinstance(day, date) and 1000 <= day.year <= 9000]
@@ -79,12 +79,14 @@ def _is_yearfirst(days: dict[int, _Parts], column: Column) -> bool:
         first.max() > 31 or 4 * as_first < as_last,
         any(each[1].isdigit() for each in days.values()),
     )
+    cure = "the day or the year could come first: pass --yearfirst, or --dayfirst if the year comes last"
     if likely or len(set(first)) < len(set(last)):
-        cure = "the day or the year could come first: pass --yearfirst, or --dayfirst if the year comes last"
         if first.max() > 12 and (likely or in_digits):
             raise column.error(next(iter(days)), cure)
         if not in_digits:  # for those, `_is_dayfirst` asks
             warnings.warn(f"{column.error(next(iter(days)), cure)}, as is assumed", stacklevel=2)
+    elif first.max() > 12 and in_digits and as_first <= 4 * as_last:  # nothing speaks for either reading
+        warnings.warn(f"{column.error(next(iter(days)), cure)}, as is assumed", stacklevel=2)
     return False
 
 
@@ -102,16 +104,20 @@ def _is_dayfirst(days: dict[int, _Parts], column: Column) -> bool:
     return not by_month
 
 
-def _earliest_year(years: set[int], column: Column) -> int:
+def earliest_year(years: set[int], column: Column) -> int:
     """The first of the hundred years in which two-digit years lie.
 
-    That is 1969, as in POSIX. If a year would then fall after 2039, the log is made as short as possible.
+    That is 1969, as in POSIX, unless a year would then lie far in the future. The log is then made as short
+    as possible. Wherever another century is plausible, there is a warning.
     """
-    if not any(40 <= year < 69 for year in years):
+    if not years:
         return 1969
     ordered = sorted(years)
-    start = ordered[int(np.argmax(np.diff(ordered, prepend=ordered[-1] - 100)))]
-    earliest = 1900 + (start if start >= 40 else 69)
+    start = ordered[int(np.argmax(np.diff(ordered, prepend=ordered[-1] - 100)))]  # of the shortest reading
+    could_be_shorter = start < 69 <= ordered[-1]
+    if not (could_be_shorter or any(30 <= year < 69 for year in years)):
+        return 1969
+    earliest = 1900 + (start if start >= (30 if could_be_shorter else 40) else 69)
     message = (
         f"{column.name} has two-digit years, whose century is unclear; they are read as {earliest} or later"
     )
@@ -119,10 +125,12 @@ def _earliest_year(years: set[int], column: Column) -> int:
     return earliest
 
 
-def _day(parts: _Parts | None, dayfirst: bool, yearfirst: bool, earliest: int) -> date | str:
+def _day(text: str, parts: _Parts | None, dayfirst: bool, yearfirst: bool, earliest: int) -> date | str:
     """The day that the parts give or, if they are not a valid date, advice for the error message."""
     if parts is None:
-        return CURE
+        numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d_]{3,}", text.lower())
+        is_foreign = len(numbers) == 2 and words and _MONTHS.keys().isdisjoint(words)
+        return "the names of months must be English: write the month as a number" if is_foreign else CURE
     (day, month, year), order = parts, "day"
     if len(day) > 2 or (yearfirst and len(year) < 3 and not month.isupper()):
         year, day, order = day, year, "year"

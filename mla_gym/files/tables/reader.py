@@ -2,12 +2,13 @@
 
 import os
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from mla_gym.errors import InputError
-from mla_gym.files.documents import naming, read_unpacked
+from mla_gym.files.documents import naming, plain_name, read_unpacked
 from mla_gym.files.encodings import to_utf8
-from mla_gym.files.tables.columns import Request, Table
+from mla_gym.files.tables.columns import NoHeader, Request, Table
 from mla_gym.files.tables.delimited import read_delimited
 from mla_gym.files.tables.frames import read_frame
 from mla_gym.files.tables.records import read_records
@@ -15,6 +16,20 @@ from mla_gym.files.tables.sheets import is_workbook, read_workbook
 from mla_gym.support import limits
 
 _JSON_START = re.compile(rb'\s*(//.*\s*)?(\{\s*["}]|\[\s*[\[{\]])')
+_ENDINGS = [
+    "",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".json",
+    ".jsonl",
+    ".graphml",
+    ".gml",
+    ".gexf",
+]
 
 
 def is_path(source: object) -> bool:
@@ -28,7 +43,7 @@ def source_name(source: Any) -> str:
 
 
 def read_table(
-    source: Any, request: Request, *, encoding: str | None = None, sheet: str | None = None
+    source: Any, request: Request, *, encoding: str | None = None, sheet: str | Sequence[str] | None = None
 ) -> Table:
     """The wanted columns of a table, under the keys of `request`. Optional columns may be absent.
 
@@ -37,20 +52,41 @@ def read_table(
             other delimited text, a workbook (xlsx, xls, ods), JSON or JSON Lines.
         request: The columns to look for.
         encoding: The encoding of text without a byte-order mark.
-        sheet: The sheet to read, if several in a workbook have the columns.
+        sheet: The sheet to read, if several in a workbook have the columns; or a list of sheets to join.
     """
+    sheets = [sheet] if isinstance(sheet, str) else list(sheet or ())
     with naming(source_name(source)):
         if not is_path(source):
             table = read_frame(source, request)
         elif is_workbook(data := read_unpacked(source)):
-            table = read_workbook(data, request, sheet)
-        elif sheet is not None:
-            raise InputError(f"is no workbook, so it has no sheet {sheet!r}; leave out --sheet")
+            table = read_workbook(data, request, sheets)
+        elif sheets:
+            raise InputError(f"is no workbook, so it has no sheet {sheets[0]!r}; leave out --sheet")
         else:
-            data = to_utf8(data, source, encoding)
-            lines = max(data.count(b"\n"), data.count(b"\r"))
-            limits.check_limit(lines, limits.MAX_ROWS, "lines", "split the file")
-            table = (read_records if _JSON_START.match(data) else read_delimited)(data, request)
+            table = _read_text(data, source, request, encoding)
         if not any(column.cells for column in table.values()):
             raise InputError("has a header and no rows; add at least one")
         return table
+
+
+def naming_format(path: Any, error: InputError) -> InputError:
+    """The error for a file of which nothing could be read. If its ending is unknown, that is the likely cause."""
+    if (ending := plain_name(path).suffix.lower()) in _ENDINGS:
+        return error
+    return InputError(
+        f"the format {ending} is not read. Tables may be CSV or other delimited text, xlsx, xls, ods or JSON, "
+        f"and networks GraphML, GEXF, GML or node-link JSON. If it is one of those: {error}"
+    )
+
+
+def _read_text(data: bytes, path: Any, request: Request, encoding: str | None) -> Table:
+    try:
+        data = to_utf8(data, path, encoding)
+    except InputError as error:
+        raise naming_format(path, error) from None
+    lines = max(data.count(b"\n"), data.count(b"\r"))
+    limits.check_limit(lines, limits.MAX_ROWS, "lines", "split the file")
+    try:
+        return (read_records if _JSON_START.match(data) else read_delimited)(data, request)
+    except NoHeader as error:
+        raise naming_format(path, error) from None

@@ -3,7 +3,6 @@
 import io
 import re
 import zipfile
-from array import array
 from itertools import islice
 from typing import Any
 
@@ -27,6 +26,7 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _LAST_CELL = re.compile(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
 # How xlsx and ods mark an error cell, and how they mark a cell of text.
 _ERROR_AS_TEXT = {b' t="e"': b' t="str"', b' office:string-value="" calcext:value-type="error"': b""}
+_Errors = dict[tuple[str, int], dict[int, str]]  # by sheet and row, the text in each column
 
 
 def is_workbook(data: bytes) -> bool:
@@ -34,8 +34,8 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((ZIP, _OLD_OFFICE))
 
 
-def read_workbook(data: bytes, request: Request, sheet: str | None) -> Table:
-    """The wanted columns of the named sheet, or of the one visible sheet that has them."""
+def read_workbook(data: bytes, request: Request, sheets: list[str]) -> Table:
+    """The wanted columns of the named sheets, joined, or of the one visible sheet that has them."""
     from python_calamine import CalamineWorkbook
 
     try:
@@ -43,7 +43,9 @@ def read_workbook(data: bytes, request: Request, sheet: str | None) -> Table:
             _check_size(data)
             data = _with_errors_as_text(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        return _read_sheet(*_find_header(book, request, sheet), request)
+        errors = _old_errors(data) if data.startswith(_OLD_OFFICE) else {}
+        found = [_find_header(book, request, name) for name in sheets or [None]]  # type: ignore[list-item]
+        return _read_sheets(found, request, errors)
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # on a date that is out of range calamine panics, which is no Exception
@@ -64,6 +66,24 @@ def _with_errors_as_text(data: bytes) -> bytes:
                     part = part.replace(mark, text)
                 changed.writestr(name, part)
     return copy.getvalue()
+
+
+def _old_errors(data: bytes) -> _Errors:
+    """The error cells of an xls workbook, which calamine would read as empty."""
+    import xlrd
+
+    return {
+        (sheet.name, row): {
+            at: xlrd.error_text_from_code[cell.value]
+            for at, cell in enumerate(sheet.row(row))
+            if cell.ctype == xlrd.XL_CELL_ERROR
+        }
+        for sheet in xlrd.open_workbook(
+            file_contents=data, logfile=io.StringIO(), ragged_rows=True, ignore_workbook_corruption=True
+        ).sheets()
+        for row in range(sheet.nrows)
+        if xlrd.XL_CELL_ERROR in sheet.row_types(row)
+    }
 
 
 def _check_size(data: bytes) -> None:
@@ -97,23 +117,38 @@ def _find_header(book: Any, request: Request, name: str | None) -> tuple[Any, in
     if len(found) > 1:
         raise InputError(
             f"the sheets {listing(sheet.name for sheet, _ in found)} all have the columns; "
-            "choose one with --sheet (for a tree, in mla-gym import)"
+            "choose one with --sheet, or repeat that to join them (for a tree, in mla-gym import)"
         )
     if not found:
         raise no_header(seen, request)
     return found[0]
 
 
-def _read_sheet(sheet: Any, header_index: int, request: Request) -> Table:
-    rows = islice(sheet.iter_rows(), header_index, None)
-    header = list(map(cell_text, next(rows)))
-    positions, lines = locate(header, request), array("q")
-    columns: dict[str, list[object]] = {role: [] for role in positions}
-    for line, row in enumerate(rows, header_index + 2):
-        # Formulas that were filled down beside the table leave rows with nothing but errors.
-        texts = enumerate(map(cell_text, row))
-        if any(text and (at in positions.values() or not ERROR_CELL.fullmatch(text)) for at, text in texts):
-            lines.append(line)
-            for role, pick in positions.items():
-                columns[role].append(row[pick])
-    return {role: typed_column(header[positions[role]], cells, lines) for role, cells in columns.items()}
+def _read_sheets(found: list[tuple[Any, int]], request: Request, errors: _Errors) -> Table:
+    """The rows of some sheets, each of which is given with the index of its header."""
+    names: dict[str, str] = {}
+    lines: list[int | str] = []
+    columns: dict[str, list[object]] = {role: [] for role in request}
+    if len({sheet.name for sheet, _ in found}) < len(found):
+        raise InputError("a sheet is named twice; give each once")
+    for sheet, header_index in found:
+        rows = islice(sheet.iter_rows(), header_index, None)
+        header = list(map(cell_text, next(rows)))
+        positions = locate(header, request)
+        names = names or {role: header[at] for role, at in positions.items()}
+        if odd := names.keys() ^ positions.keys():
+            raise InputError(
+                f"only some of the sheets have a column {request[min(odd)].name!r}; add it to the others"
+            )
+        for index, row in enumerate(rows, header_index + 1):
+            for at, text in errors.get((sheet.name, index), {}).items():
+                row[at - sheet.start[1]] = text
+            # Formulas that were filled down beside the table leave rows with nothing but errors.
+            texts = enumerate(map(cell_text, row))
+            if any(
+                text and (at in positions.values() or not ERROR_CELL.fullmatch(text)) for at, text in texts
+            ):
+                lines.append(index + 1 if len(found) == 1 else f"{index + 1} of {sheet.name!r}")
+                for role, pick in positions.items():
+                    columns[role].append(row[pick])
+    return {role: typed_column(name, columns[role], lines) for role, name in names.items()}
