@@ -33,10 +33,7 @@ QUEUE = np.dtype(
         ("filled", "f8"),  # count times period, summed over its cluster from here down
         ("whole_fill", "f8"),  # how full its whole cluster is, from 0 to 1
         ("pending", "f8"),  # the requests at or below it
-        (
-            "fullness",
-            "f8",
-        ),  # its cluster's requests from here down, over the capacity; the most at or below it
+        ("fullness", "f8"),  # its cluster's requests over the capacity; the most at or below it
         ("fullness_above", "f8"),  # the most above it
         ("room", "f8"),  # on its edge, in the service that is being loaded
         ("waiting", "?"),  # whether a request is pending at or below it
@@ -80,7 +77,8 @@ def _measure_loads(edges: Records, terms: Records, queues: Records) -> None:
         queue, parent = queues[place], edges[place]["parent"]
         queue["fullness"] = queue["filled"] / edges[place]["capacity"]
         if parent >= 0:
-            queues[parent]["filled"] += min(2 * terms[place]["link"], 1.0) * queue["filled"]
+            load = min(float(queue["filled"]), float(edges[place]["capacity"]))
+            queues[parent]["filled"] += min(2 * float(terms[place]["link"]), 1.0) * load
     for place in range(len(edges)):
         queue, parent = queues[place], edges[place]["parent"]
         queue["fullness_above"] = 0.0
@@ -102,8 +100,8 @@ def _tolled(own: Records, queue: Records) -> float:
 def _load_terms(own: Records, queue: Records) -> tuple[float, float, float]:
     """What multiplies the outputs FULL, NEARLY_FULL and FULL_ABOVE in the surplus."""
     full = (own["cluster_weight"] + 2 * own["scale"]) * (queue["fullness"] >= 1)
-    nearly = 2 * own["scale"] * min(queue["fullness"], 1.0) ** 2
-    return full, nearly, own["counted"] * min(queue["fullness_above"], 1.0) ** 4
+    nearly = 2 * own["scale"] * min(float(queue["fullness"]), 1.0) ** 2
+    return full, nearly, own["counted"] * min(float(queue["fullness_above"]), 1.0) ** 4
 
 
 @inner
@@ -267,6 +265,8 @@ def _value(
             ):
                 signals[place, output] = signal
                 value += signal * critic[place, output]
+            further_loads = max(queue["pending"] / edge["capacity"] - 1, 0.0)
+            value += (edge["weight"] - own["freight"]) * further_loads
             values[edge["branch"]] += value + own["freight"] * queue["pending"] / own["load"]
 
 
