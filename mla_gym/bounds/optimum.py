@@ -162,7 +162,7 @@ def _region_job(region: Region) -> Job:
     tree, rated = region.instance, np.flatnonzero(region.instance.rate)
     star = contract(Instance(np.full(tree.n, -1), tree.weight, tree.rate), rated.tolist())
     rate, wait = tree.rate[rated], np.minimum(saturation(tree).period, tree.distance)[rated]
-    cap = int(min(0.9 * rate @ wait, math.sqrt(2 * rate.sum() * tree.distance.max())))
+    cap = int(min(0.9 * float(rate @ wait), math.sqrt(2 * rate.sum() * tree.distance.max())))
     return Job(
         int(region.vertices[0]), star, region.vertices[rated], cap, float(rate.sum() * wait.max()), tree
     )

@@ -109,7 +109,7 @@ def _pieces(path: PathLike) -> Iterator[bytes]:
 
 
 def peek(path: PathLike) -> bytes:
-    """The ASCII characters at the start of a file, whatever its encoding and compression. Empty for a pipe."""
+    """The ASCII characters at the start of a file, in any encoding and compression. Empty for a pipe."""
     return next(_pieces(path), b"").translate(None, _NOT_ASCII).lstrip()
 
 

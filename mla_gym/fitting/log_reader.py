@@ -199,7 +199,7 @@ def _check_places(bad: BadRows, vertices: set[str]) -> None:
 
 
 def _has_places_under(upper: Column, name: str, lower: Column) -> bool:
-    """Whether `name` has places of its own on the next level. A missing value shares its places with others."""
+    """Whether `name` has places of its own on the next level. A missing value shares those of others."""
     pairs = set(zip(upper.cells, lower.cells, strict=True))
     own = {place for above, place in pairs if above == name} - MISSING
     return bool(own) and own.isdisjoint(place for above, place in pairs if above != name)

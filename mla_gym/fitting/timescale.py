@@ -137,8 +137,8 @@ def _from_numbers(
     if amount != 86_400 and _SERIAL_DAYS[0] <= low <= high <= _SERIAL_DAYS[1]:
         raise column.error(0, "that could be a spreadsheet's date: say what it counts, as in --log-unit day")
     warnings.warn(
-        f"{column.name} holds bare numbers, and each is taken to count one --unit; say what they count, as in "
-        f"--log-unit second, {HINT}",
+        f"{column.name} holds bare numbers, and each is taken to count one --unit; say what they count, "
+        f"as in --log-unit second, {HINT}",
         stacklevel=2,
     )
     return _scaled(numbers, amount, amount)

@@ -83,7 +83,7 @@ def joined(instance: Instance, marks: Marks) -> Bools:
 @inner
 def _alone(own: Records) -> float:
     """The least cost of a subtree whose top edge is not bought."""
-    return min(own["apart"], own["above"] + own["detour"])
+    return float(min(own["apart"], own["above"] + own["detour"]))
 
 
 @kernel

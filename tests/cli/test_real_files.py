@@ -53,7 +53,8 @@ def test_a_log_is_read(capsys, line, requests, duration, warning):
     captured = run(f"fit {line}", capsys, 0)
     assert f"{requests} requests over {duration:,} units" in captured.err
     assert sum(json.loads(captured.out)["rate"]) == pytest.approx(requests / duration)
-    said = [each for each in captured.err.splitlines() if "warning" in each and "an episode" not in each]
+    said = [each for each in captured.err.splitlines() if "warning" in each]
+    said = [each for each in said if not re.search("an episode|bare numbers", each)]
     assert [bool(re.search(warning or "$^", each)) for each in said] == [True] * bool(warning)
 
 

@@ -72,7 +72,7 @@ def _with_capacities(rng: np.random.Generator, tree: Instance) -> Instance:
         capacity = carried * rng.lognormal(0, 0.6, tree.n) * ((tree.parent < 0) | (rng.random(tree.n) < 0.4))
     least = 1 if rng.random() < 0.1 else 2
     return dataclasses.replace(
-        tree, capacity=[max(round(each), least) if each else None for each in capacity.tolist()]
+        tree, capacity=tuple(max(round(each), least) if each else None for each in capacity.tolist())
     )
 
 

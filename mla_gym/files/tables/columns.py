@@ -46,7 +46,9 @@ class BadCells(InputError):
 
 
 class NoHeader(InputError):
-    """No row names the wanted columns."""
+    """No row names the wanted columns. `columns` counts those of the row that comes closest."""
+
+    columns = 0
 
 
 @dataclass(frozen=True)
@@ -182,10 +184,12 @@ def no_header(rows: Iterable[Sequence[str]], request: Request) -> InputError:
     missing = next(wanted for wanted in request.values() if wanted.required and not matches(row, wanted))
     taken = {index for wanted in request.values() for index in matches(row, wanted)}
     spare = [name for index, name in enumerate(row) if index not in taken]
-    return NoHeader(
+    error = NoHeader(
         f"there is no column {missing.name!r} among {listing(row)}; "
         f"{suggestion(missing.name, spare)}{missing.cure}"
     )
+    error.columns = len(row)
+    return error
 
 
 def _fold(name: str) -> str:

@@ -16,20 +16,7 @@ from mla_gym.files.tables.sheets import is_workbook, read_workbook
 from mla_gym.support import limits
 
 _JSON_START = re.compile(rb'\s*(//.*\s*)?(\{\s*["}]|\[\s*[\[{\]])')
-_ENDINGS = [
-    "",
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".xlsx",
-    ".xls",
-    ".ods",
-    ".json",
-    ".jsonl",
-    ".graphml",
-    ".gml",
-    ".gexf",
-]
+_ENDINGS = re.compile(r"|\.(csv|tsv|txt|xlsx?|ods|jsonl?|graphml|gml|gexf|xml)")
 
 
 def is_path(source: object) -> bool:
@@ -70,12 +57,14 @@ def read_table(
 
 
 def naming_format(path: Any, error: InputError) -> InputError:
-    """The error for a file of which nothing could be read. If its ending is unknown, that is the likely cause."""
-    if (ending := plain_name(path).suffix.lower()) in _ENDINGS:
+    """The error for a file of which nothing could be read. An unknown ending is the likely cause."""
+    if _ENDINGS.fullmatch(ending := plain_name(path).suffix.lower()):
         return error
+    looks_like_a_table = isinstance(error, NoHeader) and error.columns > 1
     return InputError(
-        f"the format {ending} is not read. Tables may be CSV or other delimited text, xlsx, xls, ods or JSON, "
-        f"and networks GraphML, GEXF, GML or node-link JSON. If it is one of those: {error}"
+        f"the format {ending} is not read. Tables may be CSV or other delimited text, xlsx, xls, ods or "
+        "JSON, and networks GraphML, GEXF, GML or node-link JSON"
+        + (f". Read as delimited text, {error}" if looks_like_a_table else "")
     )
 
 

@@ -80,7 +80,8 @@ def _run_forward(moments: list[datetime], column: Column, has_day: bool) -> list
         if turn > 0 and step + period > period / 2:
             long_gaps.append(row)
     if long_gaps:
-        cure = f"it is taken to be in the next {'year' if has_day else 'day'}; if it is not, sort the rows by time"
+        cycle = "year" if has_day else "day"
+        cure = f"it is taken to be in the next {cycle}; if it is not, sort the rows by time"
         warnings.warn(str(column.error(long_gaps[0], cure)), stacklevel=2)
     # --start and --end go where they are nearest to the rows.
     first, last = moments[0], moments[rows - 1] + turns[-1] * period
