@@ -44,6 +44,7 @@ optima: $(VENV)/has-train
 
 results: $(VENV)/has-train
 	$(BIN)/python benchmarks/results.py
+	$(BIN)/python benchmarks/scoreboard.py
 
 $(VENV)/has-%: pyproject.toml constraints.txt
 	@echo "Installing mla-gym[$*] into $(VENV). pip's output goes to $(VENV)/pip.log."

@@ -94,13 +94,14 @@ def _defuse(text: str) -> str:
 
 
 def _as_markdown(sweep: Sweep) -> str:
-    header, *rows = table_rows(sweep.results, True, sweep.against, _escape_markdown)
+    header, *rows = table_rows(sweep.results, True, sweep.against, markdown_text)
     rule = ["---" if column < 2 else "---:" for column in range(len(header))]
     table = ["| " + " | ".join(row) + " |" for row in (header, rule, *rows)]
-    return "\n".join([*table, "", *(f"- {_escape_markdown(note)}" for note in _notes(sweep)), ""])
+    return "\n".join([*table, "", *(f"- {markdown_text(note)}" for note in _notes(sweep)), ""])
 
 
-def _escape_markdown(text: str) -> str:
+def markdown_text(text: str) -> str:
+    """`text` on one line, with its markup escaped."""
     return re.sub(r"[\\`*_\[\]<>|~&$]", r"\\\g<0>", one_line(text))
 
 
