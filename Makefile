@@ -13,10 +13,11 @@ demo: $(VENV)/has-train
 	$(BIN)/mla-gym bench --instance default --policy $(DEMO) --policy gen --policy threshold --policy online-optimum
 	@echo
 	@echo "Each row is a policy on the same 200 episodes, and $(DEMO) is the agent that you have just trained."
-	@echo "'ratio to OPT' is its cost over that of the best schedule in hindsight. No online policy reaches 1:"
-	@echo "online-optimum shows the least that one can. 'vs GEN' below 1 beats the paper's policy."
-	@echo "Next, try the open task:  $(BIN)/mla-gym bench --suite drift --policy gen --policy tracker"
-	@echo "To score a policy of your own, see docs/suite.md."
+	@echo "'ratio to OPT' is its cost over that of the best schedule in hindsight, and 'vs GEN' below 1 beats"
+	@echo "the paper's policy. online-optimum is the best online policy in the long run. On 200 short episodes,"
+	@echo "an agent that is about as good can come out slightly ahead of it."
+	@echo "Next, try rates that change:  $(BIN)/mla-gym bench --track drift --policy gen --policy tracker-v2"
+	@echo "To score a policy of your own, see docs/own-agent.md."
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
@@ -37,6 +38,7 @@ recipes: $(VENV)/has-recipes
 
 # The variable hides the theme's notice that its support ends in May 2027. Its successor, Zensical, reads mkdocs.yml too.
 docs: $(VENV)/has-docs
+	$(BIN)/python tools/environment_page.py
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 optima: $(VENV)/has-train

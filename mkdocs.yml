@@ -14,6 +14,7 @@ plugins:
           paths: [., baselines, agents]
           options:
             docstring_options: {warn_missing_types: false, warn_unknown_params: false, returns_multiple_items: false}
+            heading_level: 3
             filters: ["!^_"]
             members_order: source
             show_root_heading: true
@@ -30,9 +31,10 @@ validation:
 nav:
   - index.md
   - concepts.md
-  - Benchmark: [suite.md, results.md, learning.md, drift.md, benchmarking.md, sweeps.md]
-  - Environment: [environment.md, wrappers.md, capacities.md, pictures.md, speed.md]
-  - Policies and agents: [policies.md, agents.md, own-agent.md, recipes.md]
-  - Optima and bounds: [oracle.md, online-bound.md, paper.md]
-  - Data: [own-data.md, formats.md]
+  - A first agent: first-agent.md
+  - Build an environment: [environment.md, wrappers.md, variants.md, pictures.md]
+  - Score an agent: [own-agent.md, recipes.md, benchmarking.md, suite.md, learning.md]
+  - Compare with ours: [policies.md, agents.md, results.md, speed.md]
+  - Bring data: [own-data.md, formats.md]
+  - Check our work: [methods.md, paper.md]
   - Project: [architecture.md, contributing.md]

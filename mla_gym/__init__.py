@@ -1,6 +1,17 @@
 """Online Multi-Level Aggregation as a Gymnasium environment, with the exact offline optimum.
 
 Importing the package registers `MLA-v0`, `MLAShaped-v0`, `MLATimed-v0` and `MLARandomTree-v0`.
+
+| Task | Names |
+|---|---|
+| Score a policy | `evaluate`, `OwnLoop`, `TrainedAgent`, `Report`, `Result` |
+| Write a policy | `Policy`, `mark_paths`, `best_subtree` |
+| Choose an instance | `load_instance`, `random_instance`, `Instance`, `save_instance` |
+| Choose the arrivals | `Poisson`, `Drifting`, `Bursty`, `Daily`, `Windows` |
+| Work with traces | `sample_trace`, `Trace`, `load_trace`, `save_trace` |
+| Find the optimum | `solve`, `Solution`, `Service`, `price_schedule`, `online_bound` |
+| Use your own data | `import_instance`, `fit_instance`, `replay_log`, `split_log`, `load_log`, `Log` |
+| Handle errors | `InputError`, `MLAError`, `InexactWarning` |
 """
 
 import gymnasium as _gym

@@ -3,16 +3,17 @@
 `mla_baselines` and `mla_agents` are such packages, and import nothing else that is private. A plug-in command
 can also take the shared click options in `mla_gym.cli.options` and `mla_gym.cli.replay`.
 
-| Purpose | Names |
+| Task | Names |
 |---|---|
-| Read an environment | `config_of`, `EnvConfig`, `observations`, `layers`, `simulator_of` |
 | Say what a policy supports | `Scope`, `Shape`, `same_problem` |
-| Offer another environment API | `Simulator`, `SimulatorMixin`, `Start`, `INFO_KEYS`, `EpisodeOverError` |
-| Play episodes | `Episodes`, `policy_costs`, `Effort`, `episode_figures`, `ratio_of_means` |
-| Store files | `write_atomically`, `naming`, `check_document`, the JSON and array readers and writers |
+| Read an environment | `config_of`, `EnvConfig`, `layers` |
 | Compute a rule | `solve_online`, `batch_quantities` |
-| Compile | `kernel`, `inner`, and the array types |
-| Check input and report | `number`, `whole_number`, `choices`, `import_extra`, `progress_bar`, `canvas` |
+| Play episodes | `Episodes`, `policy_costs`, `Effort`, `ratio_of_means` |
+| Offer another environment API | `Simulator`, `SimulatorMixin`, `Start`, `simulator_of`, `EpisodeOverError` |
+| Store files | `write_atomically`, `read_json`, `write_json`, `read_arrays`, `write_arrays` |
+| Compile with numba | `kernel`, `inner` |
+
+The other names are small helpers that the shipped plug-ins share. They are public too.
 """
 
 from mla_gym.arrivals import ArrivalsLike, Sampled

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import cloup
 from click.core import ParameterSource
 
 from mla_agents.agents import AGENTS
@@ -17,28 +18,39 @@ from mla_gym.plugin import command_line, load_tree, plugins
 _SETTINGS = ("instance", "steps", "seed", "network", "max_vertices", "horizon", "arrivals")
 
 
-@click.command()
-@click.option(
-    "--instance",
-    default="default",
-    metavar="NAME|FILE",
-    help=f"{options.INSTANCE_HELP} Or 'random', for a fresh tree in every episode.",
+@cloup.command()
+@cloup.option_group(
+    "The run",
+    click.option(
+        "-o", "--out", required=True, metavar="FOLDER", help="The folder for the agent and its checkpoint."
+    ),
+    click.option("--steps", default=2_000_000, help="The total number of environment steps."),
+    click.option("--seed", default=0, help="The seed of the run. On one machine, it fixes the agent."),
+    click.option(
+        "--network",
+        type=click.Choice(list(AGENTS)),
+        default="tree",
+        help="The kind of network. A tree network and a tracker play any tree, and a tracker also follows "
+        "rates that change. An mlp plays only its own tree.",
+    ),
+    click.option(
+        "--resume", is_flag=True, help="Go on from the folder's last checkpoint, with its settings."
+    ),
+    options.overwrite,
 )
-@click.option("-o", "--out", required=True, metavar="FOLDER", help="Where the agent and its checkpoint go.")
-@click.option("--steps", default=2_000_000, help="Environment steps in all.")
-@click.option("--seed", default=0, help="The same seed gives the same agent.")
-@click.option(
-    "--network",
-    type=click.Choice(list(AGENTS)),
-    default="tree",
-    help="The kind of network. The tracker follows rates that change.",
+@cloup.option_group(
+    "Episodes",
+    click.option(
+        "--instance",
+        default="default",
+        metavar="NAME|FILE",
+        help=f"{options.INSTANCE_HELP} Or 'random', for a fresh tree in every episode.",
+    ),
+    click.option("--max-vertices", default=64, help="The most vertices of a tree, with --instance random."),
+    options.horizon,
+    options.arrivals,
 )
-@click.option("--max-vertices", default=64, help="The largest random tree.")
-@options.horizon
-@options.arrivals
 @replay.replay_options
-@click.option("--resume", is_flag=True, help="Go on from the folder's last checkpoint, with its settings.")
-@options.overwrite
 @click.pass_context
 def train(context: click.Context, out: str, resume: bool, overwrite: bool, **settings: Any) -> None:
     """Train an agent, and keep its best checkpoint.

@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from mla_gym.cli.options import long_name
 from mla_gym.errors import MLAError
 from mla_gym.evaluation.registry import plugins
 from mla_gym.version import __version__
@@ -43,20 +44,19 @@ class _Subcommands(click.Group):
     ) -> tuple[str | None, click.Command | None, list[str]]:
         name, subcommand, rest = super().resolve_command(ctx, args)
         if subcommand and not ctx.resilient_parsing:
-            _warn_of_repeats(subcommand, rest)
+            _warn_of_repeats(click.Context(subcommand, ctx, resilient_parsing=True), rest)
         return name, subcommand, rest
 
 
-def _warn_of_repeats(subcommand: click.Command, arguments: list[str]) -> None:
+def _warn_of_repeats(context: click.Context, arguments: list[str]) -> None:
     """Warn of each option that takes one value and is given several, since click keeps only the last."""
-    parser = subcommand.make_parser(click.Context(subcommand, resilient_parsing=True))
-    values, _, given = parser.parse_args(list(arguments))
+    values, _, given = context.command.make_parser(context).parse_args(list(arguments))
     for option, times in Counter(given).items():
         if times > 1 and isinstance(option, click.Option) and not (option.multiple or option.count):
             if option.is_flag and not option.secondary_opts:
                 continue
             how_often = "twice" if times == 2 else f"{times} times"
-            message = f"{max(option.opts, key=len)} is given {how_often}, and takes one value"
+            message = f"{long_name(option)} is given {how_often}, and takes one value"
             warnings.warn(f"{message}; only the last, {values.get(str(option.name))}, is used", stacklevel=1)
 
 

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import click
+import cloup
 from click.core import ParameterSource
 
 from mla_gym.cli import options
-from mla_gym.cli.replay import load_log_task, load_replay, replay_options
+from mla_gym.cli.log_options import log_options
+from mla_gym.cli.replay import fit_share_option, load_log_task, load_replay, trace_option
 from mla_gym.errors import InputError, MLAError
 from mla_gym.evaluation.per_case import CASE
 from mla_gym.evaluation.registry import locate_policy, plugins
@@ -32,67 +34,95 @@ from mla_gym.sweeps.results import failure_lines, policy_names, tables
 _BASELINES = ("instant", "plan", "gen", "greedy", "threshold")
 _SETTINGS = ("seeds", "episodes", "horizon", "arrivals", "gap", "time_limit", "workers", "scheduler", "store")
 _POLICY_HELP = (
-    f"{', '.join(sorted(plugins('policies')))}, a folder that train wrote, or module:factory. "
-    f"{CASE} stands for the name of each case or instance."
+    f"A policy to run: {', '.join(sorted(plugins('policies')))}, a folder that train wrote, or module:name. "
+    f"In it, {CASE} stands for the name of each case or instance."
 )
 
 
-@click.command()
-@click.option(
-    "--instance",
-    "instances",
-    multiple=True,
-    default=["default"],
-    metavar="NAME|FILE",
-    help=options.INSTANCE_HELP,
+@cloup.command()
+@cloup.option_group(
+    "Policies",
+    click.option(
+        "--policy", "policies", multiple=True, default=_BASELINES, metavar="NAME", help=_POLICY_HELP
+    ),
+    click.option(
+        "--pool",
+        "pools",
+        multiple=True,
+        metavar="NAME=RUNS",
+        help="Show several training runs as one row. RUNS is a list with commas, or a pattern with *.",
+    ),
+    click.option("--against", metavar="NAME", help="Also compare every policy with this one."),
+    click.option("--sample", is_flag=True, help="Let the policies sample their actions."),
 )
-@click.option("--policy", "policies", multiple=True, default=_BASELINES, metavar="NAME", help=_POLICY_HELP)
-@click.option(
-    "--suite",
-    "--track",
-    "tracks",
-    multiple=True,
-    metavar="TRACK",
-    help=f"Score the policies on a fixed track: {', '.join(TRACKS)}. Repeat it for several.",
+@cloup.option_group(
+    "Episodes",
+    click.option(
+        "--track",
+        "--suite",
+        "tracks",
+        multiple=True,
+        metavar="TRACK",
+        help=f"Score the policies on the fixed cases of a track: {', '.join(TRACKS)}. Repeat it for several.",
+    ),
+    click.option(
+        "--instance",
+        "instances",
+        multiple=True,
+        default=["default"],
+        metavar="NAME|FILE",
+        help=options.INSTANCE_HELP,
+    ),
+    click.option("--seed", "seeds", multiple=True, type=int, default=[0], help="The seed of the requests."),
+    click.option("--episodes", default=200, help="The number of episodes for each instance and seed."),
+    options.horizon,
+    options.arrivals,
 )
-@click.option("--seed", "seeds", multiple=True, type=int, default=[0], help="Fixes the requests.")
-@click.option("--episodes", default=200, help="For each instance and seed.")
-@options.horizon
-@options.arrivals
-@click.option("--sample", is_flag=True, help="Let the policies sample their actions.")
-@click.option("--no-opt", is_flag=True, help="Skip the optimum, and compare with GEN only.")
-@options.gap
-@options.time_limit
-@click.option("--workers", type=int, help="How many local cores to use.  [default: all]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-@click.option("--store", metavar="FOLDER", help="Keep finished work here, and resume from it.")
-@click.option(
-    "--open", "saved", multiple=True, metavar="FILE", help="Show results saved as JSON, in place of a run."
+@cloup.option_group(
+    "The optimum",
+    click.option("--no-opt", is_flag=True, help="Skip the optimum, and compare with GEN only."),
+    options.gap,
+    options.time_limit,
 )
-@click.option("--against", metavar="NAME", help="Also compare every policy with this one.")
-@click.option(
-    "--pool",
-    "pools",
-    multiple=True,
-    metavar="NAME=RUNS",
-    help="Show several training runs as one row. RUNS are policies with commas between, or a pattern with *.",
+@cloup.option_group(
+    "Running",
+    click.option("--workers", type=int, help="How many local cores to use.  [default: all]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
+    click.option("--store", metavar="FOLDER", help="Keep finished work in this folder, and resume from it."),
+    click.option(
+        "--open",
+        "saved",
+        multiple=True,
+        metavar="FILE",
+        help="Show results saved as JSON, in place of a run.",
+    ),
 )
-@options.as_json
-@click.option(
-    "--export",
-    "exports",
-    multiple=True,
-    metavar="FILE",
-    help="Write .csv, .md, .tex, .json or, for a track, .npz.",
+@cloup.option_group(
+    "Output",
+    options.as_json,
+    click.option(
+        "-o",
+        "--out",
+        "--export",
+        "exports",
+        multiple=True,
+        metavar="FILE",
+        help="Write the results as .json, .csv, .md or .tex, or a track's ratios as .npz. Repeatable.",
+    ),
+    click.option("--plot", metavar="FILE", help="Draw the ratios as .png, .pdf or .svg."),
+    options.overwrite,
 )
-@click.option("--plot", metavar="FILE", help="Draw the ratios as .png, .pdf or .svg.")
-@options.overwrite
-@click.option(
-    "--windows",
-    is_flag=True,
-    help="Cut the replayed part of --trace into episodes of length --horizon, which gives rough intervals.",
+@cloup.option_group(
+    "Requests from a file",
+    trace_option,
+    fit_share_option,
+    click.option(
+        "--windows",
+        is_flag=True,
+        help="Cut the replayed part of --trace into episodes of length --horizon, for rough intervals.",
+    ),
 )
-@replay_options
+@log_options
 def bench(
     saved: tuple[str, ...],
     against: str | None,
@@ -112,13 +142,13 @@ def bench(
     \b
     Examples:
       mla-gym bench
-      mla-gym bench --suite classic --policy my_module:MyPolicy
+      mla-gym bench --track classic --policy my_module:MyPolicy
       mla-gym bench --instance jrp --policy gen --policy online-optimum --json
       mla-gym bench --policy runs/mine --policy my_module:MyPolicy --seed 1 --seed 2
       mla-gym bench --pool "mine=runs/seed*" --against threshold --no-opt
-      mla-gym bench --instance tree64 --gap 0.001 --store work --export results.json
+      mla-gym bench --instance tree64 --gap 0.001 --store work --out results.json
       mla-gym bench --instance tree.json --trace orders.csv --unit day
-      mla-gym bench --open results.json --export table.tex --plot ratios.pdf
+      mla-gym bench --open results.json --out table.tex --plot ratios.pdf
     """
     _check_outputs(exports, plot, overwrite, 1 if saved else len(set(run["tracks"])))
     if run["scheduler"] is not None and (given := _given("workers")):
@@ -219,7 +249,7 @@ def _folders_by_case(pattern: str, run: dict[str, Any]) -> list[str]:
 def _run_suite(policies: list[str], tracks: tuple[str, ...], sample: bool, **flags: Any) -> Sweep:
     where = {name: flags.pop(name) for name in ("workers", "scheduler", "store")}
     if given := _given(*flags):
-        raise click.UsageError(f"{given[0]} does not go with --suite, whose cases are fixed; leave one out")
+        raise click.UsageError(f"{given[0]} does not go with --track, whose cases are fixed; leave one out")
     return run_suite(policies, tracks, deterministic=not sample, **where, progress=True)
 
 
@@ -289,7 +319,7 @@ def _given(*names: str) -> list[str]:
     """The flags that the user typed, among the parameters `names`."""
     context = click.get_current_context()
     typed = {name for name in names if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
-    return [parameter.opts[0] for parameter in context.command.params if parameter.name in typed]
+    return [options.long_name(parameter) for parameter in context.command.params if parameter.name in typed]
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 from typing import Any
 
 import click
+import cloup
 
 from mla_gym.cli.log_options import comma_list, given_flags, log_options, read_log
 from mla_gym.cli.saving import check_out, deliver, saving_options
@@ -13,19 +14,31 @@ from mla_gym.fitting.log import poisson_verdict
 from mla_gym.fitting.own_data import fit_instance
 
 
-@click.command(short_help="Estimate an instance's rates from a log.")
+@cloup.command(short_help="Estimate an instance's rates from a log.")
 @click.argument("log_path", metavar="LOG")
-@click.option("--instance", "--tree", metavar="NAME|FILE", help="The tree. A table needs no rate column.")
-@click.option(
-    "--weight",
-    "--weights",
-    multiple=True,
-    metavar="NUMBER",
-    help="The edges' weight at each --level, in turn.",
+@cloup.option_group(
+    "The tree",
+    click.option(
+        "--instance",
+        "--tree",
+        metavar="NAME|FILE",
+        help="An existing tree whose vertices are the log's places. A table needs no column of rates.",
+    ),
+    click.option(
+        "--level-weight",
+        "--weight",
+        "--weights",
+        "weight",
+        multiple=True,
+        metavar="NUMBER",
+        help="Build the tree from the log, with this weight on a level's edges. Give one for each --level.",
+    ),
+    click.option(
+        "--trunk", type=float, metavar="WEIGHT", help="Add one edge of this weight above all the levels."
+    ),
 )
-@click.option("--trunk", type=float, metavar="WEIGHT", help="Add one edge above all the levels.")
-@log_options
 @saving_options
+@log_options
 def fit(
     log_path: str,
     instance: str | None,
@@ -46,15 +59,15 @@ def fit(
     Examples:
       mla-gym fit orders.csv --instance tree.csv --unit hour --out shops.json
       mla-gym fit orders.xlsx --time Ordered --level Region --level Shop \\
-          --weight 20 --weight 5 --quantity Boxes --unit day --out shops.json
+          --level-weight 20 --level-weight 5 --unit day --out shops.json
     """
     check_out(out, overwrite)
     if instance is not None and (weight or trunk is not None):
         raise InputError(
-            "--instance gives a tree, and --weight and --trunk build one; leave out one or the other"
+            "--instance gives a tree, and --level-weight and --trunk build one; leave out one or the other"
         )
     if instance is None and not weight:
-        raise InputError("there is no tree; give --instance FILE, or a --weight for each --level of the log")
+        raise InputError("there is no tree; give --instance FILE, or a --level-weight for each level")
     if is_trace_file(log_path):
         raise InputError(
             f"{log_path} is a trace file, not a log; refit with mla-gym bench --trace --fit-share"
@@ -71,5 +84,5 @@ def _numbers(texts: tuple[str, ...]) -> list[float]:
         return [float(text) for text in comma_list(texts)]
     except ValueError:
         raise InputError(
-            f"--weight is {' '.join(texts)!r}; give a number for each level, as in 20,5"
+            f"--level-weight is {' '.join(texts)!r}; give a number for each level, as in 20,5"
         ) from None

@@ -5,52 +5,65 @@ import warnings
 from typing import Any
 
 import click
+import cloup
 
 from mla_gym.cli.log_options import note, table_options
 from mla_gym.cli.saving import check_out, deliver, saving_options
 from mla_gym.fitting.own_data import import_instance
 
 
-@click.command("import", short_help="Make an instance from a network or a table.")
+@cloup.command("import", short_help="Make an instance from a network or a table.")
 @click.argument("source")
-@click.option(
-    "--source",
-    "source_column",
-    metavar="COLUMN",
-    help="In a table of links, the column with one end of each.",
+@cloup.option_group(
+    "The tree",
+    click.option(
+        "--root",
+        metavar="NODE",
+        multiple=True,
+        help="The name or id of the node where services start. Repeat it for several roots.",
+    ),
+    click.option(
+        "--spanning-tree",
+        "--tree",
+        "tree",
+        type=click.Choice(["shortest-path", "mst"]),
+        help="Take the tree of shortest paths, or the minimum spanning tree.  [default: shortest-path]",
+    ),
+    click.option(
+        "--length",
+        "--weight",
+        metavar="ATTRIBUTE",
+        help="The links' attribute with their lengths; 'hops'; 'coordinates'; or 'lonlat' or 'latlon' if x "
+        "and y are degrees.  [default: a usual attribute, else the coordinates]",
+    ),
+    click.option("--scale", type=float, help="The weight of one unit of length.  [default: 1]"),
+    click.option(
+        "--rate",
+        metavar="NUMBER|ATTRIBUTE",
+        help="The requests per unit of time: one number for all nodes, or an attribute of the nodes.  "
+        "[default: the nodes' rates, or their demands, scaled]",
+    ),
+    click.option(
+        "--capacity",
+        metavar="NUMBER|ATTRIBUTE",
+        help="The most requests that one service carries over an edge: one number for all, an attribute of "
+        "the links, a column, or 'none'.  [default: a tree's capacity column, else no limit]",
+    ),
+    click.option(
+        "--label",
+        metavar="ATTRIBUTE",
+        help="The attribute with the nodes' names, or 'id'.  [default: label or name]",
+    ),
 )
-@click.option(
-    "--target", "target_column", metavar="COLUMN", help="In a table of links, the column with the other end."
-)
-@click.option(
-    "--root",
-    metavar="NODE",
-    multiple=True,
-    help="Where services start: a node's name or id. Repeat it for several roots.",
-)
-@click.option("--tree", type=click.Choice(["shortest-path", "mst"]), help="[default: shortest-path]")
-@click.option(
-    "--length",
-    "--weight",
-    metavar="ATTRIBUTE",
-    help="The links' attribute with their lengths; 'hops'; 'coordinates'; or 'lonlat' or 'latlon' if x "
-    "and y are degrees.  [default: a usual attribute, else the coordinates]",
-)
-@click.option("--scale", type=float, help="The weight of a unit of length.  [default: 1]")
-@click.option(
-    "--rate",
-    metavar="NUMBER|ATTRIBUTE",
-    help="Requests per unit of time at each node.  [default: the nodes' rates, or their demands, scaled]",
-)
-@click.option(
-    "--capacity",
-    metavar="NUMBER|ATTRIBUTE",
-    help="The most requests that one service carries over an edge: one number for all, an attribute of the "
-    "links, a column, or 'none'.  [default: a tree's capacity column, else no limit]",
-)
-@click.option("--label", metavar="ATTRIBUTE", help="The nodes' names, or 'id'.  [default: label or name]")
-@table_options
 @saving_options
+@cloup.option_group(
+    "A table of links",
+    click.option("--source", "source_column", metavar="COLUMN", help="The column with one end of each link."),
+    click.option(
+        "--target", "target_column", metavar="COLUMN", help="The column with each link's other end."
+    ),
+)
+@table_options
 def import_graph(
     source: str, horizon: float | None, out: str | None, overwrite: bool, **options: Any
 ) -> None:
@@ -64,7 +77,7 @@ def import_graph(
     \b
     Examples:
       mla-gym import Geant2012.graphml --root DE --out geant.json
-      mla-gym import roads.gml --root Depot --tree mst --length km --rate 0.5 --out roads.json
+      mla-gym import roads.gml --root Depot --spanning-tree mst --length km --out roads.json
       mla-gym import links.csv --root Depot --capacity 10 --out trucks.json
       mla-gym import Forthnet.graphml --root Athens --root Thessaloniki --out depots.json
       mla-gym import sndlib/polska --root Warsaw --out polska.json

@@ -27,10 +27,10 @@ _MAX_MEMBERS = 8
 _Row = dict[str, Any]
 
 
-@click.command()
+@click.command(short_help="Show an instance's structure and its online bound.")
 @click.argument("source", required=False, metavar="[INSTANCE]")
 @click.option("--instance", metavar="NAME|FILE", help=f"{options.INSTANCE_HELP}  [default: default]")
-@click.option("--plot", metavar="FILE", help="Also draw it, as .png, .pdf or .svg.")
+@click.option("--plot", metavar="FILE", help="Also draw the parts and clusters, as .png, .pdf or .svg.")
 @click.option("--skip-bound", is_flag=True, help="Leave out the online bound, which can take seconds.")
 @options.as_json
 @options.overwrite

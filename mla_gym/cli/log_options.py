@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import click
+import cloup
 
 from mla_gym.errors import InputError
 from mla_gym.fitting.log import Log
@@ -28,11 +29,14 @@ def _column(*flags: str, **settings: Any) -> Callable[[Any], Any]:
     return click.option(*flags, metavar="COLUMN", **settings)
 
 
-table_options = stack(
+table_options = cloup.option_group(
+    "Reading a table",
     click.option(
-        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves doubt."
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it in doubt."
     ),
-    click.option("--encoding", metavar="NAME", help="Of a file that is not Unicode, such as cp1250."),
+    click.option(
+        "--encoding", metavar="NAME", help="The encoding of text that is not Unicode, such as cp1250."
+    ),
     click.option(
         "--sheet",
         metavar="NAME",
@@ -40,30 +44,51 @@ table_options = stack(
         help="The workbook's sheet to read. Repeat it to join several.",
     ),
 )
-log_options = stack(
-    _column("--time", multiple=True, help="The log's times or dates. Twice for a date and a time of day."),
-    click.option(
-        "--time-format",
-        metavar="FORMAT",
-        help="Of the log's times, in strptime's codes, such as '%d/%m/%Y %H:%M'.",
-    ),
-    _column("--place", help="The log's places, by the names of the vertices."),
+_column_options = cloup.option_group(
+    "The log's columns and rows",
     _column(
-        "--level", "--levels", multiple=True, help="A hierarchy of places, from the top down. Repeat it."
+        "--time",
+        multiple=True,
+        help="The column of times or dates. Give it twice for a date and a time of day.",
     ),
-    _column("--quantity", help="The number of requests in each row, or 'none'."),
-    click.option("--unit", metavar="UNIT", help="The wait that costs 1: hour, day, 15min... Dates need it."),
-    click.option("--log-unit", metavar="UNIT", help="What a time column of numbers counts, if not --unit."),
-    click.option("--start", metavar="TIME", help="When the record began.  [default: its first row]"),
-    click.option("--end", metavar="TIME", help="When the record ended.  [default: its last row]"),
-    click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2024, if in doubt."),
-    click.option("--yearfirst", is_flag=True, help="Read 24/03/14 as 14 March 2024."),
-    click.option("--timezone", metavar="ZONE", help="Of dates that state none, such as Europe/Berlin."),
+    _column("--place", help="The column of places, which are the names of the vertices."),
+    _column(
+        "--level",
+        "--levels",
+        multiple=True,
+        help="A column in a hierarchy of places. Repeat it for each level, from the top down.",
+    ),
+    _column("--quantity", help="The column with the number of requests in each row, or 'none'."),
     click.option("--merge-case", is_flag=True, help="Take places that differ only in letter case as one."),
     click.option("--skip-bad-rows", is_flag=True, help="Leave out rows that cannot be used, and count them."),
     click.option("--skip-unknown", is_flag=True, help="Leave out rows whose place is not in the tree."),
-    table_options,
 )
+_time_options = cloup.option_group(
+    "The log's times",
+    click.option(
+        "--unit",
+        metavar="UNIT",
+        help="How long a request waits for a cost of 1, such as hour, day or 15min. A log of dates needs it.",
+    ),
+    click.option(
+        "--log-unit", metavar="UNIT", help="What the times count if they are bare numbers, such as second."
+    ),
+    click.option(
+        "--time-format",
+        metavar="FORMAT",
+        help="The format of the times, in strptime's codes, such as '%d/%m/%Y %H:%M'.",
+    ),
+    click.option(
+        "--dayfirst/--monthfirst", default=None, help="Read 01/02/2024 as 1 February, or as 2 January."
+    ),
+    click.option("--yearfirst", is_flag=True, help="Read 24/03/14 as 14 March 2024."),
+    click.option(
+        "--timezone", metavar="ZONE", help="The zone of dates that state none, such as Europe/Berlin."
+    ),
+    click.option("--start", metavar="TIME", help="When the log began.  [default: at its first row]"),
+    click.option("--end", metavar="TIME", help="When the log ended.  [default: at its last row]"),
+)
+log_options = stack(_column_options, _time_options, table_options)
 
 
 def given_flags(options: dict[str, Any]) -> list[str]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import click
+import cloup
 
 from mla_gym.cli.log_options import given_flags, log_options, note, read_log, stack
 from mla_gym.errors import InputError
@@ -15,16 +16,15 @@ from mla_gym.instance import Instance
 from mla_gym.trace import Trace, check_trace
 
 trace_option = click.option("--trace", metavar="FILE", help="Take the requests from a trace file or a log.")
+fit_share_option = click.option(
+    "--fit-share",
+    type=float,
+    metavar="FRACTION",
+    help="Fit the rates on this share of the log's time, and keep the rest for replaying. 0 keeps the "
+    f"instance's rates.  [default: {DEFAULT_SHARE}, and 0 for a trace file]",
+)
 replay_options = stack(
-    trace_option,
-    click.option(
-        "--fit-share",
-        type=float,
-        metavar="FRACTION",
-        help="Fit the rates on this share of the log's time and replay the rest; 0 keeps the instance's "
-        f"rates.  [default: {DEFAULT_SHARE}, and 0 for a trace file]",
-    ),
-    log_options,
+    cloup.option_group("Requests from a file", trace_option, fit_share_option), log_options
 )
 
 

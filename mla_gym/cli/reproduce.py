@@ -20,15 +20,15 @@ from mla_gym.version import __version__
 FORMAT = 1
 
 
-@click.command()
+@click.command(short_help="Measure the paper's claims by experiment.")
 @click.argument("names", nargs=-1, metavar="[EXPERIMENT]...")
-@click.option("--seed", default=0, help="Fixes the trees, the requests and the search.")
-@click.option("--quick", is_flag=True, help="Few and short episodes: a trial run, not figures to quote.")
+@click.option("--seed", default=0, help="The seed of the trees, the requests and the search.")
+@click.option("--quick", is_flag=True, help="Make a trial run, with too few episodes to quote.")
 @click.option("--out", type=Path, metavar="FOLDER", help="Write each experiment's JSON and figure here.")
 @click.option(
-    "--figures", type=click.Choice(["png", "pdf", "svg"]), default="png", help="The figures' format."
+    "--figures", type=click.Choice(["png", "pdf", "svg"]), default="png", help="The file type of the figures."
 )
-@click.option("--workers", type=int, help="Threads for the oracle.  [default: one for each core]")
+@click.option("--workers", type=int, help="How many cores the oracle uses.  [default: all]")
 @options.as_json
 @options.overwrite
 def reproduce(

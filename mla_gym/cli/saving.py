@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import click
+import cloup
 import numpy as np
 
 from mla_gym.cli import options
-from mla_gym.cli.log_options import note, stack
+from mla_gym.cli.log_options import note
 from mla_gym.files.atomic import refuse_overwrite
 from mla_gym.files.instances import instance_document, save_instance
 from mla_gym.instance import Instance
@@ -20,9 +21,13 @@ from mla_gym.support.text import command_line
 
 _FEW_PERIODS = 3
 
-saving_options = stack(
+saving_options = cloup.option_group(
+    "Output",
     click.option(
-        "--horizon", type=float, help=f"An episode's length.  [default: {DEFAULT_REQUESTS} requests]"
+        "--horizon",
+        type=float,
+        metavar="TIME",
+        help=f"The length of the instance's episodes.  [default: the time of {DEFAULT_REQUESTS} requests]",
     ),
     click.option("-o", "--out", metavar="FILE", help="The instance file to write.  [default: print it]"),
     options.overwrite,

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 import click
+import cloup
 
 from mla_gym import oracle
 from mla_gym.cli import options
@@ -25,16 +26,23 @@ _SHOWN_SERVICES = 10
 _SHOWN_VERTICES = 8
 
 
-@click.command(short_help="Find the offline optimum of a trace or a log.")
-@options.instance
-@trace_option
-@click.option("--seed", type=int, help="Without --trace: draw the requests with this seed.  [default: 0]")
-@options.horizon
-@options.gap
-@options.time_limit
-@options.as_json
-@click.option("-o", "--out", metavar="FILE", help="Write the solution, with its schedule, as JSON.")
-@options.overwrite
+@cloup.command(short_help="Find the offline optimum of a trace or a log.")
+@cloup.option_group(
+    "Requests",
+    options.instance,
+    trace_option,
+    click.option(
+        "--seed", type=int, help="Draw the requests with this seed, if there is no --trace.  [default: 0]"
+    ),
+    options.horizon,
+)
+@cloup.option_group("The optimum", options.gap, options.time_limit)
+@cloup.option_group(
+    "Output",
+    options.as_json,
+    click.option("-o", "--out", metavar="FILE", help="Write the solution, with its schedule, as JSON."),
+    options.overwrite,
+)
 @log_options
 def solve(
     instance: str,

@@ -7,6 +7,7 @@ is compiled again and replaced. An entry that cannot be written is left out.
 import contextlib
 import functools
 import hashlib
+import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -25,7 +26,12 @@ _NOT_SAVED = (
 
 @functools.cache
 def say_once(message: str) -> None:
-    """Write a line to standard error, unless this process has written it already or cannot."""
+    """Write a line to standard error, unless this process has written it already or cannot.
+
+    A sweep's worker processes write nothing, or the line would appear once for each of them.
+    """
+    if "MLA_GYM_WORKER" in os.environ:
+        return
     with contextlib.suppress(AttributeError, OSError, ValueError):  # no stream, a full one, a closed one
         sys.stderr.write(f"mla-gym: {message}\n")
         sys.stderr.flush()

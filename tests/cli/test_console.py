@@ -59,3 +59,27 @@ def test_a_command_is_quoted_for_the_platforms_shell(monkeypatch):
     assert shlex.split(command_line(words)) == words
     monkeypatch.setattr(sys, "platform", "win32")
     assert command_line(words) == r'''mla-gym runs\a "my runs\\" "a&b" "it's" "a ""b""" ""'''
+
+
+@pytest.mark.parametrize("name", cli.command.list_commands(click.Context(cli.command)))
+def test_each_subcommand_has_a_whole_summary_and_explains_each_flag(name, capsys):
+    assert main(["-h"]) == main([name, "-h"]) == 0
+    overview, own = capsys.readouterr().out.split(f"Usage: mla-gym {name} ")
+    assert not next(line for line in overview.splitlines() if line.startswith(f"  {name} ")).endswith("...")
+    for option in cli.command.get_command(click.Context(cli.command), name).params:
+        if isinstance(option, click.Option):
+            assert option.opts[0] in own and len(option.help.split("[default")[0].split()) > 3, option.opts
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("bench", {"--track", "--suite"}),
+        ("bench", {"--out", "--export"}),
+        ("fit", {"--level-weight", "--weight"}),
+        ("import", {"--spanning-tree", "--tree"}),
+    ],
+)
+def test_a_flag_with_a_better_name_keeps_the_old_one(name, flags):
+    options = cli.command.get_command(click.Context(cli.command), name).params
+    assert any(flags <= set(option.opts) for option in options)
