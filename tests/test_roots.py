@@ -160,11 +160,8 @@ def test_the_helpers_for_policies_against_brute_force(seed):
         )
         wanted, marks = set(np.flatnonzero(worth)), mark_paths(tree, worth > 0)
         assert tree.weight @ marks == pytest.approx(lightest(listed, wanted))
-        assert (
-            joined(tree, np.flatnonzero(marks))
-            >= wanted
-            <= joined(tree, np.flatnonzero(tree.subtree(wanted)))
-        )
+        assert wanted <= joined(tree, np.flatnonzero(marks))
+        assert wanted <= joined(tree, np.flatnonzero(tree.subtree(wanted)))
     assert tree.distance == pytest.approx([lightest(listed, {vertex}) for vertex in range(tree.n)])
 
 
@@ -226,12 +223,8 @@ def test_a_policy_for_one_root_plays_the_forest(policy):
     trace = sample_trace("road", 0)
     expected = evaluate([policy], by_hand, trace=Trace(trace.times, np.minimum(trace.vertices, 3)), opt=False)
     saved = expected[policy].mean_cost - evaluate([policy], "road", trace=trace, opt=False)[policy].mean_cost
-    assert round(saved, 6) in (
-        0,
-        1,
-        2,
-        3,
-    )  # the service at the horizon may take lighter edges than the forest's
+    # The service at the horizon may take lighter edges than the forest's.
+    assert round(saved, 6) in (0, 1, 2, 3)
 
 
 def test_the_offline_optimum_plays_at_the_ratio_one():

@@ -59,10 +59,10 @@ class Bracket:
         """The largest number of which all weights and waits are multiples, as in a log of whole days; or 0.
 
         Every schedule that serves only at moments costs a multiple of it, and some optimal schedule does.
+        Only multiples of 1/1024 are found.
         """
-        if (
-            1024 * float(self.problem.times[-1] - self.problem.times[0])
-        ) % 1:  # the usual case, found quickly
+        span = float(self.problem.times[-1] - self.problem.times[0])
+        if (1024 * span) % 1:  # the usual case, found quickly
             return 0.0
         scaled = 1024 * np.concatenate([self.problem.weight, np.diff(self.problem.times)])
         if not np.all((scaled == np.rint(scaled)) & (scaled < 2**53)):

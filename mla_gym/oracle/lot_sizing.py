@@ -42,17 +42,19 @@ def _best_batches(times: Floats, before: Ints, weight: float, queue: Ints, lag: 
             if back == front or overtakes + overdue > 0:
                 break
             back -= 1  # overtaken before its turn
-            spread = (
-                spread + overdue * (before[queue[back + 1]] - before[queue[back]]) if back > front else 0.0
-            )
+            if back > front:
+                spread += overdue * (before[queue[back + 1]] - before[queue[back]])
+            else:
+                spread = 0.0
         back += 1
         queue[back], lag[back], spread = moment, overtakes, newest
         while front < back and now - times[queue[front + 1]] >= lag[front + 1]:
             front += 1
             overdue = now - times[queue[front]] - lag[front]
-            spread = (
-                spread + overdue * (before[queue[front]] - before[queue[front - 1]]) if front < back else 0.0
-            )
+            if front < back:
+                spread += overdue * (before[queue[front]] - before[queue[front - 1]])
+            else:
+                spread = 0.0
         began[moment] = queue[front]
 
     service, first = moments - 1, began[moments - 1]

@@ -64,6 +64,7 @@ class Services(Sequence[Service]):
 
     @cached_property
     def _grouped(self) -> tuple[Floats, Ints, Ints, list[int]]:
+        """The services' times, where each starts among the sorted requests, their vertices, and `parent`."""
         order = np.argsort(self._service_keys(), kind="stable")
         _, starts = np.unique(self._service_keys()[order], return_index=True)
         return (
@@ -99,7 +100,7 @@ class Services(Sequence[Service]):
 
 
 class LoadedServices(Services):
-    """A schedule whose services may share an instant, and state their loads.
+    """A schedule whose services may happen at the same time, and state their loads.
 
     `trips` numbers the service of each request. The numbers increase in the order of the services.
     """

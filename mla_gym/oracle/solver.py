@@ -25,7 +25,7 @@ class Effort:
 
     Examples:
         >>> from mla_gym.plugin import Effort
-        >>> Effort(gap=0.01)  # stop at 1%, however long it takes
+        >>> Effort(gap=0.01)  # stop at 1%, or at the limit on work
         Effort(gap=0.01, time_limit=None)
     """
 
@@ -44,17 +44,26 @@ def solve(
     """The offline optimum: the cheapest schedule for a trace that is known in advance.
 
     Wherever it stops, the schedule is valid and the lower bound is proven. On a terminal or in a notebook, a
-    solve that takes more than three seconds shows its running time.
+    solve that takes more than three seconds shows its running time. The first schedule is always finished,
+    however long that takes on a very large input.
+
+    With capacities, each service states its `loads`. They are those of the loading rule wherever that costs
+    no more, so plain pairs `(time, vertices)` often have the same price. Do not rely on that: give
+    `price_schedule` the services themselves. Where a branch has dozens of vertices and its services are full,
+    ask for `gap=0.01`. Tight capacities on a large branch leave wider gaps, and so do logs in which hundreds
+    of requests share each time.
 
     Args:
         instance: A preset's name, a path, a dict or an `Instance`. Its rates and horizon play no part.
         trace: The requests.
         gap: Stop once `cost - lower_bound <= gap * cost`.
         time_limit: Stop after about this many seconds. Without one, a hard case ends after a fixed amount
-            of work, so that results repeat.
+            of work, so that results repeat. Compiling does not count, and the limit can be overrun by two
+            passes over the trace. Ctrl-C takes effect within one.
 
     Warns:
-        InexactWarning: That work was used up before `gap` was reached.
+        InexactWarning: That work was used up before `gap` was reached. With capacities, the oracle also
+            gives up once a wider search is unlikely to reach `gap`, unless it has a time limit.
 
     Examples:
         >>> from mla_gym import Instance, Trace, solve

@@ -1,4 +1,14 @@
-"""Splitting a trace into subproblems that are solved separately, each on the smallest tree that it needs."""
+"""Splitting a trace into subproblems that are solved separately, each on the smallest tree that it needs.
+
+Every optimal schedule has two properties.
+
+- It serves only at moments, and each service takes a request that has just arrived. Otherwise the service
+  could move earlier.
+- It serves k requests that are pending at v within `distance[v] / k`. Otherwise a service for them alone
+  would be cheaper.
+
+So each branch, and each stretch of time that no request waits across, is a *subproblem* of its own.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -83,7 +93,8 @@ class Subproblem(NamedTuple):
         cut = int(np.searchsorted(self.moment, middle))
         earlier = self.vertex[:cut]
         waiting = earlier[self.times[middle] - self.times[self.moment[:cut]] <= self.distance[earlier]]
-        return self.part(0, cut), self.part(cut, len(self.moment)), self._service_cost(0 * waiting, waiting)
+        one_service = self._service_cost(np.zeros_like(waiting), waiting)
+        return self.part(0, cut), self.part(cut, len(self.moment)), one_service
 
     def _service_cost(self, served: Ints, vertex: Ints) -> float:
         return _weigh_services(self.parent, self.weight, served, vertex, np.zeros(len(self.parent), np.int64))

@@ -38,8 +38,8 @@ _OPTIONS = {
 }
 _NO_PRIZES = np.zeros(0)
 _POLL_SECONDS = 0.05
-_WORK_PER_ROW = 1  # in one iteration of the simplex method
 _WORK_PER_ENTRY = 500  # to set a model up
+_ITERATIONS_PER_NODE = 500  # of the simplex method, in a node of the branching
 
 
 class Answer(NamedTuple):
@@ -85,22 +85,26 @@ class Model:
 
         highs, request, moment = self._built(highspy)
         bought = len(self._moments) * self._arcs
-        work_per_iteration = _WORK_PER_ROW * highs.getNumRow()
+        work_per_iteration = highs.getNumRow()
         if integer:
             highs.changeColsIntegrality(bought, np.arange(bought), np.ones(bought, dtype=np.uint8))
             highs.changeColsBounds(bought, np.arange(bought), np.zeros(bought), np.ones(bought))
         iterations = min(budget.work / work_per_iteration, 2**31 - 1)
-        options = {"mip_rel_gap": gap, "mip_abs_gap": 0.0, "simplex_iteration_limit": max(int(iterations), 0)}
-        # A node of the branching takes some hundred iterations.
-        for option, value in (options | {"mip_max_nodes": max(int(iterations / 500), 1)}).items():
+        options = {
+            "mip_rel_gap": gap,
+            "mip_abs_gap": 0.0,
+            "simplex_iteration_limit": max(int(iterations), 0),
+            "mip_max_nodes": max(int(iterations / _ITERATIONS_PER_NODE), 1),
+        }
+        for option, value in options.items():
             highs.setOptionValue(option, value)
         _run(highs, budget)
         info, solution = highs.getInfo(), highs.getSolution()
-        budget.spend(
-            max(info.simplex_iteration_count, 0) * work_per_iteration + _WORK_PER_ENTRY * self.entries
-        )
+        work = max(info.simplex_iteration_count, 0) * work_per_iteration
+        budget.spend(work + _WORK_PER_ENTRY * self.entries)
         solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        if not (solved or (integer and info.primal_solution_status == highspy.kSolutionStatusFeasible)):
+        has_schedule = integer and info.primal_solution_status == highspy.kSolutionStatusFeasible
+        if not (solved or has_schedule):
             return Answer(-np.inf, None, None, self._moments[:0])
         values = np.array(solution.col_value)
         busy = self._moments[values[:bought].reshape(len(self._moments), -1).max(axis=1) > 1e-6]

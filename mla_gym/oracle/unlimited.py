@@ -1,7 +1,13 @@
 """The oracle for edges that carry any number of requests: split the trace, and solve each subproblem.
 
-Two methods narrow a subproblem's bracket. The one in `small/` can prove a schedule optimal. The one in
-`large/` comes within a fraction of a percent far sooner, and is compiled only if it gets a turn.
+A single edge is lot sizing. On any other subproblem, two methods take turns to narrow one bracket. The exact
+method, in `small/`, can prove a schedule optimal. The one in `large/` comes within a fraction of a percent
+far sooner, and is compiled only if it gets a turn. The exact method goes first if the subproblem is small or
+lightly loaded. The narrower the bracket and the smaller the gap asked for, the more of the work it gets.
+
+Memory is limited in two ways. The exact method is left out if it would need more than about 0.8 GB. A
+subproblem that is too large for the other method is halved in time, and each cut lowers the bound by the
+weight of one service.
 """
 
 import math
@@ -52,7 +58,10 @@ def solve_subproblem(problem: Subproblem, gap: float, budget: Budget) -> Bracket
         best.prove(best.offer(batch_everything(problem, problem.weight[0])))
         return best
     if not budget.expired:
-        (_solve_halves if _is_too_large(problem) else _take_turns)(best, budget)
+        if _is_too_large(problem):
+            _solve_halves(best, budget)
+        else:
+            _take_turns(best, budget)
     if not best.closed:
         _estimate(best)
     return best
@@ -70,7 +79,8 @@ def _take_turns(best: Bracket, budget: Budget) -> None:
     spent = {"small": 0.0 if is_small else 2e3 * problem.cells, "large": 0.0}
     while min(spent.values()) < math.inf:
         share = _small_share(best)
-        turn = "small" if (spent["small"] - head_start) / share < spent["large"] / (1 - share) else "large"
+        small_is_behind = (spent["small"] - head_start) / share < spent["large"] / (1 - share)
+        turn = "small" if small_is_behind else "large"
         before = meter.work
         finished = next(methods[turn], True)
         spent[turn] += math.inf if finished else before - meter.work
@@ -111,11 +121,11 @@ def _is_too_large(problem: Subproblem) -> bool:
 
 
 def _solve_halves(best: Bracket, budget: Budget) -> None:
-    earlier, later, trip = best.problem.halves()
+    earlier, later, cost_of_cut = best.problem.halves()
     first = solve_subproblem(earlier, best.gap / 2, budget.share(0.5))
     second = solve_subproblem(later, best.gap / 2, budget)
     best.offer(np.concatenate([first.served, second.served + len(earlier.times)]))
-    best.prove(first.lower + second.lower - trip)
+    best.prove(first.lower + second.lower - cost_of_cut)
 
 
 def _estimate(best: Bracket) -> None:

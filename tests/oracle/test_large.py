@@ -115,11 +115,8 @@ def test_branching_passes_the_relaxation_and_never_the_optimum():
     for seed in range(8):
         instance, trace = random_tree(16, "jrp", 250, seed)
         problem = largest_subproblem(instance, trace)
-        pricing, moments, optimum = (
-            Pricing(problem, endless()),
-            np.arange(len(problem.times)),
-            optimum_of(problem),
-        )
+        pricing, moments = Pricing(problem, endless()), np.arange(len(problem.times))
+        optimum = optimum_of(problem)
         point = pricing.guess()
         for temperature in np.geomspace(0.2, 0.0005, 12):
             point = Stage(pricing, moments, temperature, 50 * temperature).climb(point, 60)

@@ -126,7 +126,8 @@ def search(
     best = int(np.argmin(memory.states.score[: status["states"]]))
     memory.states.link[0], status["states"] = memory.states.link[best], 1
     _tidy(memory)
-    trips, (_, requests, named) = np.arange(len(problem.leaf)), memory.links[: status["links"]].T
+    trips = np.arange(len(problem.leaf))  # a request without a link has a trip of its own
+    _, requests, named = memory.links[: status["links"]].T
     trips[requests] = named
     return Found(trips, min(dropped, float(memory.states.score[best])), work)
 
@@ -142,18 +143,12 @@ def _allocate(problem: Problem, width: int) -> _Search:
     def whole(*shape: int) -> Ints:
         return np.zeros(shape, np.int64)
 
+    def new_states() -> _States:
+        pending = np.zeros((rows, len(leaves)), np.int32)
+        return _States(pending, np.zeros(rows), np.zeros(rows), whole(rows), whole(rows) - 1)
+
     m, rows = len(problem.parent), 2 * width + 2
     leaves, by_leaf = np.flatnonzero(problem.right < 0), np.argsort(problem.leaf, kind="stable")
-    states, children = (
-        _States(
-            np.zeros((rows, len(leaves)), np.int32),
-            np.zeros(rows),
-            np.zeros(rows),
-            whole(rows),
-            whole(rows) - 1,
-        )
-        for _ in range(2)
-    )
     by_number = _Leaves(
         number=np.searchsorted(leaves, np.arange(m)),
         node=leaves,
@@ -166,7 +161,7 @@ def _allocate(problem: Problem, width: int) -> _Search:
     loads = _Loads(start, *tables, whole(m), whole(m), whole(m), whole(m), whole(m, 2), np.zeros(m + 1))
     cells, links = whole(2 << rows.bit_length()), whole(4 * width * int(problem.capacity[0]) + 4096, 3)
     status, scores = np.zeros(1, _STATUS), (np.zeros(rows), np.zeros(rows), np.zeros(rows))
-    return _Search(status, states, children, by_number, loads, cells, whole(m + 1), *scores, links)
+    return _Search(status, new_states(), new_states(), by_number, loads, cells, whole(m + 1), *scores, links)
 
 
 @kernel
@@ -261,9 +256,8 @@ def _fill_tables(problem: Problem, proof: Certificate, memory: _Search, state: i
         if problem.weight[node] > 0:
             saved = _ahead(problem, proof, queue, count, now) - problem.weight[node]
             for load in range(1, loads.size[node] + 1):
-                loads.gain[loads.start[node] + load] += saved - _ahead(
-                    problem, proof, queue, count - load, now
-                )
+                rest = _ahead(problem, proof, queue, count - load, now)
+                loads.gain[loads.start[node] + load] += saved - rest
 
 
 @inner
@@ -336,7 +330,8 @@ def _next_split(problem: Problem, memory: _Search, state: int, depth: int) -> bo
     ideal = gain[start[left] + best] + gain[start[right] + load - best]
     while loads.trail[depth, 1] <= most - fewest:
         own = best + loads.trail[depth, 1]
-        own -= (most - fewest + 1) * (own > most)
+        if own > most:  # wrap round to `fewest`
+            own -= most - fewest + 1
         loads.trail[depth, 1] += 1
         loss = ideal - (gain[start[left] + own] + gain[start[right] + load - own])
         loads.score[depth + 1] = loads.score[depth] + loss
@@ -364,12 +359,8 @@ def _give(problem: Problem, memory: _Search, state: int, node: int, load: int) -
 def _add_trip(problem: Problem, proof: Certificate, memory: _Search, state: int, score: float) -> None:
     """Add the child that is left when a state sends the trip in `loads.load`."""
     status, leaves, pending = memory.status[0], memory.leaves, memory.children.pending
-    child, now, cost, node = (
-        status["children"],
-        problem.times[status["request"]],
-        memory.states.cost[state],
-        0,
-    )
+    child, now = status["children"], problem.times[status["request"]]
+    cost, node = memory.states.cost[state], 0
     for leaf in range(pending.shape[1]):
         pending[child, leaf] = memory.states.pending[state, leaf]
     while node < len(problem.parent):
@@ -378,10 +369,11 @@ def _add_trip(problem: Problem, proof: Certificate, memory: _Search, state: int,
             node = problem.after[node]
             continue
         cost += problem.weight[node]
-        for _ in range(load if problem.right[node] < 0 else 0):
-            request = leaves.request[leaves.end[leaf] - pending[child, leaf]]
-            cost += now - problem.times[request] - proof.terms.prices[request]
-            pending[child, leaf] -= 1
+        if problem.right[node] < 0:
+            for _ in range(load):
+                request = leaves.request[leaves.end[leaf] - pending[child, leaf]]
+                cost += now - problem.times[request] - proof.terms.prices[request]
+                pending[child, leaf] -= 1
         node += 1
     _add_child(memory, state, cost, score)
 

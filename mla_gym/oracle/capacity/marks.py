@@ -56,11 +56,10 @@ def by_quantity(instance: Instance, trace: Trace) -> list[Delivery]:
             pending[top] -= Counter(vertices[request] for request in requests)
             totals[top] -= len(requests)
 
-    for time, together in itertools.groupby(
-        zip(times, vertices, strict=True), key=lambda request: request[0]
-    ):
+    for time, together in itertools.groupby(range(len(times)), key=lambda request: times[request]):
         tops = set()
-        for _, vertex in together:
+        for request in together:
+            vertex = vertices[request]
             pending[branch[vertex]][vertex] += 1
             totals[branch[vertex]] += 1
             tops.add(branch[vertex])

@@ -37,11 +37,10 @@ def bracket(instance: Instance, trace: Trace, gap: float, budget: Budget) -> Sol
     else:
         deliveries = list(by_the_rule(instance, trace, services))
     cost = backlog.price(deliveries)
-    if (
-        cost > lower * (1 + EXACT)
-        and (rival_cost := backlog.price(rival := by_quantity(instance, trace))) < cost
-    ):
-        deliveries, cost = rival, rival_cost
+    if cost > lower * (1 + EXACT):
+        rival = by_quantity(instance, trace)
+        if (rival_cost := backlog.price(rival)) < cost:
+            deliveries, cost = rival, rival_cost
 
     served_at, trips = np.empty(len(trace)), np.empty(len(trace), np.int64)
     for trip, (time, requests) in enumerate(sorted(deliveries, key=lambda delivery: delivery[0])):

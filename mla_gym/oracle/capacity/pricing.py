@@ -78,8 +78,9 @@ def price_trips(
     request instead, until it earns nothing.
     """
     work = 0
-    for node in range(0 if first else len(problem.parent)):
-        tables.listed[node] = 0
+    if first == 0:
+        for node in range(len(problem.parent)):
+            tables.listed[node] = 0
     for trip in range(first, len(profits)):
         if work > _WORK_PER_CALL:
             return trip, work
@@ -89,7 +90,7 @@ def price_trips(
             if problem.right[node] < 0:
                 work += _fill_leaf(problem, terms, tables, node, trip)
             else:
-                work += _merge(problem, tables, node, least)
+                work += _merge(problem, tables, node)
             _pay(tables, node, least, problem.weight[node] - terms.fees[terms.queue[node], trip])
         profits[trip] = tables.profit[tables.size[0]]
         if profits[trip] > 0 and softness > 0:
@@ -128,7 +129,7 @@ def _fill_leaf(problem: Problem, terms: Terms, tables: Tables, leaf: int, trip: 
 
 
 @inner
-def _merge(problem: Problem, tables: Tables, node: int, least: int) -> int:
+def _merge(problem: Problem, tables: Tables, node: int) -> int:
     left, right, profit = node + 1, problem.right[node], tables.profit
     left_size, right_size = tables.size[left], tables.size[right]
     tables.size[node] = min(left_size + right_size, problem.capacity[node])
@@ -181,11 +182,9 @@ def _add_use(problem: Problem, terms: Terms, tables: Tables, trip: int, share: f
                 use.pending[terms.nearest[node], request] += share
                 use.pending[terms.nearest[node], trip] -= share
         else:
-            best = -np.inf
+            best, start = -np.inf, tables.start
             for own in range(max(0, load - tables.size[right]), min(load, tables.size[left]) + 1):
-                value = (
-                    tables.profit[tables.start[left] + own] + tables.profit[tables.start[right] + load - own]
-                )
+                value = tables.profit[start[left] + own] + tables.profit[start[right] + load - own]
                 if value > best:
                     best, tables.load[left], tables.load[right] = value, own, load - own
         node += 1
@@ -249,9 +248,8 @@ def _follow(
             share, count = mass[row, before], min(before + arrives, most)
             mass[row, before] = 0.0
             if share > 1e-6:
-                sent = (
-                    share * _choose(queues.ahead[trip, first:], count, capacity, fees[queue, trip], blur)[1]
-                )
+                chance = _choose(queues.ahead[trip, first:], count, capacity, fees[queue, trip], blur)[1]
+                sent = share * chance
                 mass[1 - row, count] += share - sent
                 mass[1 - row, max(count - capacity, 0)] += sent
                 use.bought[queue, trip] += sent

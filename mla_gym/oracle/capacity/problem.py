@@ -47,10 +47,12 @@ class Problem(NamedTuple):
 
 def problems(instance: Instance, trace: Trace) -> Iterator[Problem]:
     """Parts whose optima sum to the trace's: branches, cut wherever no request would wait across."""
+    if not len(trace):
+        return
     tree = instance.parent.tolist(), instance.weight.tolist(), instance.capacity or (None,) * instance.n
     branch = instance.branch[trace.vertices]
     by_branch = np.argsort(branch, kind="stable")
-    for requests in np.split(by_branch, np.flatnonzero(np.diff(branch[by_branch])) + 1) if len(trace) else ():
+    for requests in np.split(by_branch, np.flatnonzero(np.diff(branch[by_branch])) + 1):
         times, vertices = trace.times[requests], trace.vertices[requests]
         distance = instance.distance[vertices]
         deadlines = np.nextafter(times + distance * (1 + 1e-9), np.inf)
@@ -58,13 +60,12 @@ def problems(instance: Instance, trace: Trace) -> Iterator[Problem]:
             nodes = _Nodes(*tree, vertices[part], times[part], deadlines[part])
             order = _interleaved(times[part], nodes.leaf)
             chosen = part.start + order
-            yield Problem(
-                *nodes.arrays(), times[chosen], nodes.leaf[order], distance[chosen], requests[chosen]
-            )
+            arrivals = times[chosen], nodes.leaf[order], distance[chosen], requests[chosen]
+            yield Problem(*nodes.arrays(), *arrivals)
 
 
 def _interleaved(times: Floats, leaf: Ints) -> Ints:
-    """An order by time that spreads each leaf's requests evenly over their instant.
+    """An order by time that spreads each leaf's requests evenly among those with the same time.
 
     Any order of equal times is valid. In this one a well-mixed load is ready after every few requests.
     """

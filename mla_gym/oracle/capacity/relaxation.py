@@ -5,6 +5,14 @@ pending below it. The queue pays a *fee* whenever a trip buys its edge, and a *r
 per unit of time. The trips pay the rest of the weights and of the delay, and earn a *price* for each request.
 Every schedule then costs the sum of the prices, plus what its queues pay, less its trips' profits. So the
 bound is the sum of the prices, plus each queue's own least cost, at prices that leave no trip a profit.
+
+A queue's least cost is lot sizing with a capacity, which a dynamic program over the pending count solves
+exactly. That keeps the number of services whole, which the linear relaxation of the integer program does not.
+A knapsack on the tree finds a trip's greatest profit. If it is positive, the price of the trip's newest
+request is lowered until it is zero.
+
+The multipliers come from gradient ascent with momentum on a smoothed bound. The bound is then computed afresh
+without smoothing, in double precision, and it holds whatever they are.
 """
 
 import math
@@ -19,7 +27,7 @@ from mla_gym.support.arrays import Floats, Ints
 
 _MAX_ENTRIES = 20_000_000  # in the queues' tables; the lightest edges go without a queue if need be
 _LOADS_COUNTED = 3  # a queue counts its requests up to this many full loads,
-_MAX_TOGETHER = 400  # and beyond them those that arrive at one instant, unless they are more than this
+_MAX_TOGETHER = 400  # and beyond them those that arrive at the same time, unless they are more than this
 
 # The ascent. Steps are relative: to a price, to an edge's weight, and to the whole cost of waiting.
 _MOMENTUM = 0.96
@@ -63,9 +71,8 @@ class Relaxation:
         self._nested = [(queue, above) for queue, above in enumerate(self._above.tolist()) if above < q]
         self._weight = problem.weight[nodes, None]
         # No request waits across a longer pause, and the clocks stay precise without it.
-        self._pauses = np.minimum(
-            np.diff(problem.times, append=problem.times[-1]), 2 * problem.distance.max()
-        )
+        pauses = np.diff(problem.times, append=problem.times[-1])
+        self._pauses = np.minimum(pauses, 2 * problem.distance.max())
         # Requests with the same time and leaf are interchangeable, so they share one price.
         moment = np.searchsorted(problem.times, problem.times)
         self._kind = np.unique(moment * len(problem.parent) + problem.leaf, return_inverse=True)[1]
@@ -115,15 +122,13 @@ class Relaxation:
     ) -> tuple[Terms, Floats, Use, Use, float]:
         """The terms, the trips' profits, what the trips and the queues use, and what the queues cost."""
         q, requests = point.fees.shape
-        fees, clocks, shares = *np.zeros((2, q + 1, requests)), np.zeros((q + 1, requests))
+        fees, clocks, shares = np.zeros((3, q + 1, requests))
         fees[:q], shares[:q] = point.fees, point.rents
         for queue, above in self._nested:
             shares[queue] += shares[above]
         np.cumsum((np.maximum(1 - shares, 0) * self._pauses)[:, :-1], axis=1, out=clocks[:, 1:])
-        terms, profits = (
-            Terms(point.prices.copy(), fees, clocks, self._queue, self._nearest),
-            np.zeros(requests),
-        )
+        terms = Terms(point.prices.copy(), fees, clocks, self._queue, self._nearest)
+        profits = np.zeros(requests)
         trips, alone = (Use(np.zeros(requests), *np.zeros((2, q + 1, requests))) for _ in range(2))
         work = priced = 0
         while priced < requests:

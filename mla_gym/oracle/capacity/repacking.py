@@ -58,21 +58,17 @@ def repack(problem: Problem, trips: Ints, cost: float, moves_per_request: float,
     rng, sweeps = np.random.default_rng(len(trips)), max(4, min(40, int(moves_per_request)))
     size = max(8, min(_BLOCK_TRIPS, _BLOCK_CELLS // len(nodes)))
     trips = trips.copy()
-    for sweep, temperature in enumerate(
-        np.geomspace(_HOT, _COLD, sweeps) * max(cost - least_weight(problem), 0) / len(trips)
-    ):
+    temperatures = np.geomspace(_HOT, _COLD, sweeps) * max(cost - least_weight(problem), 0) / len(trips)
+    for sweep, temperature in enumerate(temperatures):
         if budget.spent:
             break
         share, left = budget.share(1 / (sweeps - sweep)), len(trips)
         for members in _blocks(trips, size, rng):
             block = _filled(problem, nodes, nearest, members, trips[members], rng)
-            _anneal(
-                block,
-                moves_per_request / sweeps * len(members),
-                temperature,
-                share.share(len(members) / left),
-            )
-            trips[members], left = members[named_by_newest(block.requests["column"])], left - len(members)
+            moves = moves_per_request / sweeps * len(members)
+            _anneal(block, moves, temperature, share.share(len(members) / left))
+            trips[members] = members[named_by_newest(block.requests["column"])]
+            left -= len(members)
             if share.spent:
                 break
     return trips
@@ -84,11 +80,8 @@ def _weighted_nodes(problem: Problem) -> tuple[Records, Ints]:
     for node in np.flatnonzero(problem.weight == 0).tolist():
         nearest[node] = nearest[problem.parent[node]]
     nodes = np.zeros(len(problem.parent), _NODE)
-    nodes["up"], nodes["weight"], nodes["capacity"] = (
-        nearest[problem.parent],
-        problem.weight,
-        problem.capacity,
-    )
+    nodes["up"] = nearest[problem.parent]
+    nodes["weight"], nodes["capacity"] = problem.weight, problem.capacity
     return nodes, nearest
 
 
@@ -118,7 +111,8 @@ def _anneal(block: _Block, moves: float, temperature: float, budget: Budget) -> 
     left, is_new = math.ceil(moves), True
     while left and not budget.spent:
         made, work = _make_moves(block, is_new, left, temperature)
-        budget.spend(work + is_new * (2e5 + block.loads.size + 100 * len(block.requests)))
+        setup = 2e5 + block.loads.size + 100 * len(block.requests) if is_new else 0.0
+        budget.spend(work + setup)
         left, is_new = left - made, False
 
 
@@ -231,7 +225,7 @@ def _choose(block: _Block) -> int:
         node = block.nodes[node].up
     wanted, side = int(_random(block) * _MOST_TRIPS) + 1, 1 if _random(block) < 0.5 else -1
     for step in range(2, _WINDOW):
-        column = seed.column + side * (step // 2) * (1 - 2 * (step % 2))
+        column = seed.column + side * (step // 2) * (1 - 2 * (step % 2))  # the two sides in turn
         if wanted and 0 <= column < len(block.first) and block.loads[node, column] and _random(block) < _KEEP:
             count, wanted = _choose_from(block, column, seed.leaf, by_time, count), wanted - 1
     return count
@@ -254,8 +248,9 @@ def _sort_taken(block: _Block, count: int) -> None:
 @kernel_in_place
 def _make_moves(block: _Block, is_new: bool, moves: int, temperature: float) -> tuple[int, int]:
     """Make that many moves, or fewer if it is time to look at the clock. Returns their number and work."""
-    for number in range(len(block.requests) if is_new else 0):
-        _put(block, number, block.requests[number].column)
+    if is_new:
+        for number in range(len(block.requests)):
+            _put(block, number, block.requests[number].column)
     made = work = 0
     while made < moves and work < _WORK_PER_CALL:
         count, allowed = _choose(block), -temperature * math.log(_random(block))

@@ -59,7 +59,8 @@ def _run_rounds(best: TripBracket, gap: float, budget: Budget) -> None:
     width, cheap = _ROUNDS[-1].widths[-1], max(_CHEAP_WORK, _CHEAP_WORK_PER_REQUEST * len(best.trips))
     while not searches.finished:
         width *= 4
-        if not (math.isinf(budget.work) or searches.promising(8 * width) or searches.work(width) <= cheap):
+        has_time_limit = math.isinf(budget.work)
+        if not (has_time_limit or searches.promising(8 * width) or searches.work(width) <= cheap):
             return
         searches.prove(8 * width)
         if searches.find(width) < width:
@@ -109,9 +110,8 @@ class _Searches:
         terms, profits = self._proof.terms, np.full_like(self._proof.profits, np.inf)
         for markup in _MARKUPS:
             if not self._best.within(markup / 2) and (allowed := self._allowed(width, 0.9)):
-                eager = self._proof._replace(
-                    terms=terms._replace(prices=terms.prices * (1 + markup)), profits=profits
-                )
+                dearer = terms._replace(prices=terms.prices * (1 + markup))
+                eager = self._proof._replace(terms=dearer, profits=profits)
                 found = beam.search(self._best.problem, eager, allowed, np.inf, False, self._budget)
                 self._best.offer(found.trips, 0.0)
 

@@ -18,9 +18,8 @@ _ROUNDS_WORK = 2000  # for each node and request: about what the rounds need bef
 
 def solve_problem(problem: Problem, gap: float, budget: Budget) -> TripBracket:
     """A schedule and a lower bound, within `gap` of each other unless the budget runs out."""
-    best = TripBracket(
-        problem, np.arange(len(problem.times)), float(problem.distance.sum()), least_weight(problem)
-    )
+    on_arrival = np.arange(len(problem.times))
+    best = TripBracket(problem, on_arrival, float(problem.distance.sum()), least_weight(problem))
     excess = 0.0
     if problem.binds.any():
         excess = _ignore_capacities(best, max(gap, _ROUGH_GAP), budget.share(0.3))

@@ -32,10 +32,8 @@ def split_to_fit(problem: Problem, served_at: Floats) -> Ints:
     """
     schedules = []
     for within_service in (problem.times, problem.leaf):
-        groups, order = (
-            np.empty(len(served_at), np.int64),
-            np.lexsort((within_service, served_at))[::-1].copy(),
-        )
+        groups = np.empty(len(served_at), np.int64)
+        order = np.lexsort((within_service, served_at))[::-1].copy()
         _fill_in_turn(problem, served_at, order, np.full((len(problem.parent), 2), -1), groups)
         schedules.append(named_by_newest(groups))
     return min(schedules, key=lambda trips: cost_of(problem, trips))

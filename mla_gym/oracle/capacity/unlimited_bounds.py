@@ -25,9 +25,8 @@ def without_capacities(problem: Problem, gap: float, budget: Budget) -> tuple[So
 def full_load_bound(problem: Problem, gap: float, budget: Budget) -> float:
     """The bound of `structure/full_loads.py`. It is good where the capacities are tight."""
     span = max(float(problem.times[-1] - problem.times[0]), 1e-6 * float(problem.distance.max()))
-    tree = RatedForest(
-        problem.parent, problem.weight, np.bincount(problem.leaf, minlength=len(problem.parent)) / span
-    )
+    rate = np.bincount(problem.leaf, minlength=len(problem.parent)) / span
+    tree = RatedForest(problem.parent, problem.weight, rate)
     loads = problem.least_purchases()
     shares = full_load_shares(tree, loads / span, lambda: budget.expired)
     if not shares.any() or budget.expired:

@@ -94,9 +94,10 @@ def _evaluate(model: Smoothed, state: Record, prices: Records, gradient: Records
         start = block * BLOCK
         size = BLOCK if start + BLOCK < len(model.times) else len(model.times) - start
         for lane in range(BLOCK):
-            rows[m, lane] = (
-                (model.times[start + lane] - model.times[start]) / width if lane < size else -_BARRED
-            )
+            if lane < size:
+                rows[m, lane] = (model.times[start + lane] - model.times[start]) / width
+            else:  # padding, which is too late for any request
+                rows[m, lane] = -_BARRED
         times = load(rows, m, BLOCK)
         zeros = times * 0.0
         while arrived < requests and model.first[arrived] < start + BLOCK:
@@ -209,11 +210,10 @@ def climb(model: Smoothed, states: Records, vectors: Records, evaluations: int) 
         value = _evaluate(model, state, vectors[_TRIAL], vectors[_TRIAL_GRADIENT])
         slope_after, rise = _dot(vectors, _TRIAL_GRADIENT, _DIRECTION), value - state.value
         if step > 1e-6 and rise < 1e-4 * step * slope and slope_after < 0:
-            shorter = (
-                step * slope / (2 * (step * slope - rise))
-            )  # the peak of a parabola through what is known
-            state.step *= 0.1 if shorter < 0.1 else 0.5 if shorter > 0.5 else shorter
-            evaluations -= evaluations > 1  # never end on a refused step, whose usage would be the result
+            peak = step * slope / (2 * (step * slope - rise))  # of a parabola through what is known
+            state.step *= 0.1 if peak < 0.1 else 0.5 if peak > 0.5 else peak
+            if evaluations > 1:  # never end on a refused step, whose usage would be the result
+                evaluations -= 1
             continue
         if step > 0 and slope - slope_after > 1e-4 * slope:
             past = state.remembered % MEMORY

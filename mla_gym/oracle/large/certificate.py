@@ -10,6 +10,8 @@ Branching adds *conditions*. One either bars a vertex from being served in an in
 that it is. A required service is like one more request, which has a price and no delay.
 """
 
+import math
+
 import numpy as np
 
 from mla_gym.oracle.compiling import record, unsigned
@@ -33,7 +35,7 @@ def certify(problem: Subproblem, prices: Floats, conditions: Records) -> tuple[f
     prices = np.maximum(prices, 0.0, dtype=np.float64)
     paid = float(prices[:requests].sum() + prices[requests:] @ conditions["required"])
     prices[requests:][conditions["required"] == 0] = -np.inf
-    surplus = np.empty(-(-moments // _BLOCK) * _BLOCK)
+    surplus = np.empty(math.ceil(moments / _BLOCK) * _BLOCK)
     rows, waiting = np.empty((len(problem.parent) + 1, _BLOCK)), np.empty(requests, np.int64)
     arrays = problem.parent, problem.weight, problem.times, problem.moment, problem.vertex
     _top_surplus(*arrays, prices, conditions, rows, waiting, surplus)
@@ -78,7 +80,6 @@ def _top_surplus(
                     if condition.first <= start + lane < condition.end:
                         rows[condition.vertex, lane] += prices[requests + index]
         for each in range(m - 1, 0, -1):
-            store(
-                rows, parent[each], load(rows, parent[each], _BLOCK) + larger(load(rows, each, _BLOCK), 0.0)
-            )
+            passed_on = larger(load(rows, each, _BLOCK), 0.0)
+            store(rows, parent[each], load(rows, parent[each], _BLOCK) + passed_on)
         store(result, start // _BLOCK, load(rows, 0, _BLOCK))

@@ -1,7 +1,8 @@
 """From a fractional solution to a schedule: fix the likeliest services, price again, and repeat.
 
 That settles when the top is served. Given those moments the subtrees beneath it are independent, and each
-large one is treated in the same way.
+large one is treated in the same way. On a very large tree nothing is priced again: the top is served each
+time that its accumulated usage reaches 1.
 """
 
 from collections.abc import Iterator
@@ -61,7 +62,8 @@ def _fix_services(
         blocked = np.zeros(len(moments), np.bool_)
         for place in likely[np.argsort(-score[likely], kind="stable")].tolist():
             if not blocked[place]:
-                stage.fixed[place] = blocked[slice(*near[place])] = True
+                stage.fixed[place] = 1
+                blocked[slice(*near[place])] = True
         point = stage.climb(point, _EVALUATIONS)
     return moments[_round(point.usage[moments], stage.fixed == 1, 0.3)], point
 

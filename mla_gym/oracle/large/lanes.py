@@ -65,19 +65,16 @@ class _Call:
     def total(self) -> Any:
         lanes, half = self.values[0], self.width
         while half := half // 2:
-            lanes = self.builder.fadd(
-                self._pick(lanes, range(half)), self._pick(lanes, range(half, 2 * half))
-            )
+            low, high = self._pick(lanes, range(half)), self._pick(lanes, range(half, 2 * half))
+            lanes = self.builder.fadd(low, high)
         return self.builder.extract_element(lanes, ir.IntType(32)(0))
 
     def least_over_subsets(self) -> Any:
         words = ir.VectorType(ir.IntType(32), self.width)
-        rounded = self.builder.and_(
-            self.builder.bitcast(self.values[0], words), words([-self.width] * self.width)
-        )
-        lanes = self.builder.bitcast(
-            self.builder.or_(rounded, words(list(range(self.width)))), self.values[0].type
-        )
+        bits = self.builder.bitcast(self.values[0], words)
+        rounded = self.builder.and_(bits, words([-self.width] * self.width))
+        numbered = self.builder.or_(rounded, words(list(range(self.width))))
+        lanes = self.builder.bitcast(numbered, self.values[0].type)
         for bit in range(self.width.bit_length() - 1):
             without = self._pick(lanes, [lane & ~(1 << bit) for lane in range(self.width)])
             lanes = self.builder.select(self.builder.fcmp_ordered("<", lanes, without), lanes, without)
@@ -113,10 +110,13 @@ def _compiles_to(
 ) -> Callable[[_Function], _Function]:
     """Teach numba a function. `result` maps the arguments' types to the result's, or to None to refuse."""
 
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return write(_Call(context, builder, signature, values))
+
     def teach(function: _Function) -> _Function:
         type_callable(function)(lambda context: result)
         for signature in signatures or [(types.VarArg(types.Any),)]:
-            lower_builtin(function, *signature)(lambda *call: write(_Call(*call)))
+            lower_builtin(function, *signature)(lower)
         return function
 
     return teach

@@ -189,7 +189,9 @@ def make_moves(table: Timetable, tops: Ints, temperatures: Floats) -> None:
             allowed = real if vertex == top else tree[unsigned(here.parent)].new
             here.new = table.choices[unsigned(vertex), unsigned(allowed)] & (SETS - 1)
             changed = (here.new ^ here.old) & real
-            for place in range(count if changed else 0):
+            if not changed:
+                continue
+            for place in range(count):
                 edge, moment, due = vertex, spots[place], changed >> place & 1
                 while due:  # toggle the vertex, and then any ancestors that a new service of the top lacks
                     _toggle(cells, edge, moment)

@@ -1,5 +1,6 @@
 """Finding prices: which moments to work on, at what temperature, and for how long."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +102,7 @@ class Stage:
         stiffness: float,
         every_vertex: bool = False,
     ) -> None:
-        problem, m, blocks = pricing.problem, len(pricing.period), -(-len(moments) // BLOCK)
+        problem, m, blocks = pricing.problem, len(pricing.period), math.ceil(len(moments) / BLOCK)
         self._pricing, self.moments = pricing, moments
         # The more requests wait at once, the more a step of the prices moves the top's surplus.
         self._temperature, self._stiffness = temperature, stiffness * max(pricing.softness[0] / 6, 1)
@@ -127,10 +128,12 @@ class Stage:
     def climb(self, point: Point, evaluations: int) -> Point:
         """Better prices than the point's, and a usage that has moved towards the relaxation's optimum."""
         budget, conditions, count = self._pricing.budget, point.conditions.copy(), len(point.prices)
-        for field in ("first", "end") if len(conditions) else ():
-            conditions[field] = np.searchsorted(self.moments, conditions[field])
+        if len(conditions):
+            for field in ("first", "end"):
+                conditions[field] = np.searchsorted(self.moments, conditions[field])
         model = self._model._replace(conditions=conditions, centre=point.usage[self.moments])
-        vectors, states = aligned(ascent.VECTORS, -(-count // BLOCK) * BLOCK), np.zeros(1, ascent.STATE)
+        vectors = aligned(ascent.VECTORS, math.ceil(count / BLOCK) * BLOCK)
+        states = np.zeros(1, ascent.STATE)
         vectors[ascent.PRICES, :count], state = point.prices, states[0]
         state["width"], state["stiffness"] = self._temperature, self._stiffness
         state["longest"], state["scale"] = 0.4, 0.15 * self._temperature

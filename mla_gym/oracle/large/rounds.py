@@ -49,7 +49,7 @@ def narrow(best: Bracket, budget: Budget) -> Iterator[None]:
     nodes = OpenNodes(pricing, point, promising, rng) if worth_branching else None
     most_visits = 800 if nodes else 3000
     for attempt in itertools.count():
-        polish(best.served, min(400 * (attempt + 1), most_visits), (0.08, 0.16)[attempt % 2])
+        polish(best.served, min(400 * (attempt + 1), most_visits), 0.16 if attempt % 2 else 0.08)
         yield
         if nodes is None:
             point, surplus = _cool(best, pricing, point, surplus, 0.001)

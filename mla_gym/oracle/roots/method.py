@@ -34,17 +34,18 @@ def bracket(instance: Instance, trace: Trace, gap: float, budget: Budget) -> Sol
         ordinary[inside] = False
         for stretch in stretches_of(trace.times[inside], instance.distance[trace.vertices[inside]]):
             requests = inside[stretch]
-            parts.append(
-                (region.instance, Trace(trace.times[requests], place[trace.vertices[requests]]), requests)
-            )
+            part = Trace(trace.times[requests], place[trace.vertices[requests]])
+            parts.append((region.instance, part, requests))
     served_at, lowers, left = np.empty(len(trace)), [], len(trace)
     if ordinary.any():
         part = Trace(trace.times[ordinary], trace.vertices[ordinary])
         served_at[ordinary], lower = _on_the_forest(instance, part, gap, budget.share(len(part) / left))
-        lowers, left = [lower], left - len(part)
+        lowers.append(lower)
+        left -= len(part)
     for tree, part, requests in sorted(parts, key=lambda each: len(each[1])):
         served_at[requests], lower = _between_roots(tree, part, gap, budget.share(len(part) / left))
-        lowers, left = [*lowers, lower], left - len(part)
+        lowers.append(lower)
+        left -= len(part)
     schedule = schedule_of(instance, trace, served_at)
     cost, lower = price_schedule(instance, trace, schedule), math.fsum(lowers)
     return Solution(cost, cost if lower >= cost * (1 - EXACT) else lower, schedule)
@@ -56,12 +57,8 @@ def _on_the_forest(instance: Instance, trace: Trace, gap: float, budget: Budget)
 
 
 def _between_roots(tree: Instance, trace: Trace, gap: float, budget: Budget) -> tuple[Floats, float]:
-    """The time that serves each request, and a lower bound, for one region.
-
-    The relaxation gives the bound, and the moments at which to look for a schedule. While the gap is open,
-    its windows double. Only after that does HiGHS get the whole program.
-    """
-    best, size = _Bracket(tree, trace, gap), _FIRST_WINDOW
+    """The time that serves each request, and a lower bound, for one region."""
+    best, size = RegionBracket(tree, trace, gap), _FIRST_WINDOW
     while True:
         prices, busy = relaxed_prices(tree, trace, size, budget.share(0.8))
         if len(prices) < len(trace):
@@ -74,14 +71,12 @@ def _between_roots(tree: Instance, trace: Trace, gap: float, budget: Budget) -> 
         size *= 2
     if not best.lower:
         best.lower = guessed_bound(tree, trace, prices, budget)
-    elif (
-        best.is_open
-        and not budget.spent
-        and (whole := Model(tree, trace, np.unique(trace.times))).entries <= _MAX_ENTRIES
-    ):
-        answer = whole.solve(True, gap, budget)
-        best.offer(answer.served_at)
-        best.lower = max(best.lower, answer.lower)
+    elif best.is_open and not budget.spent:
+        whole = Model(tree, trace, np.unique(trace.times))
+        if whole.entries <= _MAX_ENTRIES:
+            answer = whole.solve(integer=True, gap=gap, budget=budget)
+            best.offer(answer.served_at)
+            best.lower = max(best.lower, answer.lower)
     if best.is_open and best.lower < best.cost * (1 - _ROUGH_GAP):
         best.offer(_on_the_forest(tree, trace, _ROUGH_GAP, budget)[0])
     return best.served_at, min(best.lower, best.cost)
@@ -97,18 +92,21 @@ def _schedule_at(
         members, last = np.flatnonzero(np.isinf(served_at[:end])), trace.times[end - 1]
         allowed = np.append(moments[(moments >= trace.times[first]) & (moments < last)], last)
         window = Trace(trace.times[members], trace.vertices[members])
-        found = Model(tree, window, np.unique(allowed)).solve(True, gap / 4, budget).served_at
+        found = (
+            Model(tree, window, np.unique(allowed)).solve(integer=True, gap=gap / 4, budget=budget).served_at
+        )
         if found is None:
             return None
-        first = end if end == len(trace) else first + 3 * size // 4
-        served_at[members] = (
-            found if end == len(trace) else np.where(found < trace.times[first], found, np.inf)
-        )
+        if end == len(trace):
+            served_at[members] = found
+            break
+        first += 3 * size // 4  # the services from there on are decided again in the next window
+        served_at[members] = np.where(found < trace.times[first], found, np.inf)
     return served_at
 
 
-class _Bracket:
-    """The best schedule and the best lower bound so far."""
+class RegionBracket:
+    """The best schedule and the best lower bound known for one region. It starts by serving on arrival."""
 
     def __init__(self, tree: Instance, trace: Trace, gap: float) -> None:
         self._tree, self._trace, self._gap = tree, trace, gap
@@ -116,9 +114,11 @@ class _Bracket:
 
     @property
     def is_open(self) -> bool:
+        """Whether the bounds are further apart than was asked."""
         return self.lower < self.cost * (1 - max(self._gap, EXACT))
 
     def offer(self, served_at: Floats | None) -> None:
+        """Keep a schedule if it is the best so far."""
         if served_at is not None:
             cost = price_schedule(self._tree, self._trace, schedule_of(self._tree, self._trace, served_at))
             if cost < self.cost:

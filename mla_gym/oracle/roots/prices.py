@@ -38,12 +38,14 @@ def relaxed_prices(tree: Instance, trace: Trace, size: int, budget: Budget) -> t
         members = np.append(earlier, np.arange(first, end))
         window = Trace(trace.times[members], trace.vertices[members])
         model = Model(tree, window, np.unique(trace.times[first:end]), prices[earlier])
-        if model.entries > _MAX_ENTRIES or (answer := model.solve(False, 0.0, budget)).prices is None:
+        if model.entries > _MAX_ENTRIES:
+            break
+        answer = model.solve(integer=False, gap=0.0, budget=budget)
+        if answer.prices is None:
             break
         prices[earlier] += answer.prices[: len(earlier)]
-        prices = np.append(
-            prices, answer.prices[len(earlier) :][: 3 * size // 4 if end < len(trace) else None]
-        )
+        new = answer.prices[len(earlier) :]
+        prices = np.append(prices, new if end == len(trace) else new[: 3 * size // 4])
         busy.append(answer.busy)
     return prices, np.concatenate(busy)
 
@@ -52,13 +54,14 @@ def bound_from(tree: Instance, trace: Trace, prices: Floats) -> float:
     """The bound that a price for each request proves."""
     moments, profits, deadlines = np.unique(trace.times), [], trace.times + prices
     latest = np.maximum.accumulate(deadlines)
-    for some in np.array_split(moments, math.ceil(len(moments) / min(256, max(_CELLS // tree.n, 1)))):
-        worth = np.zeros((tree.n, len(some)))
-        alive = np.arange(
-            np.searchsorted(latest, some[0]), np.searchsorted(trace.times, some[-1], side="right")
-        )
+    at_a_time = min(256, max(_CELLS // tree.n, 1))
+    for some in np.array_split(moments, math.ceil(len(moments) / at_a_time)):
+        first, end = np.searchsorted(latest, some[0]), np.searchsorted(trace.times, some[-1], side="right")
+        alive = np.arange(first, end)  # the requests that may gain at one of these moments
         waits = some - trace.times[alive, None]
-        np.add.at(worth, trace.vertices[alive], np.maximum(prices[alive, None] - waits, 0) * (waits >= 0))
+        gains = np.where(waits >= 0, np.maximum(prices[alive, None] - waits, 0), 0.0)
+        worth = np.zeros((tree.n, len(some)))
+        np.add.at(worth, trace.vertices[alive], gains)
         profits.append(np.sum(worth.sum(axis=0) - best_edges(tree, np.ascontiguousarray(worth.T))[1]))
     return math.fsum(prices) - math.fsum(profits)
 
@@ -66,9 +69,8 @@ def bound_from(tree: Instance, trace: Trace, prices: Floats) -> float:
 def guessed_bound(tree: Instance, trace: Trace, first_prices: Floats, budget: Budget) -> float:
     """A rough bound, for which the requests after those with `first_prices` get a price by rule of thumb."""
     rest, span = trace.vertices[len(first_prices) :], max(np.ptp(trace.times), 1e-6 * tree.distance.max())
-    forest = RatedForest(
-        tree.forest.parent, tree.forest.weight, np.bincount(trace.vertices, minlength=tree.n) / span
-    )
+    rate = np.bincount(trace.vertices, minlength=tree.n) / span
+    forest = RatedForest(tree.forest.parent, tree.forest.weight, rate)
     best = float(tree.distance[trace.vertices].max())
     for share in _GUESSES:
         guesses = np.minimum(share * saturation(forest).period, tree.distance)[rest]

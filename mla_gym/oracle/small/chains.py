@@ -4,8 +4,8 @@ A *batch* is the requests that arrive at one vertex at one moment. Batches are s
 *state* is its first unserved batch, and its *chain* is the list of its states. A chain ends with one more
 state, for "all served". States are numbered through all the chains, vertex by vertex.
 
-If c requests are pending at v, every optimal schedule serves v within `distance[v] / c`, or a trip for them
-alone would be cheaper. So only a short *window* of each chain is possible at each moment.
+If c requests are pending at v, every optimal schedule serves v within `distance[v] / c`, or a service for
+them alone would be cheaper. So only a short *window* of each chain is possible at each moment.
 """
 
 from typing import NamedTuple
@@ -90,9 +90,8 @@ def _fill(
                 chain.empty += 1
                 batch.time, states[chain.empty].before = this.time, batch.before
             states[chain.empty].before += 1
-            while (
-                here != this.arrival
-            ):  # a service takes some new request, so it reaches their common ancestor
+            # A service takes some new request, so it reaches their common ancestor.
+            while here != this.arrival:
                 if here > this.arrival:
                     here = tree[here].parent
                 else:

@@ -16,9 +16,7 @@ class _Round(NamedTuple):
     hottest: float  # the first pass's temperature
     coldest: float  # and the last one's
     beams: tuple[int, ...]  # the widths to search with, in turn, for as long as a proof seems within reach
-    patience: (
-        float  # "within reach": the gap is under this many times what the last search added to the bound
-    )
+    patience: float  # it does while the gap is under this many times what the last search added to the bound
 
 
 _ROUNDS = (
@@ -57,7 +55,8 @@ def _search_ever_wider(
         work = capacity * moments * m * WORK_PER_VISIT
         cheap = work <= each.passes * relaxation.pass_work / 3
         possible = work <= 2 * budget.work and capacity * m <= MAX_BEAM_CELLS and not budget.expired
-        if best.closed or (best.cost < math.inf and not (possible and (promising or cheap))):
+        worthwhile = possible and (promising or cheap)
+        if best.closed or (best.cost < math.inf and not worthwhile):
             return
         served, lower = search(relaxation, capacity, best.limit, budget)
         if served is not None:

@@ -41,10 +41,8 @@ def search(relaxation: Relaxation, capacity: int, limit: float, budget: Budget) 
         if progress["end"] == progress["start"]:
             return None, float(progress["dropped"])
     last = candidates[progress["start"]]  # nothing is pending at the end, so there is one candidate
-    served = np.empty(len(problem.vertex), np.int64)
-    beam.follow(
-        links, emptied, int(last["trail"]), problem.moment, problem.vertex, np.zeros(m, np.int64), served
-    )
+    served, upcoming = np.empty(len(problem.vertex), np.int64), np.zeros(m, np.int64)
+    beam.follow(links, emptied, int(last["trail"]), problem.moment, problem.vertex, upcoming, served)
     return served, float(min(last["cost"], progress["dropped"]))
 
 
