@@ -31,7 +31,8 @@ def online_bound(instance: InstanceLike, arrivals: ArrivalsLike = None) -> float
     A policy that costs 3% more than the bound has at most 3% left to gain. On small branches the bound is
     the online optimum itself. The bound times the horizon also bounds an episode's expected cost, but
     loosely if the episode is short. A call takes up to several seconds, and its result is remembered.
-    With capacities, it holds for policies that load as the environment does.
+    With capacities, it holds for policies that load as the environment does. A sample of episodes can cost
+    less than the bound by chance.
 
     Args:
         instance: A preset's name, a path, a dict or an `Instance`. Its horizon plays no part.
@@ -39,7 +40,7 @@ def online_bound(instance: InstanceLike, arrivals: ArrivalsLike = None) -> float
             which are the default.
 
     Raises:
-        InputError: The arrivals are not Poisson.
+        InputError: The arrivals are not Poisson, or the instance has several roots.
 
     Examples:
         >>> from mla_gym import online_bound
@@ -77,7 +78,8 @@ def _bound(instance: Instance) -> float:
 
 def _full_load_bound(instance: Instance, tops: list[int]) -> float:
     """The bound of `structure/full_loads.py` for the branches under `tops`, or 0 if no capacity is tight."""
-    loads = np.isin(instance.branch, tops) * instance.sum_below(instance.rate) / path_capacities(instance)
+    loads = instance.sum_below(instance.rate) / path_capacities(instance)
+    loads[~np.isin(instance.branch, tops)] = 0.0
     shares = full_load_shares(RatedForest(instance.parent, instance.weight, instance.rate), loads)
     if not shares.any():
         return 0.0

@@ -4,6 +4,15 @@ A request pays 1 per unit of time while it waits. Split that price into *shares*
 path. The request waits at least until each of those edges is next bought, so every policy costs at least
 the sum of the one-edge problems: requests from below an edge pay their shares until the edge is bought.
 Any shares give a valid bound. Improving them only makes it tighter.
+
+The state of a one-edge problem is the sum of the pending shares, and its best policy buys at a threshold. The
+sum is kept on a grid, on which a renewal recursion gives the exact cost of every threshold. Each share is
+rounded up or down to the grid at random, in a way that keeps its mean. A policy that ignores the rounding has
+the same expected cost as before, so the best policy on the grid costs no more, and the bound holds.
+
+The bound is concave in the shares. Its slope in the share of vertex v at edge e is v's rate times the mean
+time from an arrival at v to the next purchase of e. So rounds move each vertex's shares towards the edges
+with longer waits.
 """
 
 import math
@@ -51,11 +60,10 @@ def solve_edges(forest: Forest) -> tuple[Shares, Floats]:
         _solve_all(forest.weight, start, rate, share, _LEVELS, costs, waits)
         if costs.sum() > highest:
             best, highest = share, costs.sum()
-        # The bound's slope in a share is the rate times the wait, so shares move to the longer waits.
-        # The bound has kinks, so the steps must shrink.
         mean = per_vertex(share * waits)
         ratio = np.divide(np.clip(waits, mean / 2, mean * 2), mean, out=np.ones_like(mean), where=mean > 0)
-        share = normalised(share * ratio ** (1.5 / (1 + 150 * (turn / rounds) ** 2)))
+        step = 1.5 / (1 + 150 * (turn / rounds) ** 2)  # the bound has kinks, so the steps must shrink
+        share = normalised(share * ratio**step)
     levels = int(np.clip(_WORK / m, _LEVELS, _FINAL_LEVELS))
     _solve_all(forest.weight, start, rate, best, levels, costs, waits)
     return Shares(start, vertex, best), costs

@@ -5,6 +5,10 @@ and its place on its grid is the *level*. The other edges' places are the digits
 never lowers the row or the level, so one backward sweep over the states covers all the time between two
 services.
 
+A request counts at the lowest edge of the group on its path. If that edge's grid is full, it counts at an
+edge further up, which is bought no later. What overflows the top's grid is dropped. Each of these rules can
+only lower the cost.
+
 Let y(x) be the pending shares in state x. Suppose that a number g and functions H and V satisfy
 
     y(x) - g + sum over arrivals of  rate * (V(x after the arrival) - H(x))  >=  0
@@ -12,7 +16,9 @@ Let y(x) be the pending shares in state x. Suppose that a number g and functions
 
 Then no policy costs less than g per unit of time, if each service is made dearer by `shortfall`. A sweep
 builds H and V from any g and any guess at H after a service, and the shortfall is how far the guess was too
-high. So every sweep gives a lower bound, whether or not the iteration has converged.
+high. A service buys the top edge and need only follow an arrival, so a policy that costs under g has at most
+`min(g / top weight, total rate)` services per unit of time. So every sweep gives a lower bound, whether or
+not the iteration has converged, and the best of them is kept.
 """
 
 from collections import deque
@@ -81,14 +87,14 @@ def lower_bound(group: Group, guess: float, sweeps: int = _SWEEPS) -> float:
         error = after - waiting
         if not np.max(np.abs(waiting)) < 1e100:
             break
-        # Each service buys the top edge and follows an arrival, which limits the number of shortfalls.
         most_services = min(cost_rate / group.weight[0], group.rate.sum())
         shortfall = max(error.max(), 0.0) + _ROUNDING * np.max(np.abs([after, waiting, served]))
         bound = max(bound, min(cost_rate, cost_rate - shortfall * most_services))
         if np.max(np.abs(error)) * most_services <= _TOLERANCE * cost_rate:
             break
         # H is 0 in the empty state at the true cost rate, and its slope is the time to the first service.
-        cycle = cycle or (waiting[0] - sweep(1.02 * cost_rate, served)[0]) / (0.02 * cost_rate)
+        if cycle == 0:
+            cycle = (waiting[0] - sweep(1.02 * cost_rate, served)[0]) / (0.02 * cost_rate)
         if not 0 < cycle < np.inf:
             break
         # Entry 0 of `after` is always 0, so that entry carries the cost rate through the extrapolation.
@@ -114,7 +120,8 @@ def _moves(group: Group) -> _Moves:
     while True:
         start, row, rise = (np.zeros(size, dtype=np.int64) for size in (group.rows + 1, room, room))
         moves = _Moves(start, row, rise, np.empty(room))
-        if (room := _list_moves(group, stride, moves)) <= len(row):
+        room = _list_moves(group, stride, moves)
+        if room <= len(row):
             return moves
 
 

@@ -5,6 +5,9 @@ small subtree, whose problem keeps that rule. It takes a fraction of each of its
 and the fractions of one edge sum to at most 1. So an edge can belong to one group and be the top of several
 others, which couples it with all of its children.
 
+Groups shrink as the tree grows, which keeps the time about constant. An edge that gathers many requests
+between purchases can only be a group's top. Long paths consist of such edges, and gain almost nothing.
+
 The choices in this file affect only how tight the bound is. It is valid for any groups and any grids.
 """
 
@@ -18,7 +21,7 @@ from mla_gym.support.arrays import Floats, Ints
 _MAX_EDGES = 10_000  # On a larger tree the time allows only tiny groups.
 _ROWS_TIMES_EDGES = 5_000_000  # This keeps the time about the same for all sizes of tree.
 _MAX_ROWS = 80_000
-_MAX_STEPS = 7  # An edge that gathers more requests gains little from a group, and is only ever its top.
+_MAX_STEPS = 7  # An edge that gathers more requests is only ever a group's top.
 _LEVELS = 40, 160  # on the top edge's grid: in a group with the most rows, and in a small one
 _MEMBER_CLAIM = 0.6  # a group's claim on a member edge; its claim on its top edge is 1
 
@@ -59,9 +62,8 @@ def _steps_needed(forest: Forest, shares: Shares, costs: Floats) -> Ints:
     joint = shares.share + np.where(pairs[above] == wanted, shares.share[above], 0.0)
     growth = forest.rate[shares.vertex] * shares.share
     steps, paid = np.full(m, np.inf), costs > 0
-    steps[paid] = (
-        costs[paid] * np.bincount(edge, growth, m)[paid] / np.bincount(edge, growth * joint, m)[paid]
-    )
+    own_growth, joint_growth = np.bincount(edge, growth, m), np.bincount(edge, growth * joint, m)
+    steps[paid] = costs[paid] * own_growth[paid] / joint_growth[paid]
     return np.ceil(np.clip(steps, 1, _MAX_STEPS + 1)).astype(np.int64)
 
 
@@ -102,7 +104,7 @@ def _build(
     # One step stands for a typical request: of those counted at the edge, or else of all those below it.
     growth, unit = rate * share, np.ones(k)
     for j in range(1, k):
-        counted = growth[below[j]] * (lowest[below[j]] == j)
+        counted = np.where(lowest[below[j]] == j, growth[below[j]], 0.0)
         typical = counted if counted.sum() > 0.2 * growth[below[j]].sum() else growth[below[j]]
         unit[j] = typical @ share[below[j]] / typical.sum()
     # A full edge must cost at least its own cost rate, or the best policy would never buy it.

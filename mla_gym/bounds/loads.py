@@ -59,9 +59,8 @@ def list_routes(prices: Floats, terms: Ints) -> Loads:
     for wanted, states in _sets(counts, [], np.arange(len(counts))):
         left = counts[states]
         left[:, wanted] = 0
-        found.append(
-            (states, numbers(terms, left), np.full(len(states), prices[sum(1 << j for j in wanted)]))
-        )
+        bits = sum(1 << j for j in wanted)
+        found.append((states, numbers(terms, left), np.full(len(states), prices[bits])))
     return _by_state(found)
 
 
@@ -74,7 +73,7 @@ def _by_state(found: list[tuple[Ints, Ints, Floats]]) -> Loads:
 def best_loads(loads: Loads, terms: Ints, values: Floats, joined: bool) -> Bools:
     """For each state (states, k), the vertices that its best service loads; none where it is best to wait.
 
-    If `joined`, the services that would follow at the same instant are included.
+    If `joined`, the services that would follow at the same time are included.
     """
     counts, after = all_counts(terms), np.arange(len(values))
     best = loads.price + values[loads.after] <= values[loads.state]

@@ -40,9 +40,8 @@ class Job(NamedTuple):
     def cells(self) -> float:
         """The size of the iteration's tables."""
         k = len(self.vertices)
-        if min(k, self.cap) >= 30 or (
-            self.region and k > _MAX_BETWEEN_ROOTS
-        ):  # far beyond the limit, and the exact count would itself take long
+        too_many_routes = self.region is not None and k > _MAX_BETWEEN_ROOTS
+        if too_many_routes or min(k, self.cap) >= 30:  # far beyond the limit, and slow even to count
             return math.inf
         cells = k * state_count(k, self.cap + 1)
         if self.region or loads.can_bind(self.tree.capacity, self.cap):
@@ -88,8 +87,16 @@ def solve_online(instance: Instance) -> OnlineSolution:
 
     `mla_baselines.OnlineOptimum` plays it in an environment. The result is remembered.
 
+    With capacities it is the best policy that the loading rule allows. One that chose its loads freely might
+    cost less. Under other arrivals the policy still acts, but is not optimal. Counts of any size then get the
+    service that would be best if Poisson arrivals followed. With capacities or several roots, a burst may
+    be served in parts instead.
+
     Raises:
-        InputError: The state space is too large.
+        InputError: The state space is too large. A branch with k vertices of positive rate and a cost rate of
+            g has about `binomial(g + 1 + k, k)` states, and states times k may be at most 20 million. With
+            capacities each state's services count too. The time is limited as well: an instance near the
+            limit takes tens of seconds, and may be refused only once it outgrows the estimate.
 
     Examples:
         >>> from mla_gym import load_instance
@@ -163,9 +170,8 @@ def _region_job(region: Region) -> Job:
     star = contract(Instance(np.full(tree.n, -1), tree.weight, tree.rate), rated.tolist())
     rate, wait = tree.rate[rated], np.minimum(saturation(tree).period, tree.distance)[rated]
     cap = int(min(0.9 * float(rate @ wait), math.sqrt(2 * rate.sum() * tree.distance.max())))
-    return Job(
-        int(region.vertices[0]), star, region.vertices[rated], cap, float(rate.sum() * wait.max()), tree
-    )
+    cycle = float(rate.sum() * wait.max())
+    return Job(int(region.vertices[0]), star, region.vertices[rated], cap, cycle, tree)
 
 
 def _route_prices(region: Instance) -> Floats:
@@ -179,9 +185,8 @@ def _route_prices(region: Instance) -> Floats:
 def solve_job(job: Job, max_updates: float) -> Values | None:
     """Solve a branch, raising its cap as needed. None if that takes more than about `max_updates`."""
     while job.updates <= max_updates:
-        outcome = solve_branch(
-            _as_branch(job), job.cap, 2 * max_updates, _route_prices(job.region) if job.region else None
-        )
+        prices = _route_prices(job.region) if job.region else None
+        outcome = solve_branch(_as_branch(job), job.cap, 2 * max_updates, prices)
         if not isinstance(outcome, int):
             return outcome
         job = job._replace(cap=outcome)

@@ -6,7 +6,7 @@ left waiting and V of the states just after an arrival satisfy
     V(x) = min over subtrees S of  weight(S) + H(x with S emptied)
     H(y) = total(y) - g + sum over j of  share[j] * V(y with one more at j)
 
-Under capacities a service may leave requests behind, and another may follow at the same instant. The first
+Under capacities a service may leave requests behind, and another may follow at the same time. The first
 line then reads V(x) = min(H(x), min over services of price + V(what the service leaves of x)).
 
 No more than g requests ever wait. If it is best to wait in y, then V(y) = H(y); a further request never
@@ -65,8 +65,11 @@ def solve_branch(
     values = np.zeros(len(totals))
     layers = np.empty((branch.depth.max() + 1, served.shape[1]))
     terms = numbering(k, cap + 1)
-    loads = list_loads(branch, terms) if can_bind(branch.capacity, cap) else None
-    loads = loads if prices is None else list_routes(prices, terms)
+    loads = None
+    if prices is not None:
+        loads = list_routes(prices, terms)
+    elif can_bind(branch.capacity, cap):
+        loads = list_loads(branch, terms)
     cells = served.shape[1] * len(branch.place) + (len(loads.state) if loads else 0)
     rounds = min(1 + _CELLS_PER_CALL // cells, 200)
     for _ in range(math.ceil(max_cells / (cells * rounds))):
