@@ -14,6 +14,8 @@ from mla_gym.files.atomic import write_atomically
 from mla_gym.files.documents import naming, read_bytes
 from mla_gym.support import limits
 
+_CURE = "restore the file that train wrote"
+
 
 def as_archive(arrays: Mapping[str, np.ndarray]) -> bytes:
     """The content of an `.npz` file."""
@@ -48,23 +50,25 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
         >>> read_arrays(Path("weights.npz"))
         {'bias': array([1., 1.])}
     """
-    content, cure = io.BytesIO(read_bytes(path)), "restore the file that train wrote"
+    content = read_bytes(path)
     with naming(path):
         try:
-            with zipfile.ZipFile(content) as archive:
-                size = sum(member.file_size for member in archive.infolist())
-                limits.check_limit(size, limits.MAX_FILE_BYTES, "bytes unpacked", cure)
-                arrays = {
-                    name.removesuffix(".npy"): np.lib.format.read_array(
-                        archive.open(name), allow_pickle=False
-                    )
-                    for name in archive.namelist()
-                }
+            arrays = _unpack(content)
         except InputError:
             raise
         except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError, RuntimeError) as error:
-            raise InputError(f"is not an archive of plain arrays ({error}); {cure}") from None
+            raise InputError(f"is not an archive of plain arrays ({error}); {_CURE}") from None
         for name, array in arrays.items():
             if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
-                raise InputError(f"the array {name!r} holds something other than finite numbers; {cure}")
+                raise InputError(f"the array {name!r} holds something other than finite numbers; {_CURE}")
     return arrays
+
+
+def _unpack(content: bytes) -> dict[str, np.ndarray]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.check_limit(size, limits.MAX_FILE_BYTES, "bytes unpacked", _CURE)
+        return {
+            name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
+            for name in archive.namelist()
+        }

@@ -1,4 +1,4 @@
-"""Files compressed with gzip, bzip2, xz or zip, recognised by their first bytes."""
+"""Files compressed with gzip, bzip2, xz or zip, recognised by their first bytes. A zip holds one file."""
 
 import importlib
 import zipfile

@@ -17,7 +17,8 @@ from mla_gym.files.compression import SUFFIXES, unpacking
 from mla_gym.files.encodings import to_utf8
 from mla_gym.support import limits
 
-_PIECE, _PEEKED = 1 << 24, 1 << 16
+_READ_BYTES = 1 << 24
+_PIECE_BYTES = 1 << 16  # when a file is only scanned
 _MOST_LISTS = 100  # in one piece of an instance or a trace
 _NOT_ASCII = bytes([0, *range(128, 256)])
 _AS_SQUARE = bytes.maketrans(b"{}", b"[]")
@@ -59,9 +60,10 @@ def read_bytes(path: PathLike, limit: int | None = None) -> bytes:
 def read_unpacked(path: PathLike, limit: int | None = None) -> bytes:
     """`read_bytes`, but a compressed file is unpacked. The limit holds for the unpacked size too."""
     data = read_bytes(path, limit)
+    packed = io.BytesIO(data)
     with naming(path):
         try:
-            if (stream := unpacking(packed := io.BytesIO(data))) is not packed:
+            if (stream := unpacking(packed)) is not packed:
                 data = _read_within(stream, limit or limits.MAX_FILE_BYTES, "unpacked bytes")
         except (InputError, MemoryError):
             raise
@@ -74,7 +76,7 @@ def read_unpacked(path: PathLike, limit: int | None = None) -> bytes:
 
 def _read_within(file: IO[bytes], limit: int, what: str, size: int = 0) -> bytes:
     pieces = []
-    while piece := file.read(max(size, _PIECE)):
+    while piece := file.read(max(size, _READ_BYTES)):
         pieces.append(piece)
         limits.check_limit(sum(map(len, pieces)), limit, what, "split the file")
     return b"".join(pieces)
@@ -102,8 +104,8 @@ def _pieces(path: PathLike) -> Iterator[bytes]:
         if Path(path).is_file():
             with Path(path).open("rb") as file:
                 stream = unpacking(file)
-                for _ in range(limits.MAX_FILE_BYTES // _PEEKED):
-                    if not (piece := stream.read(_PEEKED)):
+                for _ in range(limits.MAX_FILE_BYTES // _PIECE_BYTES):
+                    if not (piece := stream.read(_PIECE_BYTES)):
                         return
                     yield piece
 
@@ -152,7 +154,8 @@ def check_nesting(text: bytes) -> None:
     """Refuse brackets that nest too deeply, before a recursive parser meets them."""
     unescaped = text.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(_AS_SQUARE, _NOT_MARKS).replace(b'""', b""), np.uint8)
-    brackets = marks[~np.logical_xor.accumulate(marks == ord('"'))]
+    within_text = np.logical_xor.accumulate(marks == ord('"'))
+    brackets = marks[~within_text]
     steps = (brackets == ord("[")).astype(np.int8) - (brackets == ord("]"))
     depth = int(np.cumsum(steps, dtype=np.int32).max(initial=0))
     limits.check_limit(depth, limits.MAX_NESTING, "levels of nesting", "flatten the file")

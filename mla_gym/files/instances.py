@@ -4,6 +4,7 @@ import dataclasses
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -48,10 +49,29 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 def load_instance(source: InstanceLike) -> Instance:
     """An instance from any of the forms in which one can be given.
 
+    An instance file is JSON. `parent` has the index of each vertex's parent, or -1 under the root, which is
+    not a vertex. `weight` and `rate` have a number for each vertex. The keys `names`, `horizon`, `capacity`,
+    `roots`, `name` and `description` are optional, and the name defaults to the file's. Other keys are
+    ignored, but one that looks like a misspelt `horizon`, `capacity` or `roots` is an error. So is a `format`
+    from a later release. Names are kept exactly, spaces included.
+
+    A table has a row for each vertex, in the vertices' order, and these columns:
+
+    - `vertex` (or `node`, or `name`): a distinct name.
+    - `parent`: another row's vertex, or the root. `1.0`, as pandas and R write it, means the vertex `1`.
+    - `weight`: of the edge to the parent.
+    - `rate`: at a vertex with children, an empty cell means 0, with a warning.
+    - `capacity`, optional: a whole number from 1, or empty for no limit.
+    - `root` (or `is_root`), optional: yes, true, x or 1 for a further root, and no, false, 0 or empty for
+      another vertex. The column is ignored if all rows are alike, and with a warning if it has other values.
+
+    The main root is the one parent that has no row, or the one row without a parent. Such a row has no
+    weight, its rate is ignored with a warning, and its parent may be a placeholder such as NA, NULL or -1.
+    To state a table's decimal mark, encoding or sheet, use `import_instance`.
+
     Args:
-        source: A name in `PRESETS`; the path of an instance file, or a dict in that file's form; a table with
-            the columns vertex, parent, weight, rate and perhaps capacity or root, as a path, a data frame or
-            a mapping of columns; or an `Instance`, which is returned as it is.
+        source: A name in `PRESETS`; the path of an instance file, or a dict in that file's form; a table, as
+            a path, a data frame or a mapping of columns; or an `Instance`, which is returned as it is.
 
     Examples:
         >>> import mla_gym
@@ -152,11 +172,7 @@ def _from_document(document: Any) -> Instance:
     if isinstance(document, Mapping) and "nodes" in document and "parent" not in document:
         raise InputError("this is a graph, not an instance; make it a tree with mla-gym import")
     check_document(document, "an instance", FORMAT, ("parent", "weight", "rate"))
-    for key in document:
-        # Other keys are the user's own notes, unless they look like a typo that would change the problem.
-        for meant in {"horizon", "capacity", *["roots"] * (document.get("format") == 3)} - document.keys():
-            if key not in FIELDS and f"{meant!r}?" in choices(key, [meant]):
-                raise InputError(f"unknown key {key!r}; did you mean {meant!r}?")
+    _refuse_misspelt_keys(document)
     values = {key: document[key] for key in FIELDS if key in document}
     if "roots" in values and document.get("format", FORMAT) < FIELDS["roots"]["format"]:
         warnings.warn(
@@ -165,3 +181,14 @@ def _from_document(document: Any) -> Instance:
         )
         del values["roots"]
     return Instance(**values)
+
+
+def _refuse_misspelt_keys(document: Mapping[str, Any]) -> None:
+    """Unknown keys are the user's own notes, unless they look like a typo that would change the problem."""
+    optional = ["horizon", "capacity"]
+    if document.get("format") == FIELDS["roots"]["format"]:
+        optional.append("roots")
+    for key in document:
+        for meant in optional:
+            if key not in FIELDS and meant not in document and get_close_matches(str(key).lower(), [meant]):
+                raise InputError(f"unknown key {key!r}; did you mean {meant!r}?")

@@ -18,6 +18,9 @@ def is_trace_file(path: PathLike) -> bool:
 def load_trace(path: PathLike) -> Trace:
     """Read a trace file: JSON with the lists `times` and `vertices`.
 
+    Request i arrives at the vertex with the index `vertices[i]`, at `times[i]`. Times may repeat, and may
+    come in any order.
+
     Examples:
         >>> import mla_gym
         >>> mla_gym.save_trace(mla_gym.Trace([0.5, 2.0], [1, 0]), "trace.json")

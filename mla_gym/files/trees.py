@@ -3,18 +3,18 @@
 import dataclasses
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from mla_gym.errors import InputError
 from mla_gym.files.documents import naming, plain_name
 from mla_gym.files.tables import Column, Wanted, is_path, read_table, source_name
-from mla_gym.files.tables.columns import ERROR_CELL, MISSING, Table, as_integer, listing, suggestion
+from mla_gym.files.tables.columns import ERROR_CELL, MISSING, Request, Table, as_integer, listing, suggestion
 from mla_gym.files.tables.numbers import read_numbers, read_optional
 from mla_gym.instance import Instance
 from mla_gym.support import limits
-from mla_gym.support.arrays import number
+from mla_gym.support.arrays import Floats, Ints, number
 
 CAPACITY_CURE = "give a whole number of requests from 1, or nothing for no limit"
 
@@ -26,7 +26,8 @@ _SHAPE = {
 }
 _RATE = Wanted("rate", (), "add it, or estimate the rates from a log with mla-gym fit")
 _NOTHING = set(map(str.lower, MISSING))
-_YES, _NO = {"1", "1.0", "true", "yes", "y", "x"}, {"0", "0.0", "false", "no", "n", *_NOTHING}
+_YES = {"1", "1.0", "true", "yes", "y", "x"}
+_NO = {"0", "0.0", "false", "no", "n", *_NOTHING}
 
 
 def read_tree(
@@ -38,70 +39,84 @@ def read_tree(
     encoding: str | None = None,
     sheet: str | Sequence[str] | None = None,
 ) -> Instance:
-    """The instance in a table, with its vertices in the order of the rows.
+    """The instance in a table, which `load_instance` describes.
 
-    The root is the one parent that has no row, or the one row without a parent. The rate column is
-    needed if `rates` is True, optional if it is None, and ignored if it is False. Without it, rates are 0.
-    `capacity` is as for `import_instance`.
+    The rate column is needed if `rates` is True, optional if it is None, and ignored if it is False.
+    Without it, rates are 0. The other arguments are those of `import_instance`.
     """
-    wanted = _SHAPE if rates is False else _SHAPE | {"rate": _RATE._replace(required=bool(rates))}
-    if capacity is None or (isinstance(capacity, str) and capacity != "none"):
-        wanted = wanted | {"capacity": Wanted(capacity or "capacity", (), CAPACITY_CURE, bool(capacity))}
-    wanted = wanted | {"root": Wanted("root", ("is_root",), "", False)}
-    table, path = read_table(source, wanted, encoding=encoding, sheet=sheet), source_name(source)
+    table = read_table(source, _request(rates, capacity), encoding=encoding, sheet=sheet)
+    path = source_name(source)
     with naming(path):
         names = table["vertex"].names()
         limits.check_limit(len(names) - 1, limits.MAX_VERTICES, "vertices", "use a smaller tree")
         row_of = _rows_by_name(names, table["vertex"])
         parents = _parents(row_of, table)
         root_row = _root_row(row_of, parents, table["parent"])
-        columns = [_blank_as_zero(table["weight"], root_row)]
-        roots = _further_roots(table, root_row)
+        root_rows = _further_roots(table, root_row)
+        _fill_with_zero(table["weight"], [root_row])
         if "rate" in table:
-            for row in roots:
-                _blank_as_zero(table["rate"], row)
+            _fill_with_zero(table["rate"], [root_row, *root_rows])
             inner = {row_of[parent] for parent in parents if parent in row_of}
-            columns.append(_blank_as_zero(table["rate"], root_row))
-            columns[1] = _junctions_as_zero(columns[1], inner, path)
-        weight, rate = [*read_numbers(columns, decimal), np.zeros(len(names))][:2]
+            filled = _junctions_as_zero(table["rate"], inner, path)
+            weight, rate = read_numbers([table["weight"], filled], decimal)
+        else:
+            [weight] = read_numbers([table["weight"]], decimal)
+            rate = np.zeros(len(names))
         rows = np.array([row for row in range(len(names)) if row != root_row], dtype=np.int64)
-        if (weight[rows] <= 0).any():
-            raise table["weight"].error(rows[np.argmax(weight[rows] <= 0)], "give a positive weight")
-        if (rate < 0).any():
-            raise table["rate"].error(int(np.argmax(rate < 0)), "give a rate of 0 or more")
-        if root_row is not None and weight[root_row]:
-            cure = "a row without a parent is the root, which has no edge: empty this, or name a parent"
-            raise table["weight"].error(root_row, cure)
+        _check_numbers(table, weight, rate, rows, root_row)
         if root_row is not None and rate[root_row]:
             message = f"{path}: the rate of the root {names[root_row]!r} is left out; it is served for free"
             warnings.warn(message, stacklevel=2)
         vertex_of = {names[row]: vertex for vertex, row in enumerate(rows.tolist())}
         parent = np.array([vertex_of.get(parents[row], -1) for row in rows.tolist()], dtype=np.int64)
         if "capacity" in table:
-            capacities = _capacities(table["capacity"], columns[0], root_row, decimal)
+            capacities = _capacities(table["capacity"], table["weight"], root_row, decimal)
         else:
             capacities = [uniform_capacity(capacity)] * len(rows)
         name = plain_name(path).stem if is_path(source) else None
-        variants: dict[str, Any] = {"capacity": capacities, "roots": [names[row] for row in roots]}
+        variants: dict[str, Any] = {"capacity": capacities, "roots": [names[row] for row in root_rows]}
         return Instance(parent, weight[rows], rate[rows], list(vertex_of), name=name, **variants)
+
+
+def _request(rates: bool | None, capacity: str | int | None) -> Request:
+    wanted = dict(_SHAPE)
+    if rates is not False:
+        wanted["rate"] = _RATE._replace(required=bool(rates))
+    if capacity is None or names_column(capacity):
+        wanted["capacity"] = Wanted(str(capacity or "capacity"), (), CAPACITY_CURE, required=bool(capacity))
+    wanted["root"] = Wanted("root", ("is_root",), cure="", required=False)
+    return wanted
+
+
+def _check_numbers(table: Table, weight: Floats, rate: Floats, rows: Ints, root_row: int | None) -> None:
+    if (weight[rows] <= 0).any():
+        raise table["weight"].error(rows[np.argmax(weight[rows] <= 0)], "give a positive weight")
+    if (rate < 0).any():
+        raise table["rate"].error(int(np.argmax(rate < 0)), "give a rate of 0 or more")
+    if root_row is not None and weight[root_row]:
+        cure = "a row without a parent is the root, which has no edge: empty this, or name a parent"
+        raise table["weight"].error(root_row, cure)
 
 
 def _further_roots(table: Table, root_row: int | None) -> list[int]:
     """The rows that the column `root` marks. If it is alike in all rows, it only names the main root."""
-    cells = (
-        {row: cell.lower() for row, cell in enumerate(table["root"].cells) if row != root_row}
-        if "root" in table
-        else {}
-    )
+    if "root" not in table:
+        return []
+    cells = {row: cell.lower() for row, cell in enumerate(table["root"].cells) if row != root_row}
     if len(set(cells.values())) < 2:
         return []
     if odd := [row for row, cell in cells.items() if cell not in _YES | _NO]:
-        warnings.warn(
-            f"the column of roots is left out, since {table['root'].where(odd[0])} is neither yes nor no",
-            stacklevel=3,
+        message = (
+            f"the column of roots is left out, since {table['root'].where(odd[0])} is neither yes nor no"
         )
+        warnings.warn(message, stacklevel=3)
         return []
     return [row for row, cell in cells.items() if cell in _YES]
+
+
+def names_column(capacity: object) -> TypeGuard[str]:
+    """Whether the argument `capacity` names a column or an attribute."""
+    return isinstance(capacity, str) and capacity != "none"
 
 
 def is_capacity(value: float) -> bool:
@@ -137,7 +152,8 @@ def _parents(row_of: dict[str, int], table: Table) -> list[str]:
         parents = [name if name in row_of else spelled.get(as_integer(name), name) for name in parents]
     for row, (parent, weight) in enumerate(zip(parents, table["weight"].cells, strict=True)):
         no_vertex = parent not in row_of and (_is_nothing(parent) or parent in ("0", "-1", "-1.0"))
-        if (no_vertex or row_of.get(parent) == row) and (_is_nothing(weight) or weight in ("0", "0.0")):
+        no_edge = _is_nothing(weight) or weight in ("0", "0.0")
+        if no_edge and (no_vertex or row_of.get(parent) == row):
             parents[row] = ""
         elif ERROR_CELL.fullmatch(parent):
             raise table["parent"].error(row, "name a vertex or the root")
@@ -184,11 +200,11 @@ def _root_row(row_of: dict[str, int], parents: list[str], column: Column) -> int
     return orphans[0] if orphans else None
 
 
-def _blank_as_zero(column: Column, root_row: int | None) -> Column:
-    """The root has no weight and no rate, however its row writes that."""
-    if root_row is not None and _is_nothing(column.cells[root_row]):
-        column.cells[root_row] = "0"
-    return column
+def _fill_with_zero(column: Column, rows: list[int | None]) -> None:
+    """Write 0 in place of whatever stands for nothing in these rows, which belong to roots."""
+    for row in rows:
+        if row is not None and _is_nothing(column.cells[row]):
+            column.cells[row] = "0"
 
 
 def _junctions_as_zero(column: Column, inner: set[int], path: str) -> Column:

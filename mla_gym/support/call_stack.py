@@ -2,7 +2,7 @@
 
 - `holders`: an SB3 policy does not refer to its algorithm, which alone knows its normaliser and wrappers.
 - `direct_caller`: SB3 gives a policy neither its algorithm nor its environment. Without them `TreePolicy`
-  would train on another tree than the one that it was told, and its archive would lose its settings.
+  would train on another tree than its own, and its archive would lose its settings.
 - `called_by_user`: a stored result would outlive a change to a folder that the user's policy has listed.
 - `minari_records_infos`: programs that put `CostRatio` under Minari without `every_step=True` would crash.
 - `nearest_caller`: the public function `refuse_recurrent_ppo` has no argument from which to learn its caller.
@@ -36,8 +36,9 @@ def direct_caller(callee: object) -> tuple[Any, str]:
 def nearest_caller(package: str, class_name: str) -> Any:
     """The nearest object of a package's class that has a method on the call stack, or None."""
     wanted = getattr(sys.modules.get(package), class_name, None)
-    owners = map(_owner, _frames()) if wanted else ()
-    return next((owner for owner in owners if wanted and isinstance(owner, wanted)), None)
+    if wanted is None:
+        return None
+    return next((owner for owner in map(_owner, _frames()) if isinstance(owner, wanted)), None)
 
 
 def minari_records_infos() -> bool:

@@ -1,4 +1,8 @@
-"""Sizes beyond which input is refused, before anything is allocated for it."""
+"""Sizes beyond which input is refused, before anything is allocated for it.
+
+A file's size, lines, cells, nodes and nesting are checked before it is parsed. Requests and reviews are
+checked before they are drawn or stored.
+"""
 
 from mla_gym.errors import InputError
 

@@ -30,7 +30,8 @@ def progress_bar(total: int, unit: str, shown: bool | None) -> Any:
     """
     from tqdm import tqdm
 
-    pause, shown = 0.2 if wants_progress(None) else 5, wants_progress(shown)
+    shown = wants_progress(shown)
+    pause = 0.2 if wants_progress(None) else 5
     return tqdm(
         total=total, unit=unit, disable=not shown, delay=2, leave=False, mininterval=pause, miniters=0
     )

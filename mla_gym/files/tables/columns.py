@@ -6,7 +6,7 @@ import reprlib
 import unicodedata
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
+from itertools import compress, islice
 from typing import NamedTuple
 
 from mla_gym.errors import InputError
@@ -21,9 +21,9 @@ MISSING |= {"NULL", "null", "(null)", "[NULL]", "\\N", "(blank)"}
 ERROR_CELL = re.compile(r"#(N/A|NV|DIV/0!|[A-Z_]{3,}[!?])|Err:\d{3}")
 """What a spreadsheet shows where a formula fails."""
 
-_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff")) | dict.fromkeys(
-    range(0xD800, 0xE000), "\ufffd"
-)
+_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff"))
+_SURROGATES = dict.fromkeys(range(0xD800, 0xE000), "\ufffd")
+_REPLACEMENTS = _INVISIBLE | _SURROGATES
 _TRAILING_NOTE = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 _WHOLE_AS_FLOAT = re.compile(r"-?\d{1,15}\.0+|\d(\.\d+)?e\+[01]\d")
 _SHOWN = reprlib.Repr()
@@ -104,7 +104,7 @@ Request = Mapping[str, Wanted]
 
 def tidy(name: str) -> str:
     """A name with its invisible differences removed: extra spaces, and how its accents are encoded."""
-    return " ".join(unicodedata.normalize("NFC", name).translate(_INVISIBLE).split())
+    return " ".join(unicodedata.normalize("NFC", name).translate(_REPLACEMENTS).split())
 
 
 def as_integer(name: str) -> str:
@@ -136,7 +136,7 @@ def listing(names: Iterable[str], most: int = 20) -> str:
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:
     """The known name that is nearest to a wrong one, as a question; empty if none is near."""
-    by_folded = {name.casefold()[:100]: name for name, _ in zip(known, range(20_000), strict=False)}
+    by_folded = {name.casefold()[:100]: name for name in islice(known, 20_000)}
     near = difflib.get_close_matches(wrong.casefold()[:100], by_folded, n=1)
     return f"did you mean {by_folded[near[0]]!r}? " if near else ""
 
@@ -165,8 +165,10 @@ def locate(header: Sequence[str], request: Request) -> dict[str, int]:
         found = matches(header, wanted)
         if len(found) > 1:
             rivals = listing(header[index].strip() for index in found)
-            cure = "rename all but one" + f", or {wanted.cure}" * wanted.cure.startswith("name ")
-            raise InputError(f"the columns {rivals} could each be {wanted.name!r}; {cure}")
+            option = f", or {wanted.cure}" if wanted.cure.startswith("name ") else ""
+            raise InputError(
+                f"the columns {rivals} could each be {wanted.name!r}; rename all but one{option}"
+            )
         if found:
             positions[role] = found[0]
     return positions

@@ -1,4 +1,9 @@
-"""Dates with a time of day and a time zone, as people and programs write them."""
+"""Dates with a time of day and a time zone, as people and programs write them.
+
+Without a stated format, rare spellings are first rewritten as common ones. Each cell is then split into a
+day, a time of day and a zone, and `days` reads the days. An offset or a name in `_ZONES` is applied. Other
+times are taken as written, unless the user names their zone, whose own abbreviations are then known too.
+"""
 
 import contextlib
 import functools
@@ -67,7 +72,8 @@ class _Unreadable(ValueError):
 def respell(column: Column) -> None:
     """Rewrite rare spellings of dates as common ones, in place. Only those seen in a sample are sought."""
     for spelling, common in _RESPELLINGS.items():
-        if any(map((pattern := re.compile(spelling)).search, (cell[:100] for cell in column.sample()))):
+        pattern = re.compile(spelling)
+        if any(pattern.search(cell[:100]) for cell in column.sample()):
             column.cells[:] = [pattern.sub(common, cell[:101]) for cell in column.cells]
     # 2024-03-14-05:00 is a time of day, unless the whole column has one such ending, or one for each season.
     rows = column.cells[: len(column.lines)]
@@ -94,9 +100,8 @@ def _pad_clocks(column: Column) -> None:
         warnings.warn(f"{message}; if it is not, write the seconds with a decimal point", stacklevel=2)
 
     def padded(found: re.Match[str]) -> str:
-        return f"{found[1]:0>2}:{found[2]:0>2}:{found[3]:0>2}" + (
-            f":{found[4].zfill(width)}" if found[4] else ""
-        )
+        fraction = f":{found[4].zfill(width)}" if found[4] else ""
+        return f"{found[1]:0>2}:{found[2]:0>2}:{found[3]:0>2}{fraction}"
 
     column.cells[:] = [_FIELDS.sub(padded, cell[:101]) for cell in column.cells]
 
@@ -136,7 +141,7 @@ def _read_as_stated(column: Column, time_format: str, zone: zoneinfo.ZoneInfo | 
     stated = np.array(
         [_NO_ZONE if (shift := each.utcoffset()) is None else shift // micro for each in moments]
     )
-    return Moments(wall - _offsets(wall, stated, zone, column), not (wall[: len(column.lines)] % DAY).any())
+    return Moments(wall - _offsets(wall, stated, zone, column), _all_at_midnight(wall, column))
 
 
 def _read_as_usual(
@@ -146,10 +151,11 @@ def _read_as_usual(
         with contextlib.suppress(ValueError):
             wall = np.array(column.cells, dtype="M8[us]").astype(np.int64)
             shifts = _offsets(wall, np.full(len(wall), _NO_ZONE), zone, column)
-            return Moments(wall - shifts, not (wall[: len(column.lines)] % DAY).any())
+            return Moments(wall - shifts, _all_at_midnight(wall, column))
     # A cell is a day, the time since its midnight, and a zone. Few days are distinct, so they are read last.
     days: dict[date | str, int] = {}
     parts = np.empty((3, len(column.cells)), dtype=np.int64)
+    day_codes, since_midnight, stated = parts
     codes, clocks, offsets = (row.data for row in parts)  # quicker to assign to than arrays
     cures = {}
     for index, cell in enumerate(column.cells):
@@ -159,12 +165,18 @@ def _read_as_usual(
         except _Unreadable as error:
             cures[index] = str(error)
     column.refuse(cures, next(iter(cures.values()), ""))
-    wall = (read_days(list(days), parts[0], column, dayfirst, yearfirst) - EPOCH.toordinal()) * DAY + parts[1]
-    whole_days = not parts[1, : len(column.lines)].any()
-    return Moments(wall - _offsets(wall, parts[2], zone, column), whole_days)
+    ordinals = read_days(list(days), day_codes, column, dayfirst, yearfirst)
+    wall = (ordinals - EPOCH.toordinal()) * DAY + since_midnight
+    whole_days = not since_midnight[: len(column.lines)].any()
+    return Moments(wall - _offsets(wall, stated, zone, column), whole_days)
+
+
+def _all_at_midnight(wall: Ints, column: Column) -> bool:
+    return not (wall[: len(column.lines)] % DAY).any()
 
 
 def _split(cell: str, zone: zoneinfo.ZoneInfo | None) -> tuple[date | str, int, int]:
+    """A cell's day, and in microseconds its time since midnight and its zone's offset."""
     try:
         moment = datetime.fromisoformat(cell) if cell[2:3] not in "/. -" else None  # an error would be slow
     except ValueError:
@@ -188,11 +200,13 @@ def _split_spelled(cell: str, zone: zoneinfo.ZoneInfo | None) -> tuple[str, int,
     hours, minutes, seconds, fraction = clock.groups("")
     if (hour := int(hours)) > (12 if half else 24):
         raise _Unreadable("give an hour up to 24, or up to 12 with AM or PM")
-    hour = hour % 12 + 12 * (half == "p") if half else hour
+    if half:
+        hour = hour % 12 + (12 if half == "p" else 0)
     micros = ((hour * 60 + int(minutes)) * 60 + int(seconds or 0)) * SECOND
     if fraction:
         micros += int(fraction[:6].ljust(6, "0"))
-    if not (day := cell[: clock.start()].removesuffix("T").rstrip(" ,:-_@").removesuffix(" at") + year):
+    day = cell[: clock.start()].removesuffix("T").rstrip(" ,:-_@").removesuffix(" at") + year
+    if not day:
         raise _Unreadable("that has no date: give --time twice, for the date and for the time of day")
     return day, micros, offset
 
@@ -207,7 +221,8 @@ def _after_clock(text: str, zone: zoneinfo.ZoneInfo | None) -> tuple[str, int, s
     known = _ZONES | own
     name, offset = (found["zone"] or "").upper(), _NO_ZONE
     if found["sign"]:
-        offset = int(found["sign"] + "60") * (int(found["hours"]) * 60 + int(found["minutes"] or 0)) * SECOND
+        minutes = int(found["hours"]) * 60 + int(found["minutes"] or 0)
+        offset = (minutes if found["sign"] == "+" else -minutes) * 60 * SECOND
     elif name in known:
         offset = int(known[name] * 3600) * SECOND
     elif name not in ("", "H", "HRS", "UHR", str(zone).upper()):
@@ -223,6 +238,7 @@ def _zone_named(name: str | None) -> zoneinfo.ZoneInfo | None:
 
 
 def _offsets(wall: Ints, stated: Ints, zone: zoneinfo.ZoneInfo | None, column: Column) -> Ints:
+    """Each time's offset from UTC: the one that it states, else that of `zone`, else 0."""
     local = stated == _NO_ZONE
     offsets = np.where(local, 0, stated)
     if zone is not None:
@@ -231,9 +247,8 @@ def _offsets(wall: Ints, stated: Ints, zone: zoneinfo.ZoneInfo | None, column: C
         starts = (quarters * 15).astype("M8[m]").tolist()
         shifts = list(map(zone.utcoffset, starts))
         offsets[local] = np.array(shifts, dtype="m8[us]").astype(np.int64)[codes]
-        twofold = np.not_equal(
-            np.array([zone.utcoffset(each.replace(fold=1)) for each in starts]), np.array(shifts)
-        )
+        later_shifts = [zone.utcoffset(each.replace(fold=1)) for each in starts]
+        twofold = np.not_equal(np.array(later_shifts), np.array(shifts))
         if rows := np.flatnonzero(local)[twofold[codes]].tolist():
             cure = (
                 f"that time does not exist or exists twice in {zone}, as the clocks change. Such times "

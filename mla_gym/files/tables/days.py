@@ -1,5 +1,6 @@
 """The day in a date. The order of day, month and year is settled once for a column, never per cell."""
 
+import contextlib
 import re
 import warnings
 from datetime import date
@@ -71,27 +72,32 @@ def _is_yearfirst(days: dict[int, _Parts], column: Column) -> bool:
     first, month, last = np.array(numbers).T
     if first.min() > 31:
         return True
-    # The log's length in days, roughly, under each reading.
-    as_first, as_last = (
-        np.ptp((a + 31) % 100 * 372 + month * 31 + b) for a, b in ((first, last), (last, first))
-    )
-    likely, in_digits = (
-        first.max() > 31 or 4 * as_first < as_last,
-        any(each[1].isdigit() for each in days.values()),
-    )
+    span_if_first, span_if_last = _rough_span(first, month, last), _rough_span(last, month, first)
+    likely = first.max() > 31 or 4 * span_if_first < span_if_last
+    in_digits = any(each[1].isdigit() for each in days.values())
+    first_is_no_month = first.max() > 12
     cure = "the day or the year could come first: pass --yearfirst, or --dayfirst if the year comes last"
+    error = column.error(next(iter(days)), cure)
     if likely or len(set(first)) < len(set(last)):
-        if first.max() > 12 and (likely or in_digits):
-            raise column.error(next(iter(days)), cure)
-        if not in_digits:  # for those, `_is_dayfirst` asks
-            warnings.warn(f"{column.error(next(iter(days)), cure)}, as is assumed", stacklevel=2)
-    elif first.max() > 12 and in_digits and as_first <= 4 * as_last:  # nothing speaks for either reading
-        warnings.warn(f"{column.error(next(iter(days)), cure)}, as is assumed", stacklevel=2)
+        if first_is_no_month and (likely or in_digits):
+            raise error
+        doubtful = not in_digits  # about dates in digits, `_is_dayfirst` asks
+    else:
+        doubtful = first_is_no_month and in_digits and span_if_first <= 4 * span_if_last
+    if doubtful:
+        warnings.warn(f"{error}, as is assumed", stacklevel=2)
     return False
 
 
+def _rough_span(year: Ints, month: Ints, day: Ints) -> int:
+    """About how many days lie between the first date and the last. Years have two digits, from 1969."""
+    return int(np.ptp((year - 69) % 100 * 372 + month * 31 + day))
+
+
 def _is_dayfirst(days: dict[int, _Parts], column: Column) -> bool:
-    by_day, by_month = ([row for row, day in days.items() if 12 < int(day[at]) < 32] for at in (0, 1))
+    """For dates such as 01/02/2024. A number above 12 settles it, and without one it is an error."""
+    by_day = [row for row, day in days.items() if 12 < int(day[0]) < 32]
+    by_month = [row for row, day in days.items() if 12 < int(day[1]) < 32]
     if by_day and by_month:
         other = f"{column.where(by_day[0])} has the day first ({column.cells[by_day[0]]!r})"
         cure = "write all dates one way, or say which is right with --dayfirst or --monthfirst"
@@ -99,8 +105,9 @@ def _is_dayfirst(days: dict[int, _Parts], column: Column) -> bool:
     unsettled = [row for row, day in days.items() if int(day[0]) != int(day[1])]
     if unsettled and not (by_day or by_month):
         cure = "the day or the month could come first, so it is ambiguous: pass --dayfirst or --monthfirst"
-        short = len(days[unsettled[0]][2]) == 2
-        raise column.error(unsettled[0], cure + ", or --yearfirst if the year does" * short)
+        if len(days[unsettled[0]][2]) == 2:
+            cure += ", or --yearfirst if the year does"
+        raise column.error(unsettled[0], cure)
     return not by_month
 
 
@@ -136,8 +143,8 @@ def _day(text: str, parts: _Parts | None, dayfirst: bool, yearfirst: bool, earli
         year, day, order = day, year, "year"
     elif not dayfirst and month.isdigit():
         month, day, order = day, month, "month"
-    try:
-        full = {2: earliest + (int(year) - earliest) % 100, 4: int(year)}[len(year)]
-        return date(full, _MONTHS.get(month.lower()) or int(month), int(day))
-    except (KeyError, ValueError, OverflowError):
-        return f"with the {order} first there is no such date: mend it"
+    if len(year) in (2, 4):
+        with contextlib.suppress(ValueError, OverflowError):
+            full = int(year) if len(year) == 4 else earliest + (int(year) - earliest) % 100
+            return date(full, _MONTHS.get(month.lower()) or int(month), int(day))
+    return f"with the {order} first there is no such date: mend it"

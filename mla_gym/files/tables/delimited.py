@@ -1,4 +1,8 @@
-"""CSV and its relatives. The separator is the one that splits some row into the wanted header."""
+"""CSV and its relatives. The separator is the one that splits some row into the wanted header.
+
+Cells may be separated by commas, semicolons, tabs or bars, and lines may end in any way. A title above the
+header, empty rows, and the row numbers that pandas and R put in front are passed over.
+"""
 
 import contextlib
 import csv
@@ -29,11 +33,11 @@ def read_delimited(text: bytes, request: Request) -> Table:
     if _has_row_names(text, separator, header, header_line, request):
         header = ["", *header]
     try:
-        return _read_rows(text, separator, header, header_line, request, separator == "\t")
+        return _read_rows(text, separator, header, header_line, request, may_retry=separator == "\t")
     except csv.Error:
         # Many programs write tab-separated text without quoting, so a quote may be part of a value.
         text = _STRAY_QUOTE.sub(lambda cell: b'"%b"' % cell[0].replace(b'"', b'""'), text)
-        return _read_rows(text, separator, header, header_line, request, False)
+        return _read_rows(text, separator, header, header_line, request, may_retry=False)
 
 
 def _read_rows(
@@ -100,8 +104,8 @@ def _lines(text: bytes) -> Iterator[str]:
 def _find_header(text: bytes, request: Request) -> tuple[str, list[str], int]:
     """The separator, the header, and the line on which it ends."""
     rows = []
-    spaces = " " * (b'" "' in text[:200])  # as R's write.table separates cells
-    for separator in _SEPARATORS + spaces:
+    space = " " if b'" "' in text[:200] else ""  # as R's write.table separates cells
+    for separator in _SEPARATORS + space:
         reader = csv.reader(_lines(text[:_HEAD_BYTES]), delimiter=separator, skipinitialspace=True)
         with contextlib.suppress(csv.Error):
             for row in islice(reader, HEADER_ROWS):
@@ -135,8 +139,9 @@ def _has_row_names(
 
 def _resized(row: list[str], named: int, columns: int, line: int, separator: str) -> list[str]:
     """The row padded to the last named column. Extra cells are refused, as a value may have been split."""
-    halved = separator == "," and len(row) > named and row[named - 1].isdigit() and row[named].isdigit()
-    if halved or (len(row) > columns and "".join(row[named:]).strip()):
+    between_digits = len(row) > named and row[named - 1].isdigit() and row[named].isdigit()
+    overflows = len(row) > columns and "".join(row[named:]).strip()
+    if overflows or (separator == "," and between_digits):
         raise InputError(
             f"line {line} has {len(row)} cells and the header has {named}; "
             f"put quotes around any value that contains {separator!r}, or name every column in the header"

@@ -1,7 +1,8 @@
 """Numbers as people write them: 1234.5, 1,234.5, 1.234,5 and 1 234,5.
 
 Only a cell such as 1,234 or 1.234 has two readings. The table's other numbers decide between them, or else
-its format does. If neither does, it is an error.
+its format does: between commas and in JSON, 1.234 has a decimal point, and between semicolons, 1,234 has a
+decimal comma. If nothing decides, it is an error.
 """
 
 import contextlib

@@ -24,7 +24,7 @@ def unpack_dates(column: Column) -> bool:
         (_YEAR_FIRST, lambda found: "{}T{:0<6}.{:0<6}{}".format(*found.groups(""))),
         (_YEAR_LAST, lambda found: "{}.{}.{} {}:{}:{}".format(*found.groups("00"))),
     ):
-        if 2 * sum(map(bool, map(pattern.fullmatch, sample))) > len(sample):
+        if sum(1 for cell in sample if pattern.fullmatch(cell)) > len(sample) / 2:
             matches = map(pattern.fullmatch, column.cells)
             column.cells[:] = [
                 spell(found) if found else cell for found, cell in zip(matches, column.cells, strict=True)

@@ -1,8 +1,12 @@
-"""Workbooks: xlsx, xls and ods."""
+"""Workbooks: xlsx, xls and ods.
+
+An error cell such as #REF! is read as that text, so that it cannot pass for an empty cell.
+"""
 
 import io
 import re
 import zipfile
+from collections.abc import Container
 from itertools import islice
 from typing import Any
 
@@ -72,18 +76,19 @@ def _old_errors(data: bytes) -> _Errors:
     """The error cells of an xls workbook, which calamine would read as empty."""
     import xlrd
 
-    return {
-        (sheet.name, row): {
-            at: xlrd.error_text_from_code[cell.value]
-            for at, cell in enumerate(sheet.row(row))
-            if cell.ctype == xlrd.XL_CELL_ERROR
-        }
-        for sheet in xlrd.open_workbook(
-            file_contents=data, logfile=io.StringIO(), ragged_rows=True, ignore_workbook_corruption=True
-        ).sheets()
-        for row in range(sheet.nrows)
-        if xlrd.XL_CELL_ERROR in sheet.row_types(row)
-    }
+    book = xlrd.open_workbook(
+        file_contents=data, logfile=io.StringIO(), ragged_rows=True, ignore_workbook_corruption=True
+    )
+    errors: _Errors = {}
+    for sheet in book.sheets():
+        for row in range(sheet.nrows):
+            if xlrd.XL_CELL_ERROR in sheet.row_types(row):
+                errors[sheet.name, row] = {
+                    at: xlrd.error_text_from_code[cell.value]
+                    for at, cell in enumerate(sheet.row(row))
+                    if cell.ctype == xlrd.XL_CELL_ERROR
+                }
+    return errors
 
 
 def _check_size(data: bytes) -> None:
@@ -143,12 +148,14 @@ def _read_sheets(found: list[tuple[Any, int]], request: Request, errors: _Errors
         for index, row in enumerate(rows, header_index + 1):
             for at, text in errors.get((sheet.name, index), {}).items():
                 row[at - sheet.start[1]] = text
-            # Formulas that were filled down beside the table leave rows with nothing but errors.
-            texts = enumerate(map(cell_text, row))
-            if any(
-                text and (at in positions.values() or not ERROR_CELL.fullmatch(text)) for at, text in texts
-            ):
+            if _has_content(row, positions.values()):
                 lines.append(index + 1 if len(found) == 1 else f"{index + 1} of {sheet.name!r}")
                 for role, pick in positions.items():
                     columns[role].append(row[pick])
     return {role: typed_column(name, columns[role], lines) for role, name in names.items()}
+
+
+def _has_content(row: list[object], wanted: Container[int]) -> bool:
+    """Errors in other columns than the `wanted` ones do not count: formulas are often filled down too far."""
+    texts = enumerate(map(cell_text, row))
+    return any(text and (at in wanted or not ERROR_CELL.fullmatch(text)) for at, text in texts)

@@ -23,13 +23,7 @@ def has_year(time_format: str) -> bool:
 
 def parse(cell: str, time_format: str) -> datetime | None:
     """A cell's time, or None if it does not fit. One without a year is put in a leap year."""
-    fields, codes = cell.split(), time_format.split()
-    if len(fields) == len(codes):  # a spreadsheet writes 000110 as 110, which would be read as 01:01:00
-        widths = (len(code) + 2 * code.count("Y") if _PACKED.fullmatch(code) else 0 for code in codes)
-        cell = " ".join(
-            field.zfill(width) if field.isdigit() else field
-            for field, width in zip(fields, widths, strict=True)
-        )
+    cell = _with_leading_zeros(cell, time_format)
     if not has_year(time_format):
         cell, time_format = f"{_LEAP_YEAR} {cell}", f"%Y {time_format}"
     try:
@@ -47,9 +41,10 @@ def parse(cell: str, time_format: str) -> datetime | None:
 def read_formatted(column: Column, time_format: str) -> list[datetime]:
     """Each cell's time. If the format has a year, --start and --end may be in ISO form too."""
     read = {cell: parse(cell, time_format) for cell in set(column.cells)}
-    for bound in column.cells[len(column.lines) :] if has_year(time_format) else ():
-        with contextlib.suppress(ValueError):
-            read[bound] = read[bound] or datetime.fromisoformat(bound)
+    for bound in column.cells[len(column.lines) :]:
+        if read[bound] is None and has_year(time_format):
+            with contextlib.suppress(ValueError):
+                read[bound] = datetime.fromisoformat(bound)
     english = ", in which names of months and days must be English" if _has(time_format, "aAbBc") else ""
     unread = {cell for cell, moment in read.items() if moment is None}
     column.refuse(column.rows_with(unread), f"that does not fit --time-format {time_format!r}{english}")
@@ -59,6 +54,17 @@ def read_formatted(column: Column, time_format: str) -> list[datetime]:
         earliest = earliest_year({each.year % 100 for each in rows}, column)
         return [each.replace(year=earliest + (each.year - earliest) % 100) for each in moments]
     return moments if has_year(time_format) else _run_forward(moments, column, _has(time_format, "dj"))
+
+
+def _with_leading_zeros(cell: str, time_format: str) -> str:
+    """A spreadsheet writes 000110 as 110, which %H%M%S would read as 01:01:00."""
+    fields, codes = cell.split(), time_format.split()
+    if len(fields) != len(codes):
+        return cell
+    for at, code in enumerate(codes):
+        if fields[at].isdigit() and _PACKED.fullmatch(code):
+            fields[at] = fields[at].zfill(len(code) + 2 * code.count("Y"))
+    return " ".join(fields)
 
 
 def _has(time_format: str, codes: str) -> bool:
@@ -72,7 +78,8 @@ def _run_forward(moments: list[datetime], column: Column, has_day: bool) -> list
     means that a new year or day has begun. A year has a 29 February only if some row lies on one.
     """
     period, rows = _DAY * (366 if has_day else 1), len(column.lines)
-    turns, long_gaps = [0], []
+    turns = [0]  # for each row, how many new years or days have begun
+    long_gaps = []
     for row in range(1, rows):
         step = moments[row] - moments[row - 1]
         turn = -((step + period / 12) // period)
