@@ -34,16 +34,16 @@ def find_coordinates(graph: Any, length: str | None) -> Coordinates:
     """Latitude and longitude, or else x and y. Those are degrees if `length` is "lonlat" or "latlon"."""
     nodes = {node: _flattened(data) for node, data in graph.nodes(data=True)}
     if not (points := _points(nodes, _LATITUDES, _LONGITUDES)):
-        points = _points(nodes, *(("y", "x") if length == "lonlat" else ("x", "y")))
+        points = _points(nodes, ["y"], ["x"]) if length == "lonlat" else _points(nodes, ["x"], ["y"])
         if length not in ("lonlat", "latlon"):
             drawn = all(
                 "graphics" in data and "pos" not in data for node, data in nodes.items() if node in points
             )
-            return Coordinates(points, False, drawn)
+            return Coordinates(points, degrees=False, drawn=drawn)
     for node, (north, east) in points.items():
         if abs(north) > 90 or abs(east) > 360:
             raise InputError(f"{node} is at latitude {north:g}, longitude {east:g}; give them in degrees")
-    return Coordinates(points, True)
+    return Coordinates(points, degrees=True)
 
 
 def warn_if_degrees(where: Coordinates) -> None:
@@ -71,14 +71,13 @@ def place_junctions(graph: Any, where: Coordinates, root: Hashable) -> list[Hash
         if node not in reached and (node in points or node in needed):
             needed.add(upper)
     junctions = [node for node in graph if node in needed and node not in points and len(links[node]) > 1]
+    full_turn = 360 if where.degrees else math.inf
     for node in junctions * _SWEEPS:
         if near := [points[other] for other in links[node] if other in points and other != node]:
             # Averaging the offsets from one neighbour is exact if all coincide, and can cross the date line.
             first, second = near[0]
             up = sum(point[0] - first for point in near)
-            across = sum(
-                math.remainder(point[1] - second, 360 if where.degrees else math.inf) for point in near
-            )
+            across = sum(math.remainder(point[1] - second, full_turn) for point in near)
             points[node] = (first + up / len(near), second + across / len(near))
     return [node for node in junctions if node in points]
 
@@ -102,7 +101,8 @@ def _flattened(data: Mapping[Any, Any]) -> Mapping[Any, Any]:
 def _points(
     nodes: Mapping[Hashable, Any], firsts: Iterable[str], seconds: Iterable[str]
 ) -> dict[Any, _Point]:
-    keys, points = (find_key(nodes.values(), firsts), find_key(nodes.values(), seconds)), {}
+    keys = find_key(nodes.values(), firsts), find_key(nodes.values(), seconds)
+    points = {}
     for node, data in nodes.items():
         first, second = (as_number(data.get(key), f"the {key} of {node}") for key in keys)
         if first is not None and second is not None:

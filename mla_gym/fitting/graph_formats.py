@@ -3,6 +3,7 @@
 import contextlib
 import re
 import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, fromstring
 
@@ -25,6 +26,12 @@ def check_nodes(count: int) -> None:
     limits.check_limit(count - 1, limits.MAX_VERTICES, "vertices", "use a smaller network")
 
 
+def add_link(graph: nx.MultiGraph, ends: Sequence[str], attributes: Mapping[str, Any]) -> None:
+    """Add a link. As an argument of `add_edge`, an attribute called key would replace a parallel link."""
+    key = graph.add_edge(*ends)
+    graph.edges[*ends, key].update(attributes)
+
+
 def parse_gml(text: str) -> nx.MultiGraph:
     """GML. Values that networkx would misread or refuse, such as 5e-05 and Inf, reach it as text."""
 
@@ -38,9 +45,8 @@ def parse_gml(text: str) -> nx.MultiGraph:
 
     check_nodes(len(re.findall(r"node\s*\[", text)))
     # Files repeat links without saying so, and labels too.
-    return nx.parse_gml(
-        GML_START.sub("graph [ multigraph 1 ", _GML_PAIR.sub(mend, text), count=1), label=None
-    )
+    mended = GML_START.sub("graph [ multigraph 1 ", _GML_PAIR.sub(mend, text), count=1)
+    return nx.parse_gml(mended, label=None)
 
 
 def parse_xml(text: str) -> nx.MultiGraph:
@@ -71,7 +77,7 @@ def parse_xml(text: str) -> nx.MultiGraph:
     usual = {"weight": 1.0} if gexf and top.find(".//edge[@weight]") is not None else {}
     for link in top.iter("edge"):
         ends = link.attrib["source"], link.attrib["target"]
-        graph.edges[*ends, graph.add_edge(*ends)].update(usual | _attributes(link, keys["edge"], gexf))
+        add_link(graph, ends, usual | _attributes(link, keys["edge"], gexf))
     return graph
 
 
@@ -105,7 +111,7 @@ def _attributes(element: Element, keys: dict[str | None, tuple[str, str, str]], 
     # Where Gephi or yEd draws a node, and what yEd writes on a node or a link.
     for drawn in element.findall("position" if gexf else "data/*/Geometry"):
         found["graphics"] = drawn.attrib
-    for label in element.findall(f"data/*/{element.tag.title()}Label")[:1]:
+    if (label := element.find(f"data/*/{element.tag.title()}Label")) is not None:
         found["label"] = label.text
     return found
 
@@ -133,7 +139,7 @@ def from_node_link(document: Any) -> nx.MultiGraph:
             raise InputError(
                 f"link {position + 1} ends at {unknown[0]!r}, which is no node's id; add the node"
             )
-        graph.edges[*ends, graph.add_edge(*ends)].update(link)
+        add_link(graph, ends, link)
     return graph
 
 

@@ -17,9 +17,11 @@ from mla_gym.files.tables import Wanted, is_path, read_table, source_name
 from mla_gym.files.tables.columns import ERROR_CELL, listing, suggestion, tidy
 from mla_gym.files.tables.numbers import read_optional
 from mla_gym.files.tables.reader import naming_format
+from mla_gym.files.trees import names_column
 from mla_gym.fitting.attributes import find_key
 from mla_gym.fitting.graph_formats import (
     GML_START,
+    add_link,
     check_nodes,
     from_node_link,
     id_text,
@@ -71,10 +73,10 @@ def read_graph(source: Any, label: str | None = None, encoding: str | None = Non
         try:
             if not is_path(source):
                 graph = from_node_link(source)
+            elif key := _topohub_key(str(source)):
+                graph = _from_topohub(key)
             else:
-                graph = (
-                    _from_topohub(key) if (key := _topohub_key(str(source))) else _from_file(source, encoding)
-                )
+                graph = _from_file(source, encoding)
         except InputError:
             raise
         except _DAMAGE as error:
@@ -105,7 +107,7 @@ def read_links(
     cure = "name the column of lengths with --length, or pass --length hops"
     if length != "hops":
         request[_LENGTH] = Wanted(length or "weight", () if length else (*USUAL_LENGTHS, "value"), cure)
-    if isinstance(capacity, str) and capacity != "none":
+    if names_column(capacity):
         request[capacity] = Wanted(capacity, (), "for --capacity give a column or a whole number")
     table, graph = read_table(source, request, **reading), nx.MultiGraph()
     with naming(source_name(source)):
@@ -121,7 +123,7 @@ def read_links(
         keys = [column.name if role == _LENGTH else role for role, column in table.items()]
         numbers = dict(zip(keys, read_optional(list(table.values()), decimal), strict=True))
     for row, link in enumerate(zip(sources, targets, strict=True)):
-        graph.edges[*link, graph.add_edge(*link)].update({key: each[row] for key, each in numbers.items()})
+        add_link(graph, link, {key: each[row] for key, each in numbers.items()})
     return graph, table[_LENGTH].name if _LENGTH in table else "hops"
 
 
@@ -182,9 +184,8 @@ def _named(graph: nx.MultiGraph, label: str | None) -> nx.MultiGraph:
         raise InputError(
             f"no node has the attribute {label!r}; for --label choose from {listing(['id', *keys])}"
         )
-    key = find_key(
-        [dict.fromkeys(keys.values())], [] if label == "id" else [label] if label else ["label", "name"]
-    )
+    candidates = [label] if label else ["label", "name"]
+    key = None if label == "id" else find_key([dict.fromkeys(keys.values())], candidates)
     names = {}
     for node, data in graph.nodes(data=True):
         data[FILE_ID] = tidy(str(node))

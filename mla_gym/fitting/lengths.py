@@ -24,6 +24,11 @@ class Lengths(NamedTuple):
     unplaced: Sequence[Hashable] = ()  # nodes without coordinates
     junctions: Sequence[Hashable] = ()  # nodes that had none, and were placed among their neighbours
 
+    @property
+    def unmeasured(self) -> list[str]:
+        """The links without a length, by name."""
+        return [f"{one} - {other}" for one, other, length, _ in self.links if length is None]
+
 
 def measure(graph: Any, length: str | None, root: Hashable) -> Lengths:
     """The links' lengths, where `length` is as for `Instance.from_networkx`. A link may have None."""
@@ -34,12 +39,11 @@ def measure(graph: Any, length: str | None, root: Hashable) -> Lengths:
         return Lengths([(a, b, 1.0, data) for a, b, data in links], "1 for each link")
     if key is None and length in (None, *_BY_COORDINATES):
         where = find_coordinates(graph, length)
-        numeric = {name: 0 for data in attributes for name in data if is_number(str(data[name]))}
+        numeric = dict.fromkeys(name for data in attributes for name in data if is_number(str(data[name])))
         key = None if length else find_key([numeric], ["value"])  # Gephi's and D3's name for a weight
         if where.points and not (key and where.drawn):
-            if not length and (
-                rivals := [str(name) for name in numeric if name == key or (where.drawn and name != "id")]
-            ):
+            rivals = [str(name) for name in numeric if name == key or (where.drawn and name != "id")]
+            if rivals and not length:
                 message = f"lengths come from the nodes' coordinates, not from the links' {listing(rivals)}"
                 warnings.warn(f"{message}; choose with --length", stacklevel=2)
             return _by_coordinates(graph, links, where, root)
@@ -47,12 +51,12 @@ def measure(graph: Any, length: str | None, root: Hashable) -> Lengths:
         what = f"the {key} of the link"
         found = [(a, b, as_amount(data.get(key), f"{what} {a} - {b}"), data) for a, b, data in links]
         return Lengths(found, f"the links' {key!r}")
-    missing = f"no link has the attribute {length!r}" if length else "no link has a length"
-    others = ["hops", *(key for data in attributes for key in map(str, data))]
-    raise InputError(
-        f"{'no node has coordinates' if length in _BY_COORDINATES else missing}; "
-        f"for --length (length=) choose from {listing(dict.fromkeys(others))}"
-    )
+    if length in _BY_COORDINATES:
+        problem = "no node has coordinates"
+    else:
+        problem = f"no link has the attribute {length!r}" if length else "no link has a length"
+    others = dict.fromkeys(["hops", *(str(key) for data in attributes for key in data)])
+    raise InputError(f"{problem}; for --length (length=) choose from {listing(others)}")
 
 
 def _by_coordinates(graph: Any, links: list[_Link], where: Coordinates, root: Hashable) -> Lengths:

@@ -72,6 +72,8 @@ class Log:
     def tree(self, weights: Sequence[float], trunk: float | None = None) -> Instance:
         """Build a tree with one level for each of the log's place columns, and fit its rates.
 
+        Places with the same name under different parents stay apart, as in "Oregon / Portland".
+
         Args:
             weights: The weight of the edges at each level, from the top down.
             trunk: The weight of one more edge above the top level, which every service then shares.
@@ -85,7 +87,8 @@ class Log:
         """The requests at the vertices of `tree`. With `shift`, the log's start is time 0."""
         cure = "split the log, or count rows with --quantity none"
         limits.check_limit(self.requests, limits.MAX_TRACE_REQUESTS, f"requests in {self.source}", cure)
-        times, vertices = self.times - self.start * shift, self._vertices(load_tree(tree))
+        times = self.times - self.start if shift else self.times
+        vertices = self._vertices(load_tree(tree))
         return Trace(np.repeat(times, self.counts), np.repeat(vertices, self.counts))
 
     def split(self, share: float = 0.5) -> tuple["Log", "Log"]:
@@ -102,7 +105,7 @@ class Log:
         instance = load_tree(tree)
         known = find_vertices(self.places, instance)[self.codes] >= 0
         if not known.any():
-            self._vertices(instance)
+            self._vertices(instance)  # raises the error that names the first place
         if not known.all():
             names = listing((self.places[code].name for code in np.unique(self.codes[~known])), most=10)
             message = f"{self.source}: left out {np.sum(~known):,} rows at places not in the tree: {names}"
@@ -110,7 +113,19 @@ class Log:
         return self._rows(known)
 
     def departures(self) -> list[str]:
-        """The ways in which the arrivals are far from Poisson at a constant rate, as phrases."""
+        """The ways in which the arrivals are far from Poisson at a constant rate, as phrases.
+
+        PLAN's and GEN's guarantees assume such arrivals, and by default so do simulated episodes. The tests
+        take all places together, and need 30 rows. They look for:
+
+        - Drift: the rates in the two halves differ by a factor above 1.25.
+        - Bursts or waves: the counts in windows of some length have over 1.5 times a Poisson count's
+          variance. Quantities above 1 are bursts, but times that are merely rounded are not.
+        - Regularity: those counts have under two thirds of that variance.
+        - Silence: one stretch without a row takes over half of the duration, as when a year is mistyped.
+
+        The first three must also lie 3.7 standard deviations beyond chance.
+        """
         return departures(self.times - self.start, self.counts, self.duration, self.day)
 
     def __repr__(self) -> str:

@@ -56,6 +56,31 @@ def load_log(
 
     Messages name these arguments as the command spells them: `--skip-bad-rows` is `skip_bad_rows=True`.
 
+    In the header, letter case, spacing, punctuation and a unit in brackets do not count. A title above it,
+    empty rows and other columns are passed over. Text that is not Unicode is decoded by a guess, with a
+    warning. Where a file can be read in two ways, a warning or an error names the argument that settles it.
+
+    **Dates** may be in ISO 8601, or spelled like `14.03.2024 09:30`, `3/14/24 9:30 AM`, `20240314` or
+    `14 Mar 2024`, or as web servers, databases and programming languages write them. Columns called date and
+    time are joined, even if the date is at midnight or the time has a dummy date such as 1899-12-31.
+    Two-digit years lie from 1969 to 2068. If one would then fall after 2039, the century is chosen to make
+    the log short, with a warning.
+
+    **Zones** are applied if they are offsets such as `+01:00`, or UTC, GMT, WET, WEST, BST, CET, CEST, EET,
+    EEST, JST, EST, EDT, MST, MDT, PST or PDT. Other times are taken as written, unless `timezone` is given.
+    A time that a change of the clocks skips or repeats is read by the clock before it, with a warning.
+
+    **Numbers** as times are divided by `unit` if that is a number. Under a named unit, they are converted
+    from `log_unit`, or else from a unit in the header, as in `time (s)`. Under one of a second or more, Unix
+    timestamps from 1979 to 2096 are recognised, in seconds, milliseconds, microseconds or nanoseconds.
+    Numbers that could be dates (`20240314`, `240314`, a spreadsheet's `45352.5`) or times of day (`09.15`)
+    are surely read as numbers only with `log_unit` or `unit=1`.
+
+    **A bad row** has an empty or unreadable time or quantity, an empty place, a negative or fractional
+    quantity, or a time that stands for "unknown": 0 among Unix timestamps, or 1970-01-01 among recent dates.
+    Places such as `NULL` and totals such as `North Total` are left out only by `skip_bad_rows`. Messages
+    number a data frame's rows by position, from 0.
+
     Args:
         path: A data frame, a mapping from column names to columns, or the path of a file, which may be
             compressed: CSV or other delimited text, a workbook, JSON or JSON Lines.
@@ -69,8 +94,8 @@ def load_log(
             For a column of numbers it may be a number, and is 1 by default.
         log_unit: What a column of numbers counts, if that is not `unit`.
         start: When the record began, written like the column's times. By default, at its first row.
-        end: When it ended. By default, at its last row. A date alone is the midnight that begins it, or in
-            a log of whole days the midnight that ends it.
+        end: When it ended. By default, at its last row. A date alone is the midnight that begins it. In a
+            log of whole days, the last day counts in full. Rows outside `start` and `end` are left out.
         dayfirst: Whether 01/02/2024 is in February. Needed only if no date in the log settles it.
         timezone: The zone of the dates that state none, such as "Europe/Berlin".
         decimal: "." or ",". Needed only if no number in the log settles it.
@@ -100,7 +125,7 @@ def load_log(
         request |= _named("quantity", quantity, _QUANTITY)
     table, source = read_table(path, request, encoding=encoding, sheet=sheet), source_name(path)
     bounds = [str(bound) for bound in (start, end) if bound is not None]
-    vertices = () if tree is None else load_tree(tree).names or ()
+    vertices = None if tree is None else load_tree(tree).names
 
     def timed(table: Table) -> tuple[Column, Timescale]:
         when = time_column(_columns(table, "time"), table.get("date"), time_format)
@@ -112,7 +137,7 @@ def load_log(
             distinct = len(set(zip(*(each.cells for each in _columns(table, "place")), strict=True)))
             limits.check_limit(distinct, max_places, "places", "use fewer or coarser levels")
         bad = BadRows(table, skip_bad_rows)
-        _check_places(bad, {name.casefold() for name in vertices})
+        _check_places(bad, {name.casefold() for name in vertices or ()})
         amounts = _quantities(bad, decimal) if "quantity 0" in table else None
         when, scale = bad.without("no usable time", timed)
         bad.report(source)
@@ -134,13 +159,21 @@ def load_log(
         )
         warnings.warn(message, stacklevel=2)
     rows = kept[np.lexsort((codes[kept], times[kept]))]
-    reading = (
-        f"{scale.reading} from {when.name!r}, places from {' > '.join(repr(each.name) for each in levels)}, "
-        + (f"quantities from {counted[0].name!r}" if counted else "one request a row")
+    quantities = f"quantities from {counted[0].name!r}" if counted else "one request a row"
+    hierarchy = " > ".join(repr(each.name) for each in levels)
+    return Log(
+        times[rows],
+        codes[rows],
+        counts[rows],
+        places,
+        start=first,
+        end=last + scale.day,
+        day=scale.day,
+        origin=scale.origin,
+        source=source,
+        reading=f"{scale.reading} from {when.name!r}, places from {hierarchy}, {quantities}",
+        unit=str(unit or ""),
     )
-    window = (first, last + scale.day, scale.day, scale.origin)
-    log = Log(times[rows], codes[rows], counts[rows], places, *window)
-    return dataclasses.replace(log, source=source, reading=reading, unit=str(unit or ""))
 
 
 def as_log(source: Any, tree: Instance | None, skip_unknown: bool, options: dict[str, Any]) -> Log:
@@ -154,11 +187,11 @@ def as_log(source: Any, tree: Instance | None, skip_unknown: bool, options: dict
 
 def place_limit(tree: Instance | None) -> dict[str, Any]:
     """`load_log`'s limit on places. Without a tree, each place is going to be a vertex."""
-    return {} if tree else {"max_places": limits.MAX_VERTICES}
+    return {"max_places": limits.MAX_VERTICES} if tree is None else {}
 
 
 def _named(role: str, names: str | Sequence[str] | None, usual: Wanted) -> dict[str, Wanted]:
-    """The columns that the user has named for a role, or else the usual one."""
+    """The columns that the user has named for a role, or else the usual one, under keys such as "time 0"."""
     if not names:
         return {f"{role} 0": usual}
     listed = [names] if isinstance(names, str) else names
@@ -221,6 +254,7 @@ def _places(levels: list[Column], merge_case: bool) -> tuple[tuple[Place, ...], 
     """The distinct places, sorted so that the order of the rows does not matter, and each row's code."""
     first_rows: dict[tuple[str, ...], int] = {}
     rows = zip(*(_in_one_case(each) if merge_case else each.cells for each in levels), strict=True)
+    # For each row, the first row with the same cells. This runs without a loop in Python.
     firsts = np.fromiter(map(first_rows.setdefault, rows, itertools.count()), np.int64)
     spellings: dict[tuple[str, ...], list[int]] = {}
     for cells, row in first_rows.items():
@@ -234,7 +268,8 @@ def _places(levels: list[Column], merge_case: bool) -> tuple[tuple[Place, ...], 
 
 def _in_one_case(column: Column) -> list[str]:
     """Each name in its most frequent letter case. On a tie, "Mill Lane" wins over "MILL LANE"."""
-    uses = Counter(names := column.names())
+    names = column.names()
+    uses = Counter(names)
     ranked = sorted(uses, key=lambda name: (uses[name], name.istitle(), name))
     usual = {name.casefold(): name for name in ranked}
     return [usual[name.casefold()] for name in names]

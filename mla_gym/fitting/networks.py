@@ -9,7 +9,7 @@ import numpy as np
 
 from mla_gym.errors import InputError, choices
 from mla_gym.files.tables.columns import listing, suggestion, tidy
-from mla_gym.files.trees import CAPACITY_CURE, is_capacity, uniform_capacity
+from mla_gym.files.trees import CAPACITY_CURE, is_capacity, names_column, uniform_capacity
 from mla_gym.fitting.attributes import as_number, find_key, node_amounts
 from mla_gym.fitting.graph_formats import check_nodes
 from mla_gym.fitting.graph_reader import FILE_ID
@@ -23,9 +23,8 @@ TREES = {"shortest-path": "shortest-path tree", "mst": "minimum spanning tree"}
 # The graph attribute by which `to_networkx` says that its links' `capacity` counts requests.
 _HAS_CAPACITIES = "mla_capacities"
 _IS_ROOT = "mla_root"  # the node attribute by which it marks a further root
-_Above = dict[
-    Hashable, tuple[Hashable, float, dict[Any, Any]]
-]  # a node's parent, and the link's length and attributes
+# For each node: its parent, and the length and the attributes of the link between them.
+_Above = dict[Hashable, tuple[Hashable, float, dict[Any, Any]]]
 
 
 def from_networkx(
@@ -47,8 +46,8 @@ def from_networkx(
     roots = _find_roots(graph, root)
     root = roots[0]
     lengths = measure(graph, length, root)
-    for each in set(roots).intersection(lengths.unplaced):
-        raise InputError(f"the root {each} has no coordinates; choose another root, or pass --length hops")
+    if lost := [each for each in roots if each in lengths.unplaced]:
+        raise InputError(f"the root {lost[0]} has no coordinates; choose another root, or pass --length hops")
     above = _span(graph, lengths, roots, tree)
     # A node at distance zero from its parent is merged into it. `keeper` has the node that each becomes.
     keeper = {root: root}
@@ -56,23 +55,26 @@ def from_networkx(
         keeper[node] = node if distance else keeper[upper]
     nodes = [node for node in graph if node != root and node in above and keeper[node] == node]
     if not nodes:
-        raise InputError(f"no link of positive length can be reached from {root}; choose another root")
+        cure = "choose another root"
+        if lengths.unmeasured:
+            cure += f", or fill in the missing length of {listing(lengths.unmeasured, 5)}"
+        raise InputError(f"no link of positive length can be reached from {root}; {cure}")
     vertex_of = {root: -1} | {node: vertex for vertex, node in enumerate(nodes)}
     weight = np.array([above[node][1] for node in nodes]) * scale
     further = {vertex_of[keeper[each]] for each in roots} - {-1}
-    takes_requests = {
-        node: -1 if (vertex := vertex_of[keeper[node]]) in further else vertex for node in keeper
-    }
-    rates, rate_source = _rates(graph, rate, takes_requests, weight)
+    # The vertex that gets each node's requests, or -1 if it is a root.
+    receiver = {node: vertex_of[kept] for node, kept in keeper.items()}
+    receiver = {node: -1 if vertex in further else vertex for node, vertex in receiver.items()}
+    rates, rate_source = _rates(graph, rate, receiver, weight)
     changes = _changes(graph, lengths, keeper)
     for change in changes:
         warnings.warn(change, stacklevel=3)
     scaled = f", times {scale:g}" if scale != 1 else ""
-    story = [
-        f"The {TREES[tree]} from {', '.join(map(str, roots))}",
-        f"Weights: {lengths.source}{scaled}",
-        f"Rates: {rate_source}",
-    ]
+    summary = (
+        f"The {TREES[tree]} from {', '.join(map(str, roots))}. "
+        f"Weights: {lengths.source}{scaled}. Rates: {rate_source}."
+    )
+    sentences = [f"{change[0].upper()}{change[1:]}." for change in changes]
     return Instance(
         np.array([vertex_of[keeper[above[node][0]]] for node in nodes]),
         weight,
@@ -82,9 +84,7 @@ def from_networkx(
         capacity=_capacities(graph, capacity, above, nodes),
         roots=further,
         name=str(graph.name) or None,
-        description="\n".join(
-            [". ".join(story) + ".", *(f"{each[0].upper()}{each[1:]}." for each in changes)]
-        ),
+        description="\n".join([summary, *sentences]),
     )
 
 
@@ -119,28 +119,33 @@ def _find_roots(graph: Any, given: Any) -> list[Hashable]:
     elif not isinstance(given, list | tuple | set) or (isinstance(given, tuple) and given in graph):
         given = [given]
     roots = [_find_root(graph, each) for each in given or [None]]
-    for repeated in (each for each in roots if roots.count(each) > 1):
-        raise InputError(f"the root {repeated} is named twice; list each root once")
+    if repeated := [each for each in roots if roots.count(each) > 1]:
+        raise InputError(f"the root {repeated[0]} is named twice; list each root once")
     return roots
 
 
 def _find_root(graph: Any, root: Any) -> Hashable:
     """The node that `root` is, or else that it names: as text in any letter case, or by its id in a file."""
-    if root is not None and root in graph:
+    if root is None:
+        raise InputError(f"a tree needs a root; {_root_choices(graph)}")
+    if root in graph:
         return root
     text = tidy(str(root)).casefold()
-    for found in (
-        [node for node in graph if str(node).casefold() == text],
-        [node for node, data in graph.nodes(data=True) if str(data.get(FILE_ID, "")).casefold() == text],
-    ):
-        if root is not None and len(found) == 1:
+    by_name = [node for node in graph if str(node).casefold() == text]
+    by_id = [node for node, data in graph.nodes(data=True) if str(data.get(FILE_ID, "")).casefold() == text]
+    for found in (by_name, by_id):
+        if len(found) == 1:
             return found[0]
-    linked = [str(node) for node in sorted(graph, key=graph.degree, reverse=True)]
-    problem = "a tree needs a root; " if root is None else f"the root {root!r} is not in the network; "
-    hint = "" if root is None else suggestion(str(root), linked)
-    raise InputError(
-        f"{problem}{hint}for --root (root=) choose from, best linked first, {listing(linked, 8)}"
-    )
+    hint = suggestion(str(root), _best_linked(graph))
+    raise InputError(f"the root {root!r} is not in the network; {hint}{_root_choices(graph)}")
+
+
+def _best_linked(graph: Any) -> list[str]:
+    return [str(node) for node in sorted(graph, key=graph.degree, reverse=True)]
+
+
+def _root_choices(graph: Any) -> str:
+    return f"for --root (root=) choose from, best linked first, {listing(_best_linked(graph), 8)}"
 
 
 def _span(graph: Any, lengths: Lengths, roots: list[Hashable], tree: str) -> _Above:
@@ -153,9 +158,10 @@ def _span(graph: Any, lengths: Lengths, roots: list[Hashable], tree: str) -> _Ab
     if tree == "mst":
         simple = nx.minimum_spanning_tree(simple)
     root = roots[0]
-    for each in set(roots) - nx.node_connected_component(simple, root):
+    reached = nx.node_connected_component(simple, root)
+    if apart := [each for each in roots if each not in reached]:
         raise InputError(
-            f"no measured path joins the roots {root} and {each}; import their networks one at a time"
+            f"no measured path joins the roots {root} and {apart[0]}; import their networks one at a time"
         )
     if len(roots) > 1:
         simple = _joined_regions(simple, roots)
@@ -171,15 +177,13 @@ def _joined_regions(simple: Any, roots: list[Hashable]) -> Any:
     A link between two regions counts with the length of the whole path from one root to the other.
     """
     distance, paths = nx.multi_source_dijkstra(simple, roots)
-    kept, between = [(path[-2], node) for node, path in paths.items() if len(path) > 1], nx.MultiGraph()
+    kept = [(path[-2], node) for node, path in paths.items() if len(path) > 1]
+    nearest = {node: path[0] for node, path in paths.items()}
+    between = nx.MultiGraph()
     for one, other, length in simple.edges(distance, data="weight"):
-        if paths[one][0] != paths[other][0]:
-            between.add_edge(
-                paths[one][0],
-                paths[other][0],
-                weight=distance[one] + length + distance[other],
-                link=(one, other),
-            )
+        if nearest[one] != nearest[other]:
+            whole_path = distance[one] + length + distance[other]
+            between.add_edge(nearest[one], nearest[other], weight=whole_path, link=(one, other))
     kept += [data["link"] for *_, data in nx.minimum_spanning_edges(between, keys=False)]
     return simple.edge_subgraph(kept).copy()
 
@@ -187,7 +191,7 @@ def _joined_regions(simple: Any, roots: list[Hashable]) -> Any:
 def _capacities(graph: Any, capacity: str | int | None, above: _Above, nodes: list[Hashable]) -> list[Any]:
     """The capacity of the link above each of `nodes`, or None where it has no limit."""
     name = "capacity" if capacity is None and graph.graph.get(_HAS_CAPACITIES) else capacity
-    if not isinstance(name, str) or name == "none":
+    if not names_column(name):
         return [uniform_capacity(name)] * len(nodes)
     attributes = [data for *_, data in graph.edges(data=True)]
     if (key := find_key(attributes, [name])) is None and capacity is not None:
@@ -253,9 +257,7 @@ def _changes(graph: Any, lengths: Lengths, keeper: dict[Hashable, Hashable]) -> 
     lists: dict[str, Iterable[object]] = {
         "left out, having no coordinates": lengths.unplaced,
         "placed among their neighbours, having no coordinates": lengths.junctions,
-        "links left out, having no length": (
-            f"{a} - {b}" for a, b, length, _ in lengths.links if length is None
-        ),
+        "links left out, having no length": lengths.unmeasured,
         "left out, as no measured path joins them to the root": (node for node in graph if node not in known),
         "merged, at distance zero": (f"{node} into {kept}" for node, kept in keeper.items() if node != kept),
     }

@@ -40,14 +40,17 @@ def false_places(names: set[str]) -> tuple[set[str], set[str]]:
     """Among a log's names, those that look like a missing value, and those that look like a row of totals."""
     missing = {name for name in names if name in MISSING or ERROR_CELL.fullmatch(name)}
     others = names - missing
-    if not others or 4 * sum(map(bool, map(_REGION.fullmatch, others))) >= len(others):
+    regions = [name for name in others if _REGION.fullmatch(name)]
+    if len(regions) >= len(others) / 4:
         missing.discard("NA")  # among regions such as EU or Asia, it is North America or Namibia
     # "North Total" sums up the place North, whereas "Total Wine" is a shop.
     folded = {"", *map(str.casefold, names)}
-    rests = {name: _TOTAL.subn("", name[:200].casefold()) for name in names}
-    return missing, {
-        name for name, (rest, found) in rests.items() if found and (rest in folded or rest[:1].isdigit())
-    }
+    totals = set()
+    for name in names:
+        rest, found = _TOTAL.subn("", name[:200].casefold())
+        if found and (rest in folded or rest[:1].isdigit()):
+            totals.add(name)
+    return missing, totals
 
 
 def warn_of_false_places(places: Sequence[Place]) -> None:
@@ -72,14 +75,16 @@ def hierarchy(
     limits.check_limit(len(prefixes), limits.MAX_VERTICES, "vertices", "use fewer or coarser levels")
     levels, by_level = max(map(len, prefixes), default=0), as_floats(weights, "weights")
     if len(by_level) != levels:
-        raise InputError(f"there are {levels} levels and {len(by_level)} weights; give one weight per level")
+        cure = "give one --level-weight (weights=) per level"
+        raise InputError(f"there are {levels} levels and {len(by_level)} weights; {cure}")
     require((by_level > 0) & np.isfinite(by_level), by_level, "weights", "give a positive, finite weight")
     _warn_of_lookalikes(prefixes)
     uses = Counter(prefix[-1] for prefix in prefixes)
     names = [prefix[-1] if uses[prefix[-1]] == 1 else _JOINT.join(prefix) for prefix in prefixes]
     weight = [by_level[len(prefix) - 1] for prefix in prefixes]
-    vertex_of = {prefix: vertex for vertex, prefix in enumerate(prefixes, trunk is not None)}
-    parent = [vertex_of.get(prefix[:-1], -1 if trunk is None else 0) for prefix in prefixes]
+    above_all = -1 if trunk is None else 0  # the root, or else the trunk
+    vertex_of = {prefix: vertex for vertex, prefix in enumerate(prefixes, start=above_all + 1)}
+    parent = [vertex_of.get(prefix[:-1], above_all) for prefix in prefixes]
     if trunk is not None:
         top = number(trunk, "the trunk's weight", limits.MIN_MAGNITUDE, limits.MAX_MAGNITUDE)
         parent, weight, names = [-1, *parent], [top, *weight], [_TRUNK, *names]

@@ -34,7 +34,8 @@ def departures(times: Floats, counts: Ints, duration: float, day: float = 0.0) -
     gaps = np.diff(times, prepend=0.0, append=duration)
     # Times may be rounded to a tick. Windows of whole ticks hold the same counts as without rounding.
     steps = gaps[1:-1][gaps[1:-1] > 0]
-    tick = day or (float(steps.min()) if 0 < len(steps) < 0.99 * (len(times) - 1) else 0.0)
+    is_rounded = 0 < len(steps) < 0.99 * (len(times) - 1)  # over 1% of the rows repeat a time
+    tick = float(steps.min()) if is_rounded and not day else day
     found = (
         _silence(gaps, tick),
         _drift(times, counts, duration, tick),

@@ -43,9 +43,10 @@ def _needs_date(time: Column, date: Column, time_format: str | None) -> bool:
     sample, day = time.sample(), _only_day(time)
     if time_format is not None:
         return not any(parse(cell, time_format) for cell in sample)
-    if 2 * sum(map(bool, map(_TIME_OF_DAY.match, sample))) > len(sample) or _DUMMY_DAY.search(day):
+    clocks = [cell for cell in sample if _TIME_OF_DAY.match(cell)]
+    if len(clocks) > len(sample) / 2 or _DUMMY_DAY.search(day):
         return True
-    if any(map(is_number, sample[:1])):
+    if sample and is_number(sample[0]):
         raise InputError(
             f"the columns {time.name!r} and {date.name!r} could each be the time; choose one with --time or, "
             "if they are a date and a time of day, state their format, as in --time-format '%y%m%d %H%M%S'"

@@ -59,10 +59,13 @@ def read_times(
     amount, named = _parse_unit("1" if unit is None else unit, "--unit")
     if time_format is None:
         respell(column)
+        # With --log-unit or --unit 1, the user has said that digits are numbers.
         doubtful = log_unit is None and (named or unit is None or amount != 1)
+        were_packed = False
         if doubtful:
             _question_numbers(column, named, strict=named or unit is None)
-        if not (doubtful and unpack_dates(column)) and _holds_numbers(column):
+            were_packed = unpack_dates(column)
+        if not were_packed and _holds_numbers(column):
             numbers = read_numbers([column], decimal)[0]
             if doubtful or log_unit is not None:
                 _question_strays(column, numbers[: len(column.lines)], strict=doubtful)
@@ -81,7 +84,9 @@ def read_times(
 def _holds_numbers(column: Column) -> bool:
     """Whether most cells with a digit are numbers, rather than dates. The first cell breaks a tie."""
     votes = [is_number(cell) for cell in column.sample() if any(map(str.isdigit, cell))]
-    return 2 * sum(votes) + any(votes[:1]) > len(votes)
+    if votes and 2 * sum(votes) == len(votes):
+        return votes[0]
+    return 2 * sum(votes) > len(votes)
 
 
 def _question_numbers(column: Column, named: bool, strict: bool) -> None:
@@ -147,7 +152,8 @@ def _from_numbers(
 def _scaled(numbers: Floats, step: float, amount: float) -> Timescale:
     """Numbers that count `step` seconds each, in units of `amount` seconds."""
     whole_days = not np.any(numbers * step % 86_400) and step <= 86_400
-    return Timescale(numbers if step == amount else numbers * step / amount, 86_400 / amount * whole_days)
+    times = numbers if step == amount else numbers * step / amount
+    return Timescale(times, 86_400 / amount if whole_days else 0.0)
 
 
 def _parse_unit(unit: str | float, flag: str) -> tuple[float, bool]:

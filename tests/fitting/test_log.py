@@ -43,7 +43,7 @@ def test_a_hierarchy_keeps_namesakes_apart(read):
     joined = log.tree([9, 2], trunk=30)
     assert (joined.parent.tolist(), joined.weight[0]) == ([-1, 0, 1, 0, 3, 3], 30)
     assert log.trace(joined).vertices.tolist() == [4, 2, 5, 4]
-    with pytest.raises(InputError, match="2 levels and 1 weights"):
+    with pytest.raises(InputError, match=r"2 levels and 1 weights.*--level-weight"):
         log.tree([9])
 
 
