@@ -1,4 +1,4 @@
-"""The oracle with capacities beside the integer program in HiGHS, as the tables of docs/capacities.md.
+"""The oracle with capacities beside the integer program in HiGHS, for docs/speed.md.
 
     python benchmarks/capacity.py [large_trees growth ...]
 
@@ -50,7 +50,8 @@ def against_highs() -> Iterator[Row]:
             if max(lower, ours.lower_bound) > min(cost, ours.cost) * (1 + 1e-7):
                 raise SystemExit(f"the brackets disagree on episode {episode} of {name}")
             gap = 1 - lower / cost if math.isfinite(cost) else 1.0
-            ratio = f"{'at least ' * (gap > GAP)}{math.floor(slow / fast)}" if ours.gap <= GAP else "missed"
+            qualifier = "at least " if gap > GAP else ""  # HiGHS was stopped before it had finished
+            ratio = f"{qualifier}{math.floor(slow / fast)}" if ours.gap <= GAP else "missed"
             yield name, episode, f"{fast:.2f}", f"{ours.gap:.2%}", f"{slow:.1f}", f"{gap:.2%}", ratio
 
 

@@ -1,4 +1,4 @@
-"""The environments' speed beside CartPole-v1's, printed as the tables of docs/speed.md.
+"""The environments' speed beside CartPole-v1's, for docs/speed.md.
 
     python benchmarks/environments.py [--rounds 15]
 
@@ -6,11 +6,7 @@ Times are CPU times. Rivals take turns, and each keeps its best round, so a busy
 """
 
 import argparse
-import os
 import platform
-import subprocess
-import sys
-import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Mapping, Sequence
@@ -27,8 +23,6 @@ import mla_gym
 SLOTS = 1024
 Round = Callable[[], int]
 """Takes some steps and returns their number, counting every slot."""
-
-FIRST_STEP = "import gymnasium as g; e = g.make({!r}); e.reset(); e.step(e.action_space.sample())"
 
 
 def random_actions(space: gym.Space[Any], count: int) -> list[Any]:
@@ -148,28 +142,6 @@ def memory_table() -> list[Sequence[str]]:
     return rows
 
 
-def seconds_to_first_step(env_id: str, cache: str) -> float:
-    """The CPU time of a new interpreter that takes one step."""
-    variables = {**os.environ, "NUMBA_CACHE_DIR": cache, "OPENBLAS_NUM_THREADS": "1"}
-    code = FIRST_STEP.format(env_id) + "; import time; print(time.process_time())"
-    return float(subprocess.check_output([sys.executable, "-c", code], env=variables))
-
-
-def start_table(rounds: int) -> list[Sequence[str]]:
-    """From starting Python to the first step."""
-    starts = {
-        "`CartPole-v1`": "CartPole-v1",
-        "`MLA-v0`, the first time": "mla_gym:MLA-v0",
-        "`MLA-v0`, once compiled": "mla_gym:MLA-v0",
-    }
-    times: dict[str, list[float]] = {name: [] for name in starts}
-    for _ in range(min(rounds, 3)):
-        with tempfile.TemporaryDirectory() as cache:
-            for name, env_id in starts.items():
-                times[name].append(seconds_to_first_step(env_id, cache))
-    return [("Environment", "Seconds"), *((name, f"{min(taken):.2f}") for name, taken in times.items())]
-
-
 def main() -> None:
     """Print every table."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
@@ -181,7 +153,6 @@ def main() -> None:
     show(f"{SLOTS:,} slots", vector_table(rounds))
     show("Larger trees", growth_table(rounds))
     show(f"Memory of {SLOTS:,} slots", memory_table())
-    show("From starting Python to the first step", start_table(rounds))
 
 
 if __name__ == "__main__":

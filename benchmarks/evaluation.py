@@ -1,4 +1,4 @@
-"""What `evaluate` adds to the time of a loop written by hand, printed as a table of docs/speed.md.
+"""What `evaluate` adds to the time of a loop written by hand, for docs/speed.md.
 
 python benchmarks/evaluation.py
 """

@@ -27,7 +27,6 @@ while not over:
     _, _, over, _, info = env.step(env.action_space.sample())
 assert info["opt_exact"]
 """
-GOAL = 8
 
 
 def seconds(program: str, cache: str, bytecode: str) -> float:
@@ -49,14 +48,13 @@ def main() -> None:
                 trivial.append(seconds(TRIVIAL, cache, bytecode))
                 first.append(seconds(EPISODE, cache, bytecode))
                 later.append(seconds(EPISODE, cache, bytecode))
-    unit = min(trivial)
-    rows = [
-        ("Compiles one trivial function", unit, ""),
-        ("A first episode with its optimum", min(first), GOAL),
-        ("The same, once compiled", min(later), ""),
-    ]
-    header = "Process", "Seconds", "Ratio", "Goal"
-    show("A first run", [header, *((name, f"{t:.1f}", f"{t / unit:.1f}", goal) for name, t, goal in rows)])
+    times = {
+        "Compiles one trivial function": min(trivial),
+        "Plays a first episode, and solves it": min(first),
+        "The same, once compiled": min(later),
+    }
+    rows = [(name, f"{taken:.1f}", f"{taken / min(trivial):.1f}") for name, taken in times.items()]
+    show("The first run", [("A new process", "Seconds", "Ratio"), *rows])
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
     python benchmarks/online_bound.py
 
-It needs the `agents` extra. Times are CPU seconds on one core, once the kernels are compiled.
+Times are CPU seconds on one core, once the kernels are compiled.
 """
 
 import time

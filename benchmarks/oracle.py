@@ -1,20 +1,15 @@
-"""The oracle's speed beside the textbook model in HiGHS, printed as the tables of docs/oracle.md.
+"""The oracle's speed beside the textbook model in HiGHS, for docs/speed.md.
 
     python benchmarks/oracle.py                       # everything but logs, in about ten minutes
     python benchmarks/oracle.py targets --vertices 255 --trees 3
     python benchmarks/oracle.py logs --log flights.csv date state,airport hour
 
-Both solvers run in this process, on one thread. Times are CPU times. A *unit* is the time that HiGHS takes
-for the linear relaxation of episode 0 of seed 0 on tree64.
+Both solvers run in this process, on one thread. Times are CPU times.
 """
 
 import functools
 import math
-import os
 import statistics
-import subprocess
-import sys
-import tempfile
 import threading
 import time
 import tracemalloc
@@ -42,7 +37,7 @@ from mla_gym.oracle.textbook import solve_textbook, textbook_relaxation
 Row = tuple[Any, ...]
 SHAPES = ("recursive", "balanced", "jrp")
 TARGETS = {63: (1_100, 0.002, 2.0), 255: (3_000, 0.0075, 0.25), 1_000: (5_000, 0.01, 1.0)}
-"""By vertices: the expected requests, the gap to reach, and the units allowed for it."""
+"""By vertices: the expected requests, the gap to reach, and the time limit as a multiple of the peer's time."""
 
 
 class CpuAlarm(threading.Event):
@@ -82,8 +77,8 @@ def trace_of(instance: Instance, requests: int, episode: int = 0) -> Trace:
 
 
 @functools.cache
-def unit() -> float:
-    """In seconds."""
+def peer_seconds() -> float:
+    """The time that HiGHS takes for the linear relaxation of one episode of tree64."""
     return timed(textbook_relaxation, load_instance("tree64"), sample_trace("tree64", 0))[1]
 
 
@@ -106,20 +101,22 @@ def small_presets(episodes: int) -> Iterator[Row]:
 def targets(sizes: Sequence[int], trees: int) -> Iterator[Row]:
     """Each solve is stopped at the time allowed. Every tree has a seed of its own, counted from 0."""
     yield (
-        *("Vertices", "Requests", "`gap`", "Units allowed", "Reached on"),
-        *("Mean units", "Worst units", "Mean gap", "Worst gap", "Peak MB"),
+        *("Vertices", "Requests", "`gap`", "Time limit, s", "Reached on"),
+        *("Mean, s", "Over the peer's", "Mean gap", "Worst gap", "Peak MB"),
     )
     for n in sizes:
-        requests, gap, allowed = TARGETS[n]
+        requests, gap, multiple = TARGETS[n]
+        limit = multiple * peer_seconds()
         instances = [random_instance(n, SHAPES[seed % 3], seed=seed) for seed in range(3 * trees)]
-        cases = [(instance, trace_of(instance, requests), gap, allowed * unit()) for instance in instances]
+        cases = [(instance, trace_of(instance, requests), gap, limit) for instance in instances]
         runs = [solve_within(*case) for case in cases]
-        gaps, units = [solution.gap for solution, _ in runs], [seconds / unit() for _, seconds in runs]
+        gaps, times = [solution.gap for solution, _ in runs], [seconds for _, seconds in runs]
+        reached = f"{sum(each <= gap for each in gaps)} of {len(gaps)}"
         yield (
-            *(f"{n:,}", f"{requests:,}", gap, allowed, f"{sum(each <= gap for each in gaps)} of {len(gaps)}"),
-            *(f"{statistics.mean(units):.2f}", f"{max(units):.2f}"),
+            *(f"{n:,}", f"{requests:,}", gap, f"{limit:.1f}", reached),
+            *(f"{statistics.mean(times):.2f}", f"{statistics.mean(times) / peer_seconds():.2f}"),
             *(f"{statistics.mean(gaps):.2%}", f"{max(gaps):.2%}"),
-            f"{peak_megabytes(*cases[units.index(max(units))]):.0f}",
+            f"{peak_megabytes(*cases[times.index(max(times))]):.0f}",
         )
 
 
@@ -167,30 +164,8 @@ def long_traces() -> Iterator[Row]:
             before = mean
 
 
-def compiling() -> Iterator[Row]:
-    """Each program runs in a new process with nothing compiled."""
-    solving = "import mla_gym; mla_gym.solve('{0}', mla_gym.sample_trace('{0}', 0), {1})"
-    programs = {
-        "Compile one trivial function": "import numba; numba.njit(lambda x: x + 1)(1)",
-        "Sample and solve an episode of `mixed`": solving.format("mixed", 0),
-        "The same on `tree256`, with `gap=0.01`": solving.format("tree256", 0.01),
-    }
-    yield "Program", "Seconds", "Times the first"
-    seconds = []
-    for name, program in programs.items():
-        with tempfile.TemporaryDirectory() as cache:
-            command = [sys.executable, "-c", f"{program}; import time; print(time.process_time())"]
-            run = subprocess.run(
-                command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True
-            )
-        seconds.append(float(run.stdout))
-        yield name, f"{seconds[-1]:.1f}", f"{seconds[-1] / seconds[0]:.1f}"
-
-
 @click.command(help=__doc__)
-@click.argument(
-    "parts", nargs=-1, type=click.Choice(["small", "targets", "huge", "logs", "long", "compiling"])
-)
+@click.argument("parts", nargs=-1, type=click.Choice(["small", "targets", "huge", "logs", "long"]))
 @click.option("--episodes", type=click.IntRange(1), default=10, help="Of each small preset.")
 @click.option("--trees", type=click.IntRange(1), default=10, help="Of each size and shape, for the targets.")
 @click.option(
@@ -217,13 +192,14 @@ def main(
         "huge": ("10,000 vertices", huge_trees),
         "logs": ("Real logs", lambda: real_logs(logs)),
         "long": ("Longer traces", long_traces),
-        "compiling": ("Compiling", compiling),
     }
     for part in parts or [part for part in tables if logs or part != "logs"]:
         title, rows = tables[part]
         show(title, rows())
         if part == "targets":
-            print(f"\nA unit was {unit():.1f} s.")
+            print(
+                f"\nThe peer, HiGHS on the linear relaxation of one episode of tree64, took {peer_seconds():.1f} s."
+            )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The oracle on trees with several roots, as the table of docs/roots.md.
+"""The oracle on trees with several roots, for docs/speed.md.
 
     python benchmarks/roots.py
 

@@ -95,9 +95,9 @@ def test_solve_prints_names(run):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("fit log.csv", "--instance FILE, or a --weight"),
+        ("fit log.csv", "--instance FILE, or a --level-weight"),
         ("fit log.csv --instance tree.csv --weight 1", "leave out one"),
-        ("fit log.csv --weight heavy", "--weight is 'heavy'"),
+        ("fit log.csv --weight heavy", "--level-weight is 'heavy'"),
         ("fit log.csv --weight 1 --out trace.json", "--overwrite"),
         ("fit log.csv --weight 1 --place place --level place", "--place and --level"),
         ("fit absent.csv --weight 1", "absent.csv: cannot be read"),
