@@ -21,7 +21,7 @@ from mla_gym.trace import Trace
 
 _MAX_WORKERS = 4096
 _MAX_SLOTS = 256
-_MAX_CELLS = 1 << 16
+_MAX_CELLS = 1 << 16  # slots times vertices
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from mla_gym.arrivals import ArrivalsLike
 from mla_gym.errors import InexactWarning, InputError
 from mla_gym.evaluation.episodes import Episodes, optimum_bounds, play, worker_count
 from mla_gym.evaluation.first_try import warn_if_untrained
-from mla_gym.evaluation.forecast import announce_long_run
 from mla_gym.evaluation.per_case import for_case
-from mla_gym.evaluation.registry import Given, as_factory, find_policy
+from mla_gym.evaluation.registry import Given, as_factory, find_policy, resolve_policy
 from mla_gym.evaluation.report import Report
 from mla_gym.evaluation.result import summarise
+from mla_gym.evaluation.time_estimate import announce_long_run
 from mla_gym.evaluation.trained.adapting import training_config
 from mla_gym.files.instances import InstanceLike
 from mla_gym.fitting.windows import Windows
@@ -49,11 +49,20 @@ def evaluate(
 ) -> Report:
     """Run policies on the same requests, and compare their costs with the offline optimum (OPT) and GEN.
 
+    For each episode, `evaluate` seeds `Policy.rng`, the global generators of Python, NumPy and torch, the
+    action space, and any generator that a policy's attributes or code refer to. It restores them afterwards.
+
+    A policy may plan on a `copy.deepcopy` of its environment, once it has set the copy's
+    `unwrapped.np_random`. Its result is clairvoyant if it steps a copy without that, or if it reads the
+    requests or the true rates of an episode that has not reached the horizon.
+
     Args:
         policies: One policy, a list of texts, or a dict such as `{"mine": model, "gen": GEN}`.
             A policy is a model with Stable-Baselines3's `predict`, an `OwnLoop`, any text that
             `mla-gym bench --policy` accepts, or a *factory*: a class or function that takes a vector
-            environment and returns a model.
+            environment and returns a model. That environment has the id in the policy's `env_id`, or else
+            `MLA-v0`. `predict` gets a batch of observations, its own last `state`, `episode_start` and
+            `deterministic`. `TrainedAgent` says what becomes of an SB3 model's wrappers.
         instance: A preset's name, a path, a dict or an `Instance`. By default it is the preset "default".
             But an SB3 model that is given as it is, and still has its environment, brings that
             environment's instance, horizon and arrivals.
@@ -83,7 +92,8 @@ def evaluate(
     named, progress = named_policies(policies), wants_progress(progress)
     effort, threads, opt = Effort(gap, time_limit), worker_count(workers), true_or_false(opt, "opt")
     if instance is None and (own := _training_config(named, arrivals)):
-        instance, horizon = own.instance, own.horizon if horizon is None else horizon
+        instance = own.instance
+        horizon = own.horizon if horizon is None else horizon
         arrivals = own.arrivals if arrivals is None else arrivals
     config = EnvConfig.of("default" if instance is None else instance, horizon, arrivals)
     factories = named_factories(named, config.instance)
@@ -92,7 +102,8 @@ def evaluate(
     distinct = {id(factory): factory for factory in (*factories.values(), gen)}
     if opt and progress:
         announce_long_run([plan], effort, threads)
-    with progress_bar(len(plan.numbers) * (len(distinct) + opt), "episode", progress) as bar:
+    passes = len(distinct) + 1 if opt else len(distinct)
+    with progress_bar(passes * len(plan.numbers), "episode", progress) as bar:
         played = {key: play(factory, plan, bar.update) for key, factory in distinct.items()}
         bounds = optimum_bounds(plan, effort, threads, bar.update) if opt else None
     for each in played.values():
@@ -111,8 +122,8 @@ def plan_episodes(
     """The episodes that `evaluate`'s arguments ask for. The arguments are checked here."""
     count, seed = whole_number(episodes, "episodes", 1, limits.MAX_EPISODES), whole_number(seed, "the seed")
     replays = () if trace is None else (check_trace(trace, config.instance, config.horizon),)
-    numbers = range(len(replays) or int(min(count, config.arrivals.episodes(config.horizon))))
-    return Episodes(config, seed, numbers, replays, true_or_false(deterministic, "deterministic"))
+    count = 1 if replays else int(min(count, config.arrivals.episodes(config.horizon)))
+    return Episodes(config, seed, range(count), replays, true_or_false(deterministic, "deterministic"))
 
 
 def true_or_false(value: object, name: str) -> bool:
@@ -137,8 +148,8 @@ def warn_if_inexact(episodes: Episodes, bounds: Floats, effort: Effort, stacklev
 
 def named_factories(policies: Policies, instance: Instance) -> dict[str, PolicyFactory]:
     """The factory of each policy on an instance, by name."""
-    named = {name: for_case(each, str(instance.name)) for name, each in named_policies(policies).items()}
-    return {name: find_policy(each) if isinstance(each, str) else each for name, each in named.items()}
+    case = str(instance.name)
+    return {name: resolve_policy(for_case(each, case)) for name, each in named_policies(policies).items()}
 
 
 def named_policies(policies: Policies) -> dict[str, PolicyFactory | str]:
@@ -147,9 +158,8 @@ def named_policies(policies: Policies) -> dict[str, PolicyFactory | str]:
     if callable(policies) or hasattr(policies, "predict"):
         policies = {getattr(policies, "__name__", type(policies).__name__): policies}
     elif not isinstance(policies, Mapping):
-        names = (
-            list(policies) if isinstance(policies, Iterable) and not isinstance(policies, str) else [policies]
-        )
+        is_list = isinstance(policies, Iterable) and not isinstance(policies, str)
+        names = list(policies) if is_list else [policies]
         if not all(isinstance(name, str) for name in names):
             raise InputError(f"policies is {policies!r}; give a list of names, or {example}")
         policies = {str(name): str(name) for name in names}

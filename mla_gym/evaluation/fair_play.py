@@ -3,15 +3,17 @@
 An episode's cost is what a newly built policy pays when it plays that episode alone, with random numbers that
 are seeded for that episode. A batch is only a faster way to the same costs. It is used for:
 
-- this project's policies, which are tested to keep their slots apart;
+- this project's policies, which are tested to keep their slots apart. One that draws random numbers seeds
+  them for the batch, so it draws other numbers alone, from the same distribution;
 - a deterministic SB3 model that runs no code of the user's, as long as it takes no random number;
 - any other policy, as long as it takes no random number and changes none of its attributes. Its code could
   still mix the rows of a batch, so the longest episode of every batch must also cost the same alone.
 
-At the first sign of anything else, all the episodes are played alone.
+At the first sign of anything else, all the episodes are played alone. `Policy.memory` has a row for each
+episode, so a policy that keeps its state there still plays in batches.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -39,17 +41,19 @@ def fair_costs(player: Player, numbers: range, width: int, tick: Tick) -> Floats
     if isinstance(built.policy, LoopRunner):
         return np.array([_counted(player.play(built, [number]).costs[0], tick) for number in numbers])
     alone, costs = _Alone(player, width, tick), []
-    for some in _in_batches(numbers, width):
+    for start in range(0, len(numbers), width):
+        some = numbers[start : start + width]
         batch = player.play(built, some, _heartbeat(tick))
         costs.append(batch.costs)
         if not (player.shipped or _is_safe(batch, some, built, alone, player.deterministic)):
-            tick(numbers[0] - some[0])  # those episodes are played again
+            tick(-start)  # the earlier batches' episodes are played again
             return _costs_alone(player, alone, numbers, costs[0], tick)
         tick(len(some))
     return np.concatenate(costs)
 
 
 def _is_safe(batch: Batch, numbers: range, built: Built, alone: "_Alone", deterministic: bool) -> bool:
+    """Whether the batch's costs can be taken for those of its episodes alone."""
     if batch.shared:
         return False
     if built.stock and deterministic:
@@ -95,10 +99,6 @@ class _Alone:
         if not (self._built and self._built.stock):  # a stock model has no state, and may be slow to load
             self._built = self._player.build(self._width, number)
         return float(self._player.play(self._built, [number], _heartbeat(self._tick)).costs[0])
-
-
-def _in_batches(numbers: range, width: int) -> Iterator[range]:
-    return (numbers[start : start + width] for start in range(0, len(numbers), width))
 
 
 def _counted(cost: float, tick: Tick) -> float:

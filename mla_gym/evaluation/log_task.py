@@ -81,16 +81,15 @@ def log_task(
     fitted, later = prepare_replay(instance, requests, source, None, share, note)
     after = float(fitted.horizon or 0)
     if isinstance(requests, Trace):
-        first = slice(len(requests) - len(later))
-        earlier, before = Trace(requests.times[first], requests.vertices[first]), after * share / (1 - share)
+        cut = len(requests) - len(later)
+        earlier, before = Trace(requests.times[:cut], requests.vertices[:cut]), after * share / (1 - share)
     else:
         part = requests.split(share)[0]
         earlier, before = part.trace(instance), part.duration
     if horizon is None:
-        count = np.clip(fitted.rate.sum() * after // DEFAULT_REQUESTS, 1, _MAX_WINDOWS)
-        horizon = after / max(
-            float(count), math.ceil(after / before - 1e-9)
-        )  # a window must fit in both parts
+        wanted = float(np.clip(fitted.rate.sum() * after // DEFAULT_REQUESTS, 1, _MAX_WINDOWS))
+        fewest = math.ceil(after / before - 1e-9)  # a window must fit in the earlier part too
+        horizon = after / max(wanted, fewest)
     if check_horizon(horizon) > min(before, after) * (1 + 1e-9):
         raise InputError(
             f"{source} is too short for windows of {horizon:g}: its parts last {before:g} and {after:g}; "

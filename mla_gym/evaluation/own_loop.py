@@ -76,10 +76,12 @@ class LoopRunner:
 
     def __init__(self, loop: OwnLoop, config: EnvConfig, watch: Watch | None = None) -> None:
         config = config.as_made(loop.env_id, loop.reviews)
-        self._play, self._referee = loop.play, _WatchedReferee(config, watch) if watch else _Referee(config)
+        self._play = loop.play
+        self._referee = _WatchedReferee(config, watch) if watch else _Referee(config)
         self.env = gym.make(loop.env_id, **config.arguments(), disable_env_checker=True)
         self.env.unwrapped.simulator = self._referee  # type: ignore[attr-defined]
         kept = reachable([loop.play], through_code=True)
+        # The search does not enter other libraries' wrappers, which hold their statistics in `obs_rms`.
         kept += [getattr(each, "__dict__", {}).get("obs_rms") for each in kept]
         self.statistics = [each for each in kept if type(each).__name__ == "RunningMeanStd"]
 
@@ -87,7 +89,7 @@ class LoopRunner:
         """What the loop pays in an episode. `witness` is told if it reads that episode's future."""
         self._referee.expect(episode, witness)
         self._play(self.env)
-        return self._referee.verdict()
+        return self._referee.final_cost()
 
 
 class _Referee(Simulator):
@@ -103,7 +105,7 @@ class _Referee(Simulator):
         self._episode, self._witness = episode, witness
         self._begun, self._broken, self._cost = False, False, None
 
-    def verdict(self) -> float:
+    def final_cost(self) -> float:
         self._note_the_end()
         if self._broken:  # the loop has caught that error
             raise _reset_too_early()

@@ -7,7 +7,7 @@ from typing import Any
 
 from mla_gym.envs.unwrap import config_of
 from mla_gym.errors import InputError
-from mla_gym.evaluation.registry import as_factory, find_policy
+from mla_gym.evaluation.registry import as_factory, resolve_policy
 from mla_gym.policy import PolicyFactory
 
 CASE = "{case}"
@@ -18,7 +18,8 @@ class PerCase:
     """A policy for each case of a track, scored as one row. An agent that fits one tree enters in this way.
 
     A case without a policy is a failure, so the row gets no score. Outside the suite, a case's name is that
-    of its instance.
+    of its instance. In a text that names a policy, `{case}` stands for the case's name. In
+    `my_module:{case}`, each dash of that name becomes `_`.
 
     Args:
         policies: Each case's name, mapped to anything that `evaluate` takes as a policy.
@@ -39,7 +40,7 @@ class PerCase:
     def __call__(self, env: Any) -> Any:
         """Act as a factory."""
         policy = for_case(self, str(config_of(env).instance.name))
-        return (find_policy(policy) if isinstance(policy, str) else policy)(env)
+        return resolve_policy(policy)(env)
 
 
 def for_case(policy: PolicyFactory | str, case: str) -> PolicyFactory | str:

@@ -26,6 +26,7 @@ from mla_gym.support.arrays import Floats, Ints
 from mla_gym.support.origins import OUR_PACKAGES, package_of
 from mla_gym.trace import Trace
 
+_SHIPPED_PACKAGES = OUR_PACKAGES - {"mla_gym"}  # the core's own factories, such as `Given`, run users' code
 _NO_REQUESTS = Trace([], [])
 _TRAINING_MODE = (
     "the policy draws random numbers while a torch network of it is in training mode; if dropout or batch "
@@ -89,13 +90,14 @@ class Player(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         self._factory, self._config, self._seed, self._replays = factory, config, seed, replays
-        self._env_id, self.deterministic = getattr(factory, "env_id", ENV_ID), deterministic
+        self._env_id = getattr(factory, "env_id", ENV_ID)
         plain = factory.func if isinstance(factory, functools.partial) else factory
-        self.shipped, self.clairvoyant = package_of(plain) in OUR_PACKAGES - {"mla_gym"}, False
+        self.shipped = package_of(plain) in _SHIPPED_PACKAGES
+        self.deterministic, self.clairvoyant, self.learned = deterministic, False, False
         self._generators = None if self.shipped else self.enter_context(randomness.Generators())
-        self._first: tuple[Any, SavedState | None] | None = None  # the first model built, and its state
-        self._same_model = False  # the factory returns that one every time
-        self.learned = False
+        self._first_model: Any = None
+        self._first_state: SavedState | None = None  # that model's, before it played
+        self._same_model = False  # the factory returns that model every time
         self._warned: set[str] = set()
         self.callback(self._rewind)
 
@@ -115,13 +117,13 @@ class Player(contextlib.ExitStack):
             return self._own_loop(made, watch)
         if self.shipped:
             return Built(env, adapted.policy)
-        if self._first and adapted.model is self._first[0] and not self._same_model:
+        if adapted.model is self._first_model and not self._same_model:
             self._same_model = True
             return self.build(width, episode)  # this time from the model's first state
         drew = not adapted.stock and (seeds.n_children_spawned > 0 or randomness.drawn_since_seeding())
         state = None if adapted.stock else SavedState(adapted.model)
-        if self._first is None:
-            self._first = adapted.model, state
+        if self._first_model is None:
+            self._first_model, self._first_state = adapted.model, state
             self._warn_about(made, adapted)
         # An SB3 model that explores takes its random actions from its own action space.
         own = [adapted.model, getattr(adapted.model, "action_space", None), env, self._factory, made]
@@ -134,7 +136,7 @@ class Player(contextlib.ExitStack):
                 return self._loop(built, numbers, watch)
         self._generators.seed(self._seed, numbers[0], built.sources)
         self.learned |= bool(built.networks)
-        of_torch = randomness.torch_state() if built.networks else None
+        torch_before = randomness.torch_state() if built.networks else None
         with randomness.policy_seeds(self._seed, numbers[0]) as seeds:
             if isinstance(built.policy, LoopRunner):
                 batch = self._own_episode(built.policy, numbers[0])
@@ -144,8 +146,8 @@ class Player(contextlib.ExitStack):
                 drew = seeds.n_children_spawned > 0 or self._generators.state() != before
                 batch = batch._replace(shared=batch.shared or drew or built.drew)
         if self.deterministic and (training := [each for each in built.networks if each.training]):
-            averages = any(getattr(each, "track_running_stats", False) for each in training)
-            if averages or randomness.torch_state() != of_torch:
+            has_batch_norm = any(getattr(each, "track_running_stats", False) for each in training)
+            if has_batch_norm or randomness.torch_state() != torch_before:
                 self.warn(_TRAINING_MODE)
         return batch
 
@@ -156,8 +158,8 @@ class Player(contextlib.ExitStack):
             warnings.warn(message, stacklevel=1)
 
     def _rewind(self) -> None:
-        if self._same_model and self._first and self._first[1]:
-            self._first[1].restore()
+        if self._same_model and self._first_state:
+            self._first_state.restore()
 
     def _call_factory(self, width: int) -> tuple[Any, Any, Any]:
         try:
@@ -209,11 +211,12 @@ class Player(contextlib.ExitStack):
 
     def _loop(self, built: Built, numbers: Sequence[int], watch: Watch | None) -> Batch:
         """A slot whose episode is over rests at the horizon until all are."""
-        env, predict, saved = built.env, as_predict(built.policy), built.state
+        env, predict = built.env, as_predict(built.policy)
         width, simulator, empty = env.num_envs, env.simulator, env.num_envs - len(numbers)
+        saved = built.state if width > 1 else None  # one slot shares its policy with no other
         options = {
-            "episode": [*numbers, *[0] * empty],
-            "trace": [*map(self._replay, numbers), *[_NO_REQUESTS] * empty],
+            "episode": list(numbers) + [0] * empty,
+            "trace": [self._replay(number) for number in numbers] + [_NO_REQUESTS] * empty,
         }
         observations, _ = env.reset(seed=[self._seed] * width, options=options)
         simulator.witness = witness = Witness()
@@ -229,7 +232,7 @@ class Player(contextlib.ExitStack):
                     "the policy has stepped, reset or reseeded the environment in which it is evaluated; "
                     "plan on a copy.deepcopy of it"
                 )
-            if saved and width > 1 and not shared:
+            if saved and not shared:
                 shared = saved.changed(thorough=False)
             starting, step = np.zeros(width, np.bool_), step + 1
             observations, terminated, ended = env._step_without_restarts(actions)
@@ -239,7 +242,8 @@ class Player(contextlib.ExitStack):
                 steps[terminated] = step
                 running &= ~terminated
         self.clairvoyant |= witness.saw_future
-        shared = shared or bool(saved and width > 1 and saved.changed())
+        if saved and not shared:
+            shared = saved.changed()
         costs = np.array([simulator.cost(slot) for slot in range(len(numbers))])
         return Batch(costs, steps[: len(numbers)], shared)
 

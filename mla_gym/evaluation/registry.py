@@ -1,4 +1,4 @@
-"""Finding policies by name. Packages add theirs through the entry-point group `mla_gym.policies`."""
+"""Finding policies by name. A registered name hides a folder of that name, which `./NAME` still reaches."""
 
 import functools
 import importlib
@@ -21,6 +21,9 @@ _PICKLES = (".zip", ".pkl", ".pickle", ".pt", ".pth")
 @functools.cache
 def plugins(group: str) -> dict[str, EntryPoint]:
     """The entry points that installed packages have added to the group `mla_gym.<group>`, by name.
+
+    A package gives its policy a name for `--policy` with a line such as `pairs = "my_rules:Pairs"`, under
+    `[project.entry-points."mla_gym.policies"]` in its `pyproject.toml`.
 
     Args:
         group: "policies", "commands" or "loaders".
@@ -45,11 +48,8 @@ class Given:
 
 def as_factory(policy: Any, name: str) -> PolicyFactory | str:
     """A factory, or a text that names one, for anything that a user may give as the policy `name`."""
-    if (
-        hasattr(policy, "predict")
-        and not isinstance(policy, type)
-        and (is_network(policy) or not callable(policy))
-    ):
+    is_model = hasattr(policy, "predict") and not isinstance(policy, type)
+    if is_model and (is_network(policy) or not callable(policy)):  # any other callable is a factory
         return Given(policy)
     if isinstance(policy, os.PathLike):
         return os.fspath(policy)
@@ -64,6 +64,11 @@ def as_factory(policy: Any, name: str) -> PolicyFactory | str:
 def find_policy(name: str) -> PolicyFactory:
     """The factory for a registered name, a folder that `mla-gym train` wrote, or `module:factory`."""
     return load_policy(locate_policy(name))
+
+
+def resolve_policy(policy: PolicyFactory | str) -> PolicyFactory:
+    """The factory that a text names, or else `policy` itself."""
+    return find_policy(policy) if isinstance(policy, str) else policy
 
 
 def locate_policy(name: str) -> str | Path:

@@ -45,7 +45,9 @@ class Report(dict[str, Result]):
         """A new report in which several training runs of one method are a single result.
 
         Its cost is the mean over the runs. Its intervals cover the differences between the runs as well as
-        those between episodes, so they describe the method and not one trained agent.
+        those between episodes, so they describe the method and not one trained agent. They are wider than
+        needed where both kinds of difference matter, or where the runs differ mainly by luck in single
+        episodes. A comparison of two pools assumes that their runs are independent.
 
         Args:
             name: What to call the pooled result.
@@ -91,8 +93,10 @@ def comparisons(results: Sequence[Result], against: str) -> list[Estimate | None
 
     def versus(result: Result) -> Estimate | None:
         found = others.get(episodes_key(result), [])
-        found = [each for each in found if each.deterministic == result.deterministic] or found
-        return compare(result, found[0]) if found else None
+        if not found:
+            return None
+        in_same_mode = (each for each in found if each.deterministic == result.deterministic)
+        return compare(result, next(in_same_mode, found[0]))
 
     return list(map(versus, results))
 
@@ -141,7 +145,7 @@ def table_rows(
             "-" if each.ratio is None else with_interval(each.ratio, each.ratio_ci) for each in results
         ]
     table["vs GEN [95%]"] = [with_interval(each.vs_gen, each.vs_gen_ci) for each in results]
-    listed = [[header, *cells] for header, cells in table.items()]
+    listed = [[header, *cells] for header, cells in table.items()]  # `against` may repeat GEN's header
     if against is not None:
         cells = [with_interval(*each) if each else "-" for each in comparisons(results, against)]
         listed.append([f"vs {escape(against)} [95%]", *cells])

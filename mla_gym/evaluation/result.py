@@ -167,9 +167,10 @@ def pool(name: str, runs: Sequence[Result]) -> Result:
 
 def with_pooled(results: Iterable[Result], name: str, policies: Sequence[str]) -> list[Result]:
     """`results`, with those of `policies` pooled under `name` for each set of episodes."""
-    groups: dict[Any, list[Result]] = {}
+    groups: dict[Any, list[Result]] = {}  # any other result is a group of one, which keeps its place
     for place, result in enumerate(results):
-        groups.setdefault(episodes_key(result) if result.policy in policies else place, []).append(result)
+        key = episodes_key(result) if result.policy in policies else place
+        groups.setdefault(key, []).append(result)
     return [pool(name, group) if group[0].policy in policies else group[0] for group in groups.values()]
 
 
@@ -208,9 +209,8 @@ def _check_paired(results: Sequence[Result]) -> None:
     first = results[0]
     for each in results[1:]:
         # Two instances or traces can share a name, but then GEN's costs on them differ.
-        if episodes_key(each) != episodes_key(first) or not np.allclose(
-            np.asarray(each.gen_costs), np.asarray(first.gen_costs), rtol=1e-6, atol=0
-        ):
+        gen_costs = np.asarray(each.gen_costs), np.asarray(first.gen_costs)
+        if episodes_key(each) != episodes_key(first) or not np.allclose(*gen_costs, rtol=1e-6, atol=0):
             raise InputError(
                 f"{first.policy!r} and {each.policy!r} have not played the same episodes; "
                 "evaluate them on one instance, with the same seed and settings"

@@ -1,4 +1,4 @@
-"""A policy's attributes at one moment, to tell whether it has changed them and to put them back."""
+"""A copy of a policy's attributes, to tell whether it has changed them and to put them back."""
 
 import copy
 import operator
@@ -49,9 +49,12 @@ class SavedState:
                 continue
             if isinstance(now, np.ndarray):
                 now[...] = then
+            elif isinstance(now, dict | set):
+                now.clear()
+                now.update(then)
             else:
                 now.clear()
-                (now.update if isinstance(now, dict | set) else now.extend)(then)
+                now.extend(then)
 
 
 def _same(now: Any, then: Any, free: Iterable[str] = ()) -> bool:

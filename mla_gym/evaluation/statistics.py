@@ -24,7 +24,10 @@ def ratio_of_means(numerators: Floats, denominators: Floats, *, light_tails: boo
 
     Episodes are one source of error, and the training runs on each side are another. Each source gets a
     margin from Student's t, and the margins add in squares (Banerjee's rule), which errs on the wide side.
-    If both sides' costs vary widely between episodes, one end moves out to allow for rare, costly episodes.
+    For N episodes with costs c, denominators d and ratio r, the episodes' margin is
+    `t * std(c - r * d) / (mean(d) * sqrt(N))`, where t has N - 1 degrees of freedom. If both sides' costs
+    vary by more than 6% between episodes, one end moves out to allow for rare, costly episodes.
+
     With one episode and one run there is no interval. If the denominators are all zero, as when no request
     has arrived, the ratio is 1.
 
@@ -46,7 +49,8 @@ def ratio_of_means(numerators: Floats, denominators: Floats, *, light_tails: boo
     total = float(reference.sum())
     ratio = float(paid.sum()) / total if total else 1.0
     sources = paid - ratio * reference, above.mean(axis=1), ratio * below.mean(axis=1)
-    margins = [_margin(each / (total / len(paid) or 1.0)) for each in sources if len(each) > 1]
+    mean_reference = total / len(paid) if total else 1.0
+    margins = [_margin(each / mean_reference) for each in sources if len(each) > 1]
     if not margins:
         return ratio, None
     stretches = (1.0, 1.0) if light_tails else _stretches(paid, reference)
@@ -79,8 +83,9 @@ def _stretches(paid: Floats, reference: Floats) -> tuple[float, float]:
 def geometric_mean_of_ratios(cases: Sequence[tuple[Floats, Floats]]) -> tuple[float, Interval]:
     """The geometric mean of several cases' `ratio_of_means`, and its 95% confidence interval.
 
-    Each case is numerators (runs, episodes) and denominators (episodes,). The cases' episodes are
-    independent, so their margins add in squares. All cases have the same runs, so a run is one sample.
+    Each case is numerators (runs, episodes) and denominators (episodes,). The interval is computed on the
+    logarithm. The cases' episodes are independent, so their margins add in squares. All cases have the same
+    runs, so a run is one sample.
     """
     ratios = np.array([above.mean() / below.mean() for above, below in cases])
     margins = [

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+_KEYS = ("curves", "failures", "track", "version")
 BUDGETS = (10_000, 30_000, 100_000, 300_000, 1_000_000)
 """The numbers of environment steps after which an agent is scored."""
 
@@ -82,9 +83,8 @@ class Curves:
         curves = tuple(curve for part in parts for curve in part.curves)
         keys = [(curve.algorithm, curve.case) for curve in curves]
         if repeated := [key for key in keys if keys.count(key) > 1]:
-            raise InputError(
-                "there are two curves of {!r} on {}; give each its own name".format(*repeated[0])
-            )
+            algorithm, case = repeated[0]
+            raise InputError(f"there are two curves of {algorithm!r} on {case}; give each its own name")
         if len({part.track for part in parts}) > 1:
             raise InputError("the files are for different versions of the track; open them one at a time")
         failures = tuple(
@@ -101,21 +101,19 @@ class Curves:
         for curve in self.curves:
             if (curve.algorithm, curve.case) == (algorithm, case):
                 return self._ratios(curve)
-        known = choices(
-            f"{algorithm} on {case}", [f"{each.algorithm} on {each.case}" for each in self.curves]
-        )
-        raise InputError(f"there is no curve of {algorithm!r} on {case!r}; {known}")
+        known = [f"{each.algorithm} on {each.case}" for each in self.curves]
+        cure = choices(f"{algorithm} on {case}", known)
+        raise InputError(f"there is no curve of {algorithm!r} on {case!r}; {cure}")
 
     def scores(self, algorithm: str) -> dict[int, Score]:
         """An algorithm's score at each budget of steps. Empty unless it has the same runs on every case."""
-        own = [curve for curve in self.curves if curve.algorithm == algorithm]
-        track, gen = load_track(self.track), _gen_results(self.track)
-        if len(own) < len(gen) or len({(curve.seeds, curve.deterministic) for curve in own}) > 1:
+        own, track = self._curves_of(algorithm), load_track(self.track)
+        if len(own) < len(track.cases) or len({(curve.seeds, curve.deterministic) for curve in own}) > 1:
             return {}
         marks = any(curve.clairvoyant for curve in own), own[0].deterministic, len(own[0].seeds)
         scores = {}
         for place, steps in enumerate(BUDGETS[: min(len(curve.steps) for curve in own)]):
-            costs = [(np.array(each.costs[place]), np.asarray(gen[each.case].opt_costs)) for each in own]
+            costs = [(np.array(each.costs[place]), self._optima(each.case)) for each in own]
             score, interval = geometric_mean_of_ratios(costs)
             scores[steps] = Score(algorithm, track.name, track.version, score, interval, *marks)
         return scores
@@ -142,52 +140,48 @@ class Curves:
         A band reaches from the best run to the worst. `reference=False` leaves out the reference algorithms.
         """
         shown, panels = self._shown(reference), []
-        floors = read_json(FOLDER / f"{self.track}.floors.json")  # they take half a minute to compute
-        for case in load_track(self.track).cases:
-            gen = _gen_results(self.track)[case.name]
-            lines = [
-                Line(
-                    part._label(curve.algorithm),
-                    curve.steps,
-                    self._ratios(curve),
-                    len(shown) > 1 and part is self,
-                )
-                for part in shown
-                for curve in part.curves
-                if curve.case == case.name
-            ]
-            panels.append(Panel(case.name, lines, gen.ratio or 1.0, floors[case.name]))
+        floors = read_json(FOLDER / f"{self.track}.floors.json")  # they are slow to compute
+        for case, gen in _gen_results(self.track).items():
+            lines = []
+            for part in shown:
+                stands_out = part is self and len(shown) > 1
+                lines += [
+                    Line(part._label(curve.algorithm), curve.steps, self._ratios(curve), stands_out)
+                    for curve in part.curves
+                    if curve.case == case
+                ]
+            panels.append(Panel(case, lines, gen.ratio or 1.0, floors[case]))
         return plot_curves(panels)
 
     def _shown(self, reference: bool) -> list["Curves"]:
         shipped = self.reference(self.track) if reference else self
         return [self] if shipped == self else [shipped, self]
 
+    def _curves_of(self, algorithm: str) -> list[Curve]:
+        return [curve for curve in self.curves if curve.algorithm == algorithm]
+
+    def _optima(self, case: str) -> Floats:
+        return np.asarray(_gen_results(self.track)[case].opt_costs)
+
     def _ratios(self, curve: Curve) -> Floats:
-        return np.sum(curve.costs, axis=2) / np.sum(
-            np.asarray(_gen_results(self.track)[curve.case].opt_costs)
-        )
+        return np.sum(curve.costs, axis=2) / np.sum(self._optima(curve.case))
 
     def _label(self, algorithm: str) -> str:
-        own = [curve for curve in self.curves if curve.algorithm == algorithm]
-        return marked_name(
-            algorithm, any(each.clairvoyant for each in own), all(each.deterministic for each in own), 1
-        )
+        own = self._curves_of(algorithm)
+        clairvoyant = any(each.clairvoyant for each in own)
+        return marked_name(algorithm, clairvoyant, all(each.deterministic for each in own), runs=1)
 
     def _rows(self, algorithm: str) -> list[tuple[str, dict[int, str]]]:
+        """An algorithm's rows of the table: each one's name, and its cells by budget."""
         label = self._label(algorithm)
         if scores := self.scores(algorithm):
-            return [
-                (label, {steps: with_interval(each.score, each.score_ci) for steps, each in scores.items()})
-            ]
-        return [
-            (
-                f"{label}, only {curve.case}",
-                dict(zip(curve.steps, map("{:.3f}".format, self._ratios(curve).mean(axis=1)), strict=True)),
-            )
-            for curve in self.curves
-            if curve.algorithm == algorithm
-        ]
+            cells = {steps: with_interval(each.score, each.score_ci) for steps, each in scores.items()}
+            return [(label, cells)]
+        rows = []
+        for curve in self._curves_of(algorithm):
+            means = zip(curve.steps, self._ratios(curve).mean(axis=1), strict=True)
+            rows.append((f"{label}, only {curve.case}", {steps: f"{mean:.3f}" for steps, mean in means}))
+        return rows
 
 
 @functools.cache
@@ -199,23 +193,21 @@ def _gen_results(track: str) -> dict[str, Result]:
 def _load(path: PathLike) -> Curves:
     with naming(path):
         document = read_json(path)
-        check_document(
-            document, "a file of learning curves", FORMAT, ("curves", "failures", "track", "version")
-        )
+        check_document(document, "a file of learning curves", FORMAT, _KEYS)
         found: Curves = read_as(document, Curves, "")
         episodes = {case.name: len(case.episodes.numbers) for case in load_track(found.track).cases}
         for place, curve in enumerate(found.curves):
-            lengths = [[len(run) for run in at_budget] for at_budget in curve.costs]
-            whole = lengths == [[episodes.get(curve.case)] * len(curve.seeds)] * len(curve.steps)
-            if not (
-                whole
-                and curve.seeds
-                and curve.steps
-                and curve.steps == BUDGETS[: len(curve.steps)]
-                and np.min(curve.costs) > 0
-            ):
+            if not _is_whole(curve, episodes.get(curve.case)):
                 raise InputError(
                     f"curves[{place}] does not hold a cost for each budget, run and episode of a case; "
                     "give a file as Curves.save wrote it"
                 )
     return found
+
+
+def _is_whole(curve: Curve, episodes: int | None) -> bool:
+    """Whether a curve has the first budgets, and a positive cost for each of them, each run and episode."""
+    if not (curve.seeds and curve.steps) or curve.steps != BUDGETS[: len(curve.steps)]:
+        return False
+    lengths = [[len(run) for run in at_budget] for at_budget in curve.costs]
+    return lengths == [[episodes] * len(curve.seeds)] * len(curve.steps) and bool(np.min(curve.costs) > 0)

@@ -14,7 +14,7 @@ import numpy as np
 from mla_gym.errors import InputError, choices
 from mla_gym.evaluation.episodes import Episodes, play
 from mla_gym.evaluation.evaluator import true_or_false
-from mla_gym.evaluation.registry import as_factory, find_policy
+from mla_gym.evaluation.registry import as_factory, resolve_policy
 from mla_gym.evaluation.trained.sb3_models import training_of
 from mla_gym.files.atomic import PathLike
 from mla_gym.suite.curves import BUDGETS, Curve, Curves
@@ -91,12 +91,9 @@ def run_learning(
     curves, failures = [], []
     for (name, case), tasks in runs.items():
         done = [outcomes[task] for task in tasks]
-        failures += [
-            Failure(case, name, seed, each.error)
-            for seed, each in zip(run_seeds, done, strict=True)
-            if each.error
-        ]
-        if not any(each.error for each in done):
+        errors = {seed: each.error for seed, each in zip(run_seeds, done, strict=True) if each.values is None}
+        failures += [Failure(case, name, seed, error) for seed, error in errors.items()]
+        if not errors:
             costs = np.stack([np.asarray(each.values) for each in done], axis=1)
             nested = tuple(tuple(map(tuple, at_budget)) for at_budget in costs.tolist())
             saw_future = any(each.clairvoyant for each in done)
@@ -106,8 +103,12 @@ def run_learning(
 
 def _chosen(known: Iterable[Case], names: Iterable[str] | None) -> list[Episodes]:
     plans = {case.name: case.episodes for case in known}
-    wanted = list(plans if names is None else [names] if isinstance(names, str) else names)
-    for name in wanted or [""]:
+    if names is None:
+        return list(plans.values())
+    wanted = [names] if isinstance(names, str) else list(names)
+    if not wanted:
+        raise InputError(f"cases is empty; leave it out, or give some of {', '.join(plans)}")
+    for name in wanted:
         if name not in plans:
             raise InputError(f"the track 'learning' has no case {name!r}; {choices(name, plans)}")
     return [plan for name, plan in plans.items() if name in wanted]
@@ -137,16 +138,14 @@ class _TrainingTask(PolicyTask):
                 raise InputError(f"train has returned a {type(policies).__name__}; {_FORM}")
             for budget, policy in zip(self.budgets, policies, strict=False):
                 _warn_of_extra_steps(policy, budget)
-                factory = as_factory(policy, f"after {budget:,} steps")
-                factory = find_policy(factory) if isinstance(factory, str) else factory
+                factory = resolve_policy(as_factory(policy, f"after {budget:,} steps"))
                 played.append(play(factory, self.episodes, checking(stop)))
         if len(played) < len(self.budgets):
             raise InputError(
                 f"train has yielded {len(played)} policies for {len(self.budgets)} budgets; {_FORM}"
             )
-        return Outcome(
-            np.array([each.costs for each in played]), clairvoyant=any(each.clairvoyant for each in played)
-        )
+        costs = np.array([each.costs for each in played])
+        return Outcome(costs, clairvoyant=any(each.clairvoyant for each in played))
 
 
 def _warn_of_extra_steps(policy: Any, budget: int) -> None:

@@ -28,7 +28,8 @@ def run_suite(
     """Score policies on the benchmark suite, whose instances, seeds and episodes are fixed.
 
     The optima ship with the package, so only the policies run. The result's `scores` has each policy's score.
-    A policy that fails on a case gets no score for that track, and `failures` names the case.
+    A policy that fails on a case gets no score for that track, and `failures` names the case. If the requests
+    drawn on your machine are not those of the shipped optima, the case is solved again, with a warning.
 
     Args:
         policies: As for `sweep`. `PerCase` gives each case a policy of its own.
@@ -52,26 +53,21 @@ def run_suite(
         raise InputError("there are no tracks; give a name such as 'classic'")
     deterministic = true_or_false(deterministic, "deterministic")
     # A case that two tracks share is played once.
-    work = {
-        each.episodes.name: each for track in chosen.values() for each in _workloads(track, deterministic)
-    }
-    results, failures = run_workloads(
-        policies, list(work.values()), Runner(workers, scheduler, store, progress)
-    )
+    work: dict[str, Workload] = {}
+    for track in chosen.values():
+        work |= {each.episodes.name: each for each in _workloads(track, deterministic)}
+    runner = Runner(workers, scheduler, store, progress)
+    results, failures = run_workloads(policies, list(work.values()), runner)
     instances = {name: instance_digest(each.episodes.config.instance) for name, each in work.items()}
     gap = max(case.effort.gap for track in chosen.values() for case in track.cases)
     return Sweep(results, failures, instances, gap, None, __version__, tracks=tuple(chosen))
 
 
 def _workloads(track: Track, deterministic: bool) -> list[Workload]:
-    work = [
-        Workload(
-            dataclasses.replace(case.episodes, deterministic=deterministic),
-            case.effort if known is None else None,
-            known,
-        )
-        for case, known in zip(track.cases, shipped_bounds(track), strict=True)
-    ]
+    work = []
+    for case, known in zip(track.cases, shipped_bounds(track), strict=True):
+        episodes = dataclasses.replace(case.episodes, deterministic=deterministic)
+        work.append(Workload(episodes, case.effort if known is None else None, known))
     if unknown := [each.episodes.name for each in work if each.bounds is None]:
         message = f"the shipped optima do not match the requests drawn here for {', '.join(unknown)}"
         warnings.warn(f"{message}, so they are solved again", stacklevel=3)

@@ -18,27 +18,18 @@ def scores_of(results: Sequence[Result], tracks: Iterable[str]) -> Iterator[Scor
     for track in map(load_track, tracks):
         for row in _complete_rows(results, track):
             score, interval = geometric_mean_of_ratios([_costs(result) for result in row])
-            first = row[0]
-            yield Score(
-                first.policy,
-                track.name,
-                track.version,
-                score,
-                interval,
-                _saw_future(row),
-                first.deterministic,
-                first.runs,
-            )
+            marks = _saw_future(row), row[0].deterministic, row[0].runs
+            yield Score(row[0].policy, track.name, track.version, score, interval, *marks)
 
 
 def ratio_matrices(results: Sequence[Result], track: str) -> dict[str, Floats]:
     """For each policy with a score, its ratio to OPT by run and case. Names are marked as in tables."""
-    return {
-        marked_name(row[0].policy, _saw_future(row), row[0].deterministic, 1): np.transpose(
-            [costs.sum(axis=1) / math.fsum(optima) for costs, optima in map(_costs, row)]
-        )
-        for row in _complete_rows(results, load_track(track))
-    }
+    matrices = {}
+    for row in _complete_rows(results, load_track(track)):
+        name = marked_name(row[0].policy, _saw_future(row), row[0].deterministic, runs=1)
+        by_case = [costs.sum(axis=1) / math.fsum(optima) for costs, optima in map(_costs, row)]
+        matrices[name] = np.transpose(by_case)
+    return matrices
 
 
 def _saw_future(row: Sequence[Result]) -> bool:
@@ -51,14 +42,13 @@ def _costs(result: Result) -> tuple[Floats, Floats]:
 
 def _complete_rows(results: Sequence[Result], track: Track) -> list[list[Result]]:
     """Each policy's results in the order of the track's cases, unless a case or a pooled run is missing."""
-    keys = [
+    keys = [  # as `episodes_key` gives them
         (each.name, each.seed, len(each.numbers), each.config.horizon, str(each.config.arrivals))
         for each in (case.episodes for case in track.cases)
     ]
     by_policy: dict[tuple[str, bool, int], dict[tuple[object, ...], Result]] = {}
     for result in results:
         if result.opt_costs is not None and result.costs is not None:
-            by_policy.setdefault((result.policy, result.deterministic, result.runs), {})[
-                episodes_key(result)
-            ] = result
+            found = by_policy.setdefault((result.policy, result.deterministic, result.runs), {})
+            found[episodes_key(result)] = result
     return [[found[key] for key in keys] for found in by_policy.values() if found.keys() >= set(keys)]

@@ -2,7 +2,12 @@
 
 `data/NAME-vN.json` fixes a track, and never changes once it is released. `data/NAME-vN.optima.json` holds
 the oracle's bounds for its episodes, each case with a fingerprint of the requests that they belong to.
-A case that is `{"from": TRACK}` is that track's case of the same name, with its optima.
+`make optima` solves them again. A case that is `{"from": TRACK}` is that track's case of the same name,
+with its optima.
+
+The trees of `unseen` come from `random_instance`, rounded to three digits. Two are light, five were drawn
+heavy, and the rest mixed. Where needed, a tree's rates were halved until an episode lasted at least eight
+times a request's typical wait.
 """
 
 import dataclasses
@@ -40,9 +45,8 @@ class Case:
 
     def __repr__(self) -> str:
         config = self.episodes.config
-        return (
-            f"<case {self.name}: {config.instance.n} vertices, horizon {config.horizon:g}, {config.arrivals}>"
-        )
+        size = f"{config.instance.n} vertices, horizon {config.horizon:g}"
+        return f"<case {self.name}: {size}, {config.arrivals}>"
 
     @property
     def name(self) -> str:
@@ -96,9 +100,8 @@ def load_track(label: str) -> Track:
     name, version = known[label]
     home = f"{name}-v{version}"
     document = _read(FOLDER / f"{home}.json", "a track")
-    return Track(
-        name, version, tuple(_case(key, entry, home) for key, entry in document.items() if key != "format")
-    )
+    entries = {key: entry for key, entry in document.items() if key != "format"}
+    return Track(name, version, tuple(_case(key, entry, home) for key, entry in entries.items()))
 
 
 def optima_path(label: str) -> Path:
@@ -109,11 +112,9 @@ def optima_path(label: str) -> Path:
 def fingerprint(episodes: Episodes) -> dict[str, Any]:
     """A digest of the tree and the requests' vertices, and for each episode a sum of their times."""
     traces = [episodes.trace(number) for number in episodes.numbers]
-    exact = [
-        instance_digest(episodes.config.instance).encode(),
-        *(as_bytes(each.vertices) for each in traces),
-    ]
-    return {"digest": digest(b"".join(exact)), "times": [float(each.times.sum()) for each in traces]}
+    tree = instance_digest(episodes.config.instance).encode()
+    vertices = b"".join(as_bytes(each.vertices) for each in traces)
+    return {"digest": digest(tree + vertices), "times": [float(each.times.sum()) for each in traces]}
 
 
 def shipped_bounds(track: Track) -> list[Floats | None]:

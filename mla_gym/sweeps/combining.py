@@ -10,11 +10,7 @@ from mla_gym.sweeps.results import Sweep
 
 
 def combine(sweeps: Mapping[str, Sweep]) -> Sweep:
-    """One sweep from several, which are given by their files' names.
-
-    Of two results for the same policy and episodes, the one with the tighter bound on OPT is kept. Where the
-    oracle's settings differ, the combined sweep records the largest gap and the shortest time limit.
-    """
+    """One sweep from several, which are given by their files' names. `load_sweep` states the rules."""
     _refuse_contradictions(sweeps)
     parts = list(sweeps.values())
     results: dict[Any, Result] = {}
@@ -26,24 +22,22 @@ def combine(sweeps: Mapping[str, Sweep]) -> Sweep:
     paired = all(result.costs is not None for result in results.values())
     against = {part.against for part in parts if paired}
     return Sweep(
-        tuple(results.values()),
-        tuple(each for each in failures if (each.instance, each.policy, each.seed) not in done),
-        {name: digest for part in parts for name, digest in part.instances.items()},
-        max(part.gap for part in parts),
-        min((part.time_limit for part in parts if part.time_limit is not None), default=None),
-        ", ".join(dict.fromkeys(part.version for part in parts)),
-        next((part.trace for part in parts if part.trace), None),
-        against.pop() if len(against) == 1 else None,
-        tuple(dict.fromkeys(track for part in parts for track in part.tracks)),
+        results=tuple(results.values()),
+        failures=tuple(each for each in failures if (each.instance, each.policy, each.seed) not in done),
+        instances={name: digest for part in parts for name, digest in part.instances.items()},
+        gap=max(part.gap for part in parts),
+        time_limit=min((part.time_limit for part in parts if part.time_limit is not None), default=None),
+        version=", ".join(dict.fromkeys(part.version for part in parts)),
+        trace=next((part.trace for part in parts if part.trace), None),
+        against=against.pop() if len(against) == 1 else None,
+        tracks=tuple(dict.fromkeys(track for part in parts for track in part.tracks)),
     )
 
 
 def _completeness(result: Result) -> tuple[bool, float, bool]:
-    return (
-        result.clairvoyant,
-        -(math.inf if result.opt_gap is None else result.opt_gap),
-        result.costs is not None,
-    )
+    """Of two results for the same policy and episodes, the one with the larger key is kept."""
+    gap = math.inf if result.opt_gap is None else result.opt_gap
+    return result.clairvoyant, -gap, result.costs is not None
 
 
 def _refuse_contradictions(sweeps: Mapping[str, Sweep]) -> None:

@@ -27,7 +27,8 @@ def as_json(sweep: Sweep) -> str:
     document = {"format": FORMAT, **dataclasses.asdict(sweep)}
     for row, versus, result in zip(document["results"], against_fields(sweep), sweep.results, strict=True):
         arrays = {key: getattr(result, key) for key in ARRAYS}
-        row |= versus | {key: None if each is None else each.tolist() for key, each in arrays.items()}
+        row.update(versus)
+        row.update({key: None if each is None else each.tolist() for key, each in arrays.items()})
     if sweep.tracks:  # for readers of the file; `load_sweep` computes them again
         document["scores"] = list(map(dataclasses.asdict, sweep.scores))
     text = json.dumps(document, indent=2, allow_nan=False)
@@ -49,7 +50,12 @@ def load_sweep(path: PathLike, *more: PathLike) -> Sweep:
     Args:
         path: The file.
         more: Further files, whose results are combined with it. A result that several files hold is kept
-            once. Files that contradict each other raise `InputError`.
+            once, with its tightest bound on OPT. The combined sweep records the largest `gap`, the shortest
+            `time_limit` and every `version`.
+
+    Raises:
+        InputError: Two files use one name for different instances, replay different traces, or give
+            different costs for a policy, for GEN or for the exact optimum on the same episodes.
 
     Examples:
         >>> from mla_gym.sweeps import load_sweep, save_sweep, sweep
@@ -103,11 +109,11 @@ def read_as(value: Any, kind: Any, place: str) -> Any:
 
 def _read_array(row: dict[str, Any], key: str, place: str) -> Any:
     """One of a result's arrays as nested tuples, or None."""
-    pooled = key == "run_costs"
-    if row.get(key) is None and not (pooled and row.get("runs", 1) != 1):
+    by_run = key == "run_costs"  # the one array with two axes, which a pooled result must have
+    count = row.get("runs", 1) if by_run else 1
+    if row.get(key) is None and count == 1:
         return None
-    runs = read_as(row.get(key) if pooled else [row[key]], tuple[tuple[float, ...], ...], f"{place}.{key}")
-    count = row.get("runs", 1) if pooled else 1
+    runs = read_as(row.get(key) if by_run else [row[key]], tuple[tuple[float, ...], ...], f"{place}.{key}")
     if len(runs) != count or not runs or any(not run or len(run) != row["episodes"] for run in runs):
         raise InputError(f"{place}.{key} does not hold one number for each episode; {_CURE}")
-    return runs if pooled else runs[0]
+    return runs if by_run else runs[0]

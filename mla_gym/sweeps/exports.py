@@ -36,7 +36,16 @@ _MARKS = {
 
 
 def save_sweep(sweep: Sweep, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a sweep's results to a file.
+    """Write a sweep's results to a file. Text is in UTF-8.
+
+    - JSON has the fields of `Sweep`, each `Result` with its arrays, and for tracks each `Score`.
+    - CSV has a row for each result at full precision, with the settings and digests. The columns
+      `clairvoyant`, `deterministic` and `runs` follow where a row differs from their default. A name that
+      begins with `=`, `+`, `-` or `@` gets a leading `'`, so that no spreadsheet runs it.
+    - Markdown has the table, and then the settings, digests and failures.
+    - LaTeX has a `tabular` that needs no package, with the same notes as comments.
+
+    After `Sweep.compared_with`, rows in JSON and CSV also have `against`, `vs_against` and `vs_against_ci`.
 
     Args:
         sweep: What `sweep` or `load_sweep` returned.
@@ -57,34 +66,40 @@ def save_sweep(sweep: Sweep, path: PathLike, *, overwrite: bool = False) -> None
 
 def check_export(path: PathLike, overwrite: bool, tracks: int) -> None:
     """Raise the errors that `save_sweep` would raise for a sweep of so many tracks, before it is run."""
-    if Path(path).suffix.lower() not in _FORMS:
+    ending = Path(path).suffix.lower()
+    if ending not in _FORMS:
         raise InputError(f"cannot tell the format of {path}; end its name with one of {', '.join(_FORMS)}")
-    if Path(path).suffix.lower() == ".npz" and tracks != 1:
-        raise InputError(f"{path} would hold the matrices of one track of the suite; give one --suite")
+    if ending == ".npz" and tracks != 1:
+        raise InputError(f"{path} would hold the matrices of one track of the suite; give one --track")
     refuse_overwrite(path, overwrite)
 
 
 def _as_csv(sweep: Sweep) -> str:
-    """Every figure at full precision. Each row has the sweep's settings too, so files can be joined.
-
-    The columns of an ordinary result come first and never move. Marks and comparisons follow, if any.
-    """
+    """Each row has the sweep's settings, so files can be joined. An ordinary result's columns never move."""
     ordinary, needed = columns([]), columns(sweep.results)
     settings = ["gap", "time_limit", "version", "instance_sha256", "trace_sha256"]
     comparison = [] if sweep.against is None else ["against", "vs_against", "vs_against_ci"]
     keys = [*ordinary, *settings, *needed[len(ordinary) :], *comparison]
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)  # a bare ; would split a name in some locales
-    writer.writerow(key + end for key in keys for end in (("_low", "_high") if key.endswith("_ci") else [""]))
+    writer.writerow(_csv_cells(dict.fromkeys(keys)).keys())
     for result, fields in zip(sweep.results, against_fields(sweep), strict=True):
         trace = sweep.trace if result.arrivals == "replay" or on_windows(result) else None
         values = sweep.gap, sweep.time_limit, sweep.version, sweep.instances[result.instance], trace
         fields |= {key: result[key] for key in needed} | dict(zip(settings, values, strict=True))
-        row: list[Any] = []
-        for key in keys:
-            row += (fields[key] or (None, None)) if key.endswith("_ci") else [fields[key]]
-        writer.writerow(_defuse(value) if isinstance(value, str) else value for value in row)
+        writer.writerow(_csv_cells({key: fields[key] for key in keys}).values())
     return text.getvalue()
+
+
+def _csv_cells(fields: dict[str, Any]) -> dict[str, Any]:
+    """A row's cells by column. An interval takes two columns."""
+    cells: dict[str, Any] = {}
+    for key, value in fields.items():
+        if key.endswith("_ci"):
+            cells[f"{key}_low"], cells[f"{key}_high"] = value or (None, None)
+        else:
+            cells[key] = _defuse(value) if isinstance(value, str) else value
+    return cells
 
 
 def _defuse(text: str) -> str:
@@ -122,9 +137,9 @@ def _notes(sweep: Sweep) -> list[str]:
     limit = "no time limit" if sweep.time_limit is None else f"a time limit of {sweep.time_limit:g} s"
     settings = dict.fromkeys((each.instance, each.horizon, each.arrivals) for each in sweep.results)
     solved = any(each.ratio is not None for each in sweep.results)
+    oracle = f"with a gap of {sweep.gap:g} and {limit}" if solved else "skipped"
     return [
-        f"mla-gym {sweep.version}; OPT "
-        + (f"with a gap of {sweep.gap:g} and {limit}" if solved else "skipped"),
+        f"mla-gym {sweep.version}; OPT {oracle}",
         *(_MARKS[key] for key in columns(sweep.results) if key in _MARKS),
         *(
             f"Instance {name}: horizon {horizon!r}, arrivals {arrivals}, SHA-256 {sweep.instances[name]}"

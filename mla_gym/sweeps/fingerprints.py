@@ -19,7 +19,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def instance_digest(instance: Instance) -> str:
-    """SHA-256 of the fields that affect costs, such as the parents, weights and rates."""
+    """SHA-256 of the fields that affect costs, such as the weights, as little-endian 64-bit numbers."""
     return digest(b"".join(map(as_bytes, field_values(instance, Role.PROBLEM).values())))
 
 
@@ -46,7 +46,8 @@ def code_digest(module: str) -> str:
     if source is None:
         return ""
     file = Path(source)
-    root = file.parents[module.count(".") + (file.stem == "__init__")]
+    location = file.parent if file.stem == "__init__" else file
+    root = location.parents[module.count(".")]  # the folder from which the top-level name is imported
     files = {file, *_package_files(root / module.partition(".")[0])}
     if not is_installed(source):
         files = _with_named_neighbours(files, {root, file.parent})
@@ -71,9 +72,8 @@ def file_digest(path: str | Path) -> str:
     """SHA-256 of a file's content or a folder's list of names, or nothing if there is neither to read."""
     with contextlib.suppress(OSError, ValueError):
         if Path(path).is_dir():
-            return digest(
-                ascii(sorted({each.name for each in Path(path).iterdir()} - {"__pycache__"})).encode()
-            )
+            names = {each.name for each in Path(path).iterdir()} - {"__pycache__"}
+            return digest(ascii(sorted(names)).encode())
         if Path(path).is_file():
             with Path(path).open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()

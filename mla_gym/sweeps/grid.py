@@ -31,13 +31,7 @@ from mla_gym.support.arrays import Floats
 from mla_gym.sweeps.fingerprints import instance_digest, trace_digest
 from mla_gym.sweeps.results import Failure, Sweep
 from mla_gym.sweeps.runner import Runner
-from mla_gym.sweeps.tasks import (
-    Outcome,
-    PolicySource,
-    PolicyTask,
-    Task,
-    oracle_tasks,
-)
+from mla_gym.sweeps.tasks import Outcome, PolicySource, PolicyTask, Task, oracle_tasks
 from mla_gym.trace import Trace
 from mla_gym.version import __version__
 
@@ -62,13 +56,17 @@ def sweep(
 ) -> Sweep:
     """Evaluate every policy on every instance and seed, in parallel, with the results that `evaluate` gives.
 
-    If one policy fails, the others still run, and the error is listed in `Sweep.failures`.
+    If one policy fails, the others still run, and the error is listed in `Sweep.failures`. To debug it, use
+    `evaluate`, which raises the exception. A policy's warnings are repeated at the end, after its name.
 
     Args:
         policies: A list of texts that `mla-gym bench --policy` accepts, or names mapped to such texts or to
             factories, as for `evaluate`. A factory is pickled for a worker process, and may be defined in
-            a script or a notebook. One that cannot be pickled runs in this process.
-        instances: A list of presets' names, paths, dicts or `Instance`s.
+            a script or a notebook. The code and variables of those and of your single-file modules travel
+            as they are now, but the worker imports packages from disk. A factory that cannot be pickled runs
+            in this process, and can use neither a store nor a cluster.
+        instances: A list of presets' names, paths, dicts or `Instance`s. Those that share a name are called
+            by their files, or numbered.
         seeds: A list of seeds. Each has its own episodes and its own results.
         episodes: How many episodes to play for each instance and seed.
         horizon: The length of an episode, in the instance's unit of time; the instance's own by default.
@@ -79,8 +77,10 @@ def sweep(
         gap: Each episode's solve may stop once its bounds are within this fraction of each other.
         time_limit: Each solve stops after about this many seconds.
         workers: How many local cores to use; all by default.
-        scheduler: The address of a Dask scheduler, whose workers are used in place of local cores.
-        store: A folder in which each finished task is saved. A later sweep reuses what it finds there.
+        scheduler: The address of a Dask scheduler, whose workers are used in place of local cores. The
+            scheduler needs only Dask. Instances and traces travel with the tasks, and the store stays here.
+        store: A folder in which each finished task is saved. Sweeps may share it, even at the same time, so
+            a policy that is added later reuses the optima. It is not used if `arrivals` is a function.
         progress: Show a progress bar on standard error, and an early estimate if the run will be long.
             By default, only on a terminal or in a notebook.
 
@@ -138,7 +138,7 @@ def run_workloads(
             name: runner.source(name, for_case(policy, each.episodes.name)) for name, policy in named.items()
         }
         cells.append(_Cell(each, sources, gen, runner.outcomes))
-    # One policy's tasks follow each other, so that a worker process can stay with that policy.
+    # Every cell's first task runs, then every second one, so a worker process can stay with one policy.
     places = sorted((place, index) for index, cell in enumerate(cells) for place in range(len(cell.tasks)))
     owners = {cells[index].tasks[place]: cells[index] for place, index in places}
     runner.complete(list(owners), needless=lambda task: owners[task].hopeless)
@@ -213,14 +213,15 @@ def _named(policies: Policies) -> dict[str, Any]:
 
 def _named_apart(sources: list[InstanceLike]) -> list[Instance]:
     """The instances without repeats. Those that share a name get their files' names, or a number."""
-    loaded = {
-        (tree := load_instance(source), tree.name or f"{tree.n} vertices"): source for source in sources
-    }
+    loaded = {}
+    for source in sources:
+        tree = load_instance(source)
+        loaded[tree, tree.name or f"{tree.n} vertices"] = source
     uses = Counter(name for _, name in loaded)
     trees: dict[str, Instance] = {}
     for (tree, name), source in loaded.items():
-        label = stem = os.fspath(source) if uses[name] > 1 and isinstance(source, str | os.PathLike) else name
-        copy = 1
+        stem = os.fspath(source) if uses[name] > 1 and isinstance(source, str | os.PathLike) else name
+        label, copy = stem, 1
         while label in trees:
             copy += 1
             label = f"{stem} ({copy})"

@@ -3,7 +3,8 @@
 Reading a policy's source cannot tell which they are: it may import a module late, extend `sys.path`, or open
 a checkpoint anywhere. So the worker process that runs it listens to Python's audit events, which report every
 file that is opened, folder that is listed and module that is imported. Users' files are compared by their
-content, and installed packages by where and when they were installed.
+content, and installed packages by where and when they were installed. A file that the policy also writes,
+such as a log, is left out.
 """
 
 import contextlib
@@ -48,7 +49,7 @@ class _Recorder:
                 self._note(arguments[0].co_filename)
             elif event == "os.rename":  # the end of an atomic write
                 self._written.add(_absolute(arguments[1]))
-            elif event != "open":
+            elif event in ("os.listdir", "os.scandir"):
                 if called_by_user():
                     self._note(arguments[0] or ".")
             elif arguments[2] & _WRITING:
@@ -78,10 +79,9 @@ class _Recorder:
         if os.fsdecode(file).startswith("<"):  # code without a file, such as <string>
             return
         path = _absolute(file)
-        if not (
-            path in self._read or is_installed(path) or path.endswith(_CACHES) or path.startswith(_SYSTEM)
-        ):
-            self._read[path] = _stamp(path)
+        if path in self._read or is_installed(path) or path.endswith(_CACHES) or path.startswith(_SYSTEM):
+            return
+        self._read[path] = _stamp(path)
 
 
 @functools.cache
@@ -95,7 +95,7 @@ def recorder() -> _Recorder:
 def module_location(name: str) -> str:
     """The file that importing a top-level module would load now, and its date if it is installed."""
     spec = PathFinder.find_spec(name) if name else None
-    origin = (spec and spec.origin) or ""
+    origin = spec.origin if spec and spec.origin else ""
     return f"{origin} {_stamp(origin)}" if is_installed(origin) else origin
 
 

@@ -28,7 +28,8 @@ def run_locally(tasks: Iterator[Task], workers: int, code: str | None) -> Outcom
     try:
         for thread in threads:
             thread.start()
-        while workers:
+        running = workers
+        while running:
             try:
                 message = lanes.messages.get(timeout=_HEARTBEAT_SECONDS)
             except queue.Empty:
@@ -36,7 +37,8 @@ def run_locally(tasks: Iterator[Task], workers: int, code: str | None) -> Outcom
                 continue
             if isinstance(message, Exception):
                 raise message
-            workers -= message is None
+            if message is None:
+                running -= 1
             yield message
     finally:
         lanes.abandon()
@@ -83,8 +85,7 @@ class _Lanes:
 
     def _run(self, lane: int, task: Task) -> Outcome:
         source = task.source if isinstance(task, PolicyTask) else None
-        foreign = source is not None and source.foreign
-        if (source and source.stays_here) or (not foreign and time.monotonic() < self._threads_until):
+        if not self._needs_process(source):
             return attempt(task, stop=self._stop)
         try:
             pickled = pack(task)
@@ -102,6 +103,11 @@ class _Lanes:
                 cause = error
         problem = f"its process died {_TRIES} times, last with {cause}; look for a crash or a lack of memory"
         return Outcome(error=problem)
+
+    def _needs_process(self, source: PolicySource | None) -> bool:
+        if source and source.foreign:
+            return not source.stays_here
+        return time.monotonic() >= self._threads_until
 
     def _worker(self, lane: int) -> Worker:
         with self._lock:

@@ -58,7 +58,7 @@ class _WholeEnvironments(cloudpickle.Pickler):
         attributes = dict(vars(value))
         if "class_attributes" in attributes:  # SB3 reads only the names, and some values cannot be pickled
             attributes["class_attributes"] = dict.fromkeys(attributes["class_attributes"])
-        return _blank, (type(value),), attributes, None, None, _fill
+        return _blank, (type(value),), attributes, None, None, _fill  # `_fill` stands in for `__setstate__`
 
 
 def _blank(kind: type) -> Any:
@@ -81,10 +81,11 @@ def _own_modules() -> Iterator[ModuleType]:
     for name, module in sys.modules.copy().items():
         about = vars(module) if isinstance(module, ModuleType) else {}
         file = about.get("__file__")
-        if about.get("__name__") == name and name not in registered and isinstance(file, str):
-            single = "." not in name and "__path__" not in about
-            if not is_installed(file) and Path(file).suffix == ".py" and (single or not _importable(name)):
-                yield module
+        if about.get("__name__") != name or name in registered or not isinstance(file, str):
+            continue
+        single_file = "." not in name and "__path__" not in about
+        if not is_installed(file) and Path(file).suffix == ".py" and (single_file or not _importable(name)):
+            yield module
 
 
 @functools.cache

@@ -81,7 +81,8 @@ class Sweep:
         """For each policy with a score, its ratios to OPT in the shape (runs, cases), as rliable takes them.
 
         The columns follow the track's cases. A policy has several rows once `pool` has joined its runs.
-        Its name carries the marks of a table, as in "mine (clairvoyant)" and "mine (sampled)".
+        Its name carries the marks of a table, as in "mine (clairvoyant)" and "mine (sampled)". Some of
+        rliable's functions assume that higher is better; give those the reciprocals.
 
         Examples:
             >>> from mla_gym.suite import run_suite
@@ -91,9 +92,8 @@ class Sweep:
         from mla_gym.suite.scores import ratio_matrices
 
         if len(self.tracks) != 1:
-            raise InputError(
-                f"the matrices are for one track of the suite, not {len(self.tracks)}; run just one"
-            )
+            count = len(self.tracks)
+            raise InputError(f"the matrices are for one track of the suite, not {count}; run just one")
         return ratio_matrices(self.results, self.tracks[0])
 
     def pool(self, name: str, runs: Iterable[str]) -> "Sweep":
@@ -151,15 +151,14 @@ def _unfinished(results: Sequence[Result], pool: str, runs: list[str]) -> dict[t
 
 def tables(sweep: Sweep) -> str:
     """The results as a table for a terminal, followed by the scores if there are any."""
-    scores = sweep.scores
-    return as_text(sweep.results, sweep.against) + (f"\n\n{align(score_rows(scores))}" if scores else "")
+    scores, table = sweep.scores, as_text(sweep.results, sweep.against)
+    return f"{table}\n\n{align(score_rows(scores))}" if scores else table
 
 
 def policy_names(sweep: Sweep) -> list[str]:
     """The policies that have a result or a failure."""
-    return list(
-        dict.fromkeys([each.policy for each in sweep.results] + [each.policy for each in sweep.failures])
-    )
+    names = [each.policy for each in sweep.results] + [each.policy for each in sweep.failures]
+    return list(dict.fromkeys(names))
 
 
 def failure_lines(failures: Iterable[Failure]) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 from mla_gym import errors
 from mla_gym.errors import InputError
 from mla_gym.evaluation.episodes import worker_count
-from mla_gym.evaluation.forecast import announce_long_run, episode_size
+from mla_gym.evaluation.time_estimate import announce_long_run, episode_size
 from mla_gym.files.atomic import PathLike
 from mla_gym.support.progress import progress_bar, wants_progress
 from mla_gym.sweeps.cluster import run_on_cluster
@@ -32,9 +32,8 @@ class Runner:
     ) -> None:
         self._lanes, self._scheduler, self._folder = worker_count(workers), scheduler, store
         self._progress = wants_progress(progress)
-        self._sources: dict[
-            object, tuple[Any, PolicySource]
-        ] = {}  # with its policy, whose id is then not reused
+        # Each source is kept with its policy, so that the policy's id is not reused.
+        self._sources: dict[object, tuple[Any, PolicySource]] = {}
         self.outcomes: dict[Task, Outcome] = {}
 
     def source(self, name: str, policy: Any) -> PolicySource:
@@ -42,7 +41,8 @@ class Runner:
         key = policy if isinstance(policy, str) else id(policy)
         if key not in self._sources:
             checked = self._folder is not None or self._scheduler is not None
-            self._sources[key] = policy, (source := policy_source(policy, checked))
+            source = policy_source(policy, checked)
+            self._sources[key] = policy, source
             if isinstance(source.place, Unpicklable) and checked:
                 problem = f"the policy {name!r} cannot be sent to a worker process: {source.place.reason}"
                 cure = "load the model inside the factory"
@@ -54,16 +54,16 @@ class Runner:
     def complete(self, tasks: Sequence[Task], needless: Callable[[Task], bool] = lambda _: False) -> None:
         """Give each task its outcome, unless it has become `needless` by the time that its turn comes."""
         store = None if self._folder is None else Store(self._folder)
-        self.outcomes.update({task: kept for task in tasks if store and (kept := store.get(task))})
+        if store:
+            self.outcomes.update({task: kept for task in tasks if (kept := store.get(task))})
         missing = [task for task in tasks if task not in self.outcomes]
         if not missing:
             return
         solves = [task for task in missing if isinstance(task, OracleTask)]
         if self._progress and solves:
             effort = max(solves, key=lambda task: episode_size(task.episodes)).effort
-            announce_long_run(
-                [task.episodes for task in solves], effort, 1 if self._scheduler else self._lanes
-            )
+            cores = 1 if self._scheduler else self._lanes
+            announce_long_run([task.episodes for task in solves], effort, cores)
         wanted = (task for task in missing if not needless(task))
         if self._scheduler is None:
             results = run_locally(wanted, min(self._lanes, len(missing)), package_digest() if store else None)
@@ -72,14 +72,17 @@ class Runner:
         failed = 0
         with progress_bar(len(missing), "task", self._progress) as bar, contextlib.closing(results):
             for finished in results:
-                if finished:
-                    task, self.outcomes[task] = finished
-                    if self.outcomes[task].values is None:
-                        failed += 1
-                        bar.set_postfix(failed=failed, refresh=False)
-                    elif store:
-                        store = _keep(store, *finished)
-                bar.update(1 if finished else 0)
+                if finished is None:
+                    bar.update(0)
+                    continue
+                task, outcome = finished
+                self.outcomes[task] = outcome
+                if outcome.values is None:
+                    failed += 1
+                    bar.set_postfix(failed=failed, refresh=False)
+                elif store:
+                    store = _keep(store, task, outcome)
+                bar.update(1)
 
     def repeat_warnings(self, named: Iterable[tuple[str, Outcome]]) -> None:
         """Raise here, once and under its policy's name, each warning that a worker process has caught."""

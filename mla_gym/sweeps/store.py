@@ -1,4 +1,10 @@
-"""The store: a folder with a file for each finished task, named by a digest of the task's settings."""
+"""The store: a folder with a JSON file for each finished task, named by a digest of the task's settings.
+
+`Store._find` lists the settings. A user's policy also depends on the files and modules that `inputs.py`
+records, which are kept in the task's file and compared when it is read. Weights that native code reads are
+noticed if they lie beside the policy's module and its code names them, or if a pickled factory holds their
+path. A damaged file gets a warning, and its task is done again.
+"""
 
 import dataclasses
 import functools

@@ -15,8 +15,8 @@ from mla_gym.errors import InputError
 from mla_gym.evaluation.episodes import Episodes, play
 from mla_gym.evaluation.fair_play import Tick
 from mla_gym.evaluation.first_try import warn_if_untrained
-from mla_gym.evaluation.forecast import episode_size
 from mla_gym.evaluation.registry import describe, load_policy
+from mla_gym.evaluation.time_estimate import episode_size
 from mla_gym.oracle.solver import Effort
 from mla_gym.policy import PolicyFactory
 from mla_gym.support.arrays import Floats

@@ -16,8 +16,10 @@ from mla_gym.sweeps.tasks import Outcome, answer
 
 # multiprocessing would either fork, which can hang after torch has run, or run the user's script again.
 # The pipes move off descriptors 0 and 1 before any import, so code that prints or reads cannot disturb them.
+# MLA_GYM_WORKER keeps each process from repeating the notice about compiling.
 _START = """
 import os, sys
+os.environ["MLA_GYM_WORKER"] = "1"
 pipes = os.dup(0), os.dup(1)
 os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 os.dup2(2, 1)

@@ -40,10 +40,9 @@ def adapt(made: Any, env: Any) -> Adapted:
         return _as_trained(made.model, training_of(made.model), stack, env, given=True)
     if library_name(made) == "PaddedAgent":  # enough, if the model needs nothing but padding
         inner = adapt(made.model, env)
-        needs_more = isinstance(inner.policy, Relay) and (
-            inner.policy.stack.active or takes_masks(made.model)
-        )
-        return inner if needs_more else inner._replace(policy=made)
+        if isinstance(inner.policy, Relay) and (inner.policy.stack.active or takes_masks(made.model)):
+            return inner
+        return inner._replace(policy=made)
     if not callable(getattr(made, "predict", None)):
         raise InputError(
             f"the factory returned a {type(made).__name__}, which has no predict(); "
@@ -97,7 +96,8 @@ def _attached(training: Training | None, config: EnvConfig) -> Stack | None:
 
 def _as_trained(model: Any, training: Training | None, stack: Stack | None, env: Any, given: bool) -> Adapted:
     """`given` says that the user named the training environment, and so knows which it is."""
-    config, network = env.env_config, getattr(model, "policy", model) if is_stock(model) else model
+    config = env.env_config
+    network = getattr(model, "policy", model) if is_stock(model) else model
     doubts = [*checks.doubts_about_source(model, training, stack, given)]
     if is_stock(model) and hasattr(network, "for_tree"):
         policy = _on_this_tree(network, stack, env, doubts)
@@ -110,10 +110,11 @@ def _as_trained(model: Any, training: Training | None, stack: Stack | None, env:
             raise WrongEnvironmentError(f"the model was trained in {trained_in.env_id}", needed)
         doubts += checks.check_instance(training, stack, config, given)
         played_in = config.as_made(trained_in.env_id, trained_in.reviews)
-        raw = stack.config and played_in == config and not (stack.active or takes_masks(model))
-        policy = model if is_stock(model) and raw else Relay(model, stack, played_in, env.simulator)
-    stock = is_stock(model) and is_network(network) and all(map(library_name, network.modules()))
-    return Adapted(policy, network, stock and not (stack and stack.unknown), doubts)
+        fits_as_it_is = stack.config and played_in == config and not (stack.active or takes_masks(model))
+        policy = model if is_stock(model) and fits_as_it_is else Relay(model, stack, played_in, env.simulator)
+    stock_network = is_stock(model) and is_network(network) and all(map(library_name, network.modules()))
+    stock_wrappers = stack is None or not stack.unknown
+    return Adapted(policy, network, stock_network and stock_wrappers, doubts)
 
 
 def _on_this_tree(network: Any, stack: Stack | None, env: Any, doubts: list[str]) -> Any:

@@ -59,22 +59,18 @@ def doubts_about_source(
     model: Any, training: Training | None, stack: Stack | None, given: bool
 ) -> Iterator[str]:
     """What is assumed because the environment of the training is not here to be read."""
-    plain = (
-        "MLAShaped-v0 and no wrappers"
-        if is_scaled(getattr(model, "observation_space", None))
-        else "no wrappers, and with reviews"
-    )
+    shaped = is_scaled(getattr(model, "observation_space", None))
+    plain = "MLAShaped-v0 and no wrappers" if shaped else "no wrappers, and with reviews"
     if stack is None:
         kind = "a loaded model" if training else "an SB3 policy without its algorithm"
         yield f"{kind} does not show what it was trained under, and is assumed to have had {plain}"
     elif stack.remote and stack.remote.closed:
         yield f"closed slots in other processes cannot be read, and are assumed to have had {plain}"
     elif stack.remote and stack.remote.names:
-        yield (
-            f"wrappers in other processes are known only by their names ({', '.join(stack.remote.names)}), "
-            "and are assumed to be Gymnasium's, SB3's or ours"
-            + (f", and {', '.join(stack.remote.missing)} to change nothing" if stack.remote.missing else "")
-        )
+        names, missing = ", ".join(stack.remote.names), ", ".join(stack.remote.missing)
+        known = f"wrappers in other processes are known only by their names ({names})"
+        doubt = f"{known}, and are assumed to be Gymnasium's, SB3's or ours"
+        yield f"{doubt}, and {missing} to change nothing" if missing else doubt
     elif training and training.steps and not given:
         unused = not all(simulator.started.any() for simulator in stack.simulators())
         if training.last is None or unused:
@@ -84,7 +80,7 @@ def doubts_about_source(
 def stack_for_spaces(model: Any, training: Training | None, config: EnvConfig) -> Stack:
     """The environment without wrappers that fits an SB3 model whose own environment is not known."""
     observations, actions, n = model.observation_space, model.action_space, config.instance.n
-    size = (actions.shape or (0,))[0]
+    size = actions.shape[0] if actions.shape else 0
     marks = size > 0 and _marks_vertices(actions, size)
     core: Any
     if marks and size == n and _may_be_raw_space(observations, n, training):
@@ -107,8 +103,8 @@ def stack_for_spaces(model: Any, training: Training | None, config: EnvConfig) -
 
 def check_wrappers(model: Any, training: Training | None, stack: Stack) -> Iterator[str]:
     """Compare the stack with what the model remembers of its training."""
-    if stack.remote:
-        _check_remote(model, training, stack, stack.remote)
+    if stack.remote and not _rebuilt_slot_fits(model, training, stack, stack.remote):
+        raise _in_other_processes(stack.remote)
     normalisers = [layer for layer in stack.kept if "obs_rms" in vars(layer)]
     for layer in normalisers:
         parts = layer.obs_rms.values() if isinstance(layer.obs_rms, Mapping) else [layer.obs_rms]
@@ -135,10 +131,9 @@ def check_instance(training: Training | None, stack: Stack, config: EnvConfig, g
     same_tree, tied = same_problem(trained, tree), stack.tied_to_instance()
     if tied and not (same_tree and stack.config.horizon == config.horizon):
         problem = f"{tied[0]} was built for another instance or horizon"
-        last = training and training.last_array
-        looks_unwrapped = stack.spaces == slot_spaces(stack.core) and (
-            last is None or _could_be_raw(last, stack)
-        )
+        last = training.last_array if training else None
+        same_spaces = stack.spaces == slot_spaces(stack.core)
+        looks_unwrapped = same_spaces and (last is None or _could_be_raw(last, stack))
         if not (given or looks_unwrapped):
             raise InputError(
                 f"{problem}, and may hold numbers of that one; build it on this one, and {_CURE}"
@@ -156,13 +151,15 @@ def _check_without_normaliser(training: Training, stack: Stack) -> Iterator[str]
     space, last = stack.spaces[0], training.last_array
     scaled_rewards_only = any("norm_obs" in vars(layer) for layer in stack.vector)
     lost = training.had_vec_normalize and not scaled_rewards_only
-    raw = last is not None and space == slot_spaces(stack.core)[0] and _could_be_raw(last, stack)
+    same_space = space == slot_spaces(stack.core)[0]
+    raw = last is not None and same_space and _could_be_raw(last, stack)
+    out_of_bounds = _above_low(training.last, space) is False
     if stack.unknown:  # they may give any observations, unless the model has kept one of theirs
-        changed = _above_low(training.unnormalised, space) and _above_low(training.last, space) is False
-    elif last is not None and space == slot_spaces(stack.core)[0]:
+        changed = out_of_bounds and _above_low(training.unnormalised, space)
+    elif last is not None and same_space:
         changed = not raw
     else:
-        changed = _above_low(training.last, space) is False
+        changed = out_of_bounds
     if changed:
         cause = "VecNormalize" if lost else "VecNormalize or another wrapper"
         raise InputError(
@@ -178,24 +175,22 @@ def _check_without_normaliser(training: Training, stack: Stack) -> Iterator[str]
         yield "a VecNormalize of the training is missing, and is assumed to have scaled only the rewards"
 
 
-def _check_remote(model: Any, training: Training | None, stack: Stack, remote: Remote) -> None:
-    """Refuse slots in other processes if anything shows that the rebuilt slot is not like them."""
+def _rebuilt_slot_fits(model: Any, training: Training | None, stack: Stack, remote: Remote) -> bool:
+    """False if anything shows that the rebuilt slot is not like the slots in other processes."""
     base = stack.vector[-1]
     observations, actions = slot_spaces(base)
-    last: Any = training and (training.unnormalised if training.had_vec_normalize else training.last_array)
     if not (remote.closed or remote.missing):
-        fits = (observations, actions) == slot_spaces(stack.slot[0])
-    else:  # only slots that look unwrapped will do
+        return (observations, actions) == slot_spaces(stack.slot[0])
+    # Some wrappers may not have been rebuilt, so only slots that look unwrapped will do.
+    same_spaces = observations == stack.core.observation_space
+    if not (same_spaces and _marks_vertices(actions, stack.core.action_space.n)) or takes_masks(model):
+        return False
+    if training:
+        last = training.unnormalised if training.had_vec_normalize else training.last_array
         comparable = isinstance(last, np.ndarray) and last.shape[1:] == observations.shape
-        fits = (
-            observations == stack.core.observation_space
-            and _marks_vertices(actions, stack.core.action_space.n)
-            and not takes_masks(model)
-            and (not comparable or _could_be_raw(last, stack))
-            and (training is not None if remote.closed else not _converts(base))
-        )
-    if not fits:
-        raise _in_other_processes(remote)
+        if comparable and not _could_be_raw(np.asarray(last), stack):
+            return False
+    return training is not None if remote.closed else not _converts(base)
 
 
 def _converts(base: Any) -> bool:
@@ -226,7 +221,8 @@ def _could_be_raw(observations: np.ndarray, stack: Stack | None = None) -> bool:
 
 def _may_be_raw_space(space: Any, n: int, training: Training | None) -> bool:
     """Whether observations of `space` may be raw ones, with at most another type or other declared bounds."""
-    raw, last = layout.space(n), training and training.last_array
+    raw = layout.space(n)
+    last = training.last_array if training else None
     if not isinstance(space, spaces.Box) or space.shape != raw.shape:
         return False
     unbounded = bool((space.high[:-1] >= layout.MAX_COUNT / 2).all())  # so nothing was clipped

@@ -95,7 +95,8 @@ def _slot_factory(stack: Stack, recorder: Recorder, memo: Memo) -> Callable[[], 
     if isinstance(stack.core, RandomTreeEnv):
         core: MLAEnv = _Padded(recorder.config, stack.core.max_vertices)
     else:
-        core, memo[id(stack.core.simulator)] = single_env(recorder.config), recorder
+        core = single_env(recorder.config)
+        memo[id(stack.core.simulator)] = recorder
     core.simulator = recorder
     return lambda: _WholeEpisode(_wrap(stack, stack.slot, core, memo), recorder, stack.has_vector_wrappers)
 
@@ -104,7 +105,7 @@ def _wrap(stack: Stack, originals: list[Any], env: Any, memo: Memo) -> Any:
     """`env`, which stands for the last of `originals`, under copies of the others."""
     *outside, base = originals
     shells = []
-    if base is stack.core and not library_name(base):
+    if base is stack.core and not library_name(base):  # the user's own subclass of our environment
         memo[id(env.simulator)] = env.simulator
         env = _shell(base, simulator=env.simulator)
         shells.append(env)
@@ -114,7 +115,7 @@ def _wrap(stack: Stack, originals: list[Any], env: Any, memo: Memo) -> Any:
         if kept and is_ours(layer):
             env = type(layer)(env, **constructor_arguments(layer))
         elif kept:
-            env = _shell(layer, **{"venv" if "venv" in vars(layer) else "env": env})
+            env = _shell(layer, venv=env) if "venv" in vars(layer) else _shell(layer, env=env)
             shells.append(env)
             if isinstance(layer, gym.Wrapper):  # some wrappers declare their spaces on the layer inside them
                 env.observation_space, env.action_space = layer.observation_space, layer.action_space
@@ -164,24 +165,35 @@ def _copy(value: Any, memo: Memo) -> Any:
 
 
 def _copy_function(function: types.FunctionType, memo: Memo) -> types.FunctionType:
-    """`deepcopy` shares functions, but one may keep state in its closure or read the original environment."""
-    scope, cells = function.__globals__, function.__closure__ or ()
-    envs = {
-        name: memo[id(scope[name])]
-        for name in function.__code__.co_names
-        if isinstance(scope.get(name), gym.Env) and id(scope[name]) in memo
-    }
-    new = [cell for cell in cells if id(cell) not in memo]
+    """A function with the same code, and with copies of its closure and its default arguments.
+
+    `deepcopy` shares functions. But a wrapper's function, such as `TransformObservation`'s, may keep state in
+    those places, which episodes must not share, or reach the training environment through them.
+    """
+    cells = function.__closure__ or ()
+    uncopied = [cell for cell in cells if id(cell) not in memo]  # several functions may share a cell
     closure = tuple(memo.setdefault(id(cell), types.CellType()) for cell in cells)
-    twin = types.FunctionType(function.__code__, scope | envs if envs else scope, closure=closure)
-    memo[id(function)] = twin
+    twin = types.FunctionType(function.__code__, _globals_of_copy(function, memo), closure=closure)
+    memo[id(function)] = twin  # before the cells are filled, since one may hold the function itself
     vars(twin).update(vars(function))
-    twin.__defaults__ = function.__defaults__ and tuple(_copy(each, memo) for each in function.__defaults__)
+    if function.__defaults__:
+        twin.__defaults__ = tuple(_copy(each, memo) for each in function.__defaults__)
     twin.__kwdefaults__ = function.__kwdefaults__
-    for cell in new:
+    for cell in uncopied:
         with contextlib.suppress(ValueError):  # the cell is empty
             memo[id(cell)].cell_contents = _copy(cell.cell_contents, memo)
     return twin
+
+
+def _globals_of_copy(function: types.FunctionType, memo: Memo) -> dict[str, Any]:
+    """The function's global variables. One that holds a layer of the training environment gets its copy."""
+    variables = function.__globals__
+    envs = {
+        name: memo[id(variables[name])]
+        for name in function.__code__.co_names
+        if isinstance(variables.get(name), gym.Env) and id(variables[name]) in memo
+    }
+    return variables | envs if envs else variables  # the module's own dict, wherever that will do
 
 
 def _takes_any_width(layer: Any) -> bool:

@@ -98,8 +98,7 @@ class Recorder(Simulator):
         marks, sleep = parse_action(action, self._action_shape, self.config.timed)
         rows = marks.reshape(self.width, -1).copy()
         for slot in self.playing.nonzero()[0].tolist():
-            self.queues[slot].append(
-                Move(self._elapsed[slot], rows[slot], sleep[slot] if len(sleep) else 1.0)
-            )
+            move = Move(self._elapsed[slot], rows[slot], sleep[slot] if len(sleep) else 1.0)
+            self.queues[slot].append(move)
         self._elapsed = (times / self.config.horizon).tolist()
         self.playing[terminated] = False

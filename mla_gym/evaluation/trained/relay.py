@@ -44,7 +44,7 @@ class Relay:
     ) -> tuple[Any, Any]:
         """The raw actions for a batch of raw observations, and the state to pass back."""
         looks = self._looks_at_training_env()
-        slots = state or self._begin()
+        slots = self._begin() if state is None else state
         marks, sleep = np.zeros((len(slots), self._config.instance.n), np.int8), np.ones((len(slots), 1))
         for row, now in enumerate(layout.unpack(observation).elapsed[:, 0].tolist()):
             group, recorder, slot = slots[row]
@@ -61,7 +61,8 @@ class Relay:
                 "the agent has read its training environment, which is not the one that plays the episodes; "
                 "take action_masks as an argument of the function or of predict, or play in mla_gym.OwnLoop"
             )
-        return {"serve": marks, "sleep": sleep} if self._config.timed else marks, slots
+        actions = {"serve": marks, "sleep": sleep} if self._config.timed else marks
+        return actions, slots
 
     def _looks_at_training_env(self) -> int:
         return sum(simulator.looks for simulator in self._idle)
@@ -77,9 +78,9 @@ class Relay:
             return Recorder(self._config, own, batched, simulator)
 
         width, slots = copy_width(self.stack, len(traces)), []
-        filled = traces + [Trace([], [])] * (-len(traces) % width)
-        for start in range(0, len(filled), width):
-            own = filled[start : start + width]
+        for start in range(0, len(traces), width):
+            own = traces[start : start + width]
+            own += [Trace([], [])] * (width - len(own))
             env, recorders = copy_stack(self.stack, self._config, own, new_recorder, self._new_memo)
             group = _Group(self.model, env, recorders)
             slots += [(group, recorder, slot) for recorder in recorders for slot in range(recorder.width)]
@@ -112,9 +113,8 @@ class _Group:
             **masks,
         )
         self._starting = np.zeros_like(self._starting)
-        self._observations, *_ = self._env.step(
-            actions if isinstance(actions, Mapping) else np.asarray(actions)
-        )
+        actions = actions if isinstance(actions, Mapping) else np.asarray(actions)
+        self._observations, *_ = self._env.step(actions)
 
 
 def _require_fit(model: Any, env: Any) -> None:

@@ -76,8 +76,10 @@ class Stack:
     def __post_init__(self) -> None:
         self.kept = []
         for layer in (*self.vector[:-1], *self.slot[:-1]):
-            read_above = not all(map(library_name, self.kept))
-            if library_name(layer) not in _LEFT_OUT and (read_above or not _changes_only_rewards(layer)):
+            if library_name(layer) in _LEFT_OUT:
+                continue
+            under_users_wrapper = not all(map(library_name, self.kept))  # which may show the agent rewards
+            if under_users_wrapper or not _changes_only_rewards(layer):
                 self.kept.append(layer)
 
     @property
@@ -166,14 +168,12 @@ def is_ours(layer: Any) -> bool:
 
 def _changes_only_rewards(layer: Any) -> bool:
     name = library_name(layer)
+    if name in _UNSEEN_BY_AGENT or (name == "VecNormalize" and not layer.norm_obs):
+        return True
     return (
-        name in _UNSEEN_BY_AGENT
-        or (name == "VecNormalize" and not layer.norm_obs)
-        or (
-            type(layer).step in (gym.RewardWrapper.step, gym.vector.VectorRewardWrapper.step)
-            and type(layer).reset in (gym.Wrapper.reset, gym.vector.VectorWrapper.reset)
-            and not hasattr(type(layer), "action_masks")
-        )
+        type(layer).step in (gym.RewardWrapper.step, gym.vector.VectorRewardWrapper.step)
+        and type(layer).reset in (gym.Wrapper.reset, gym.vector.VectorWrapper.reset)
+        and not hasattr(type(layer), "action_masks")
     )
 
 
@@ -185,7 +185,7 @@ def _is_data(key: str, value: Any) -> bool:
     return not (plumbing or value is None or isinstance(value, gym.Space | np.ufunc | bool | str))
 
 
-def _answers(base: Any) -> bool:
+def _is_running(base: Any) -> bool:
     return not base.closed and all(process.is_alive() for process in base.processes)
 
 
@@ -195,7 +195,7 @@ def _read_processes(found: list[Any], guess: EnvConfig) -> Stack | None:
     Fetching a wrapper itself would end its process if the wrapper held a file or a lambda.
     """
     base = found[-1]
-    if not _answers(base):
+    if not _is_running(base):
         env_id = SHAPED_ENV_ID if is_scaled(slot_spaces(base)[0]) else guess.env_id
         return Stack(found, [single_env(guess.as_made(env_id))], Remote(closed=True))
     names = re.findall(r"<(\w+)", ask_slots(base, "__str__")[0])
@@ -215,6 +215,5 @@ def _read_processes(found: list[Any], guess: EnvConfig) -> Stack | None:
             env = getattr(wrappers, name)(env)
         else:
             missing.append(name)
-    return Stack(
-        found, layers(env), Remote(False, [each for each in outside if each not in _FROM_MAKE], missing)
-    )
+    added_by_user = [name for name in outside if name not in _FROM_MAKE]
+    return Stack(found, layers(env), Remote(False, added_by_user, missing))

@@ -17,35 +17,14 @@ _MANY = 50
 
 
 def announce_long_run(unsolved: Sequence[Episodes], effort: Effort, cores: int) -> None:
-    """Try one solve for a moment, and say on standard error if all of them are going to take long.
-
-    The trial is the largest episode. Other episodes are taken to need time in proportion to their size.
-    """
+    """Say on standard error if the solves are going to take long. The policies' own time is left out."""
     count = sum(len(each.numbers) for each in unsolved)
-    if not count:
+    estimate = _long_estimate(unsolved, count, effort, cores) if count else None
+    if estimate is None:
         return
-    largest = max(unsolved, key=episode_size)
-    size = episode_size(largest)
-    rounds = max(1.0, sum(len(each.numbers) * episode_size(each) for each in unsolved) / size / cores)
-    limit = math.inf if effort.time_limit is None else effort.time_limit
-    if (size < _LARGE and count < _MANY) or limit * rounds < _LONG_SECONDS:
-        return
-    trial = Effort(effort.gap, min(limit, _TRIAL_SECONDS))
-    seconds, reached = _trial(largest, trial)
-    if reached and seconds * rounds >= _LONG_SECONDS:  # a first solve also imports and starts the compiler
-        seconds = min(seconds, _trial(largest, trial)[0])
-    if reached or limit <= _TRIAL_SECONDS or seconds < _TRIAL_SECONDS / 2:  # the trial was not cut short
-        if seconds * rounds < _LONG_SECONDS:
-            return
-        estimate = f"about {_duration(seconds * rounds)}"
-    else:
-        most = (
-            "and perhaps 30 times that" if limit == math.inf else f"and at most {_duration(limit * rounds)}"
-        )
-        estimate = f"at least {_duration(_TRIAL_SECONDS * rounds)}, {most}"
     gap = 0.01 if effort.gap < 0.01 else min(2 * effort.gap, 1.0)
     print(
-        f"note: the optimum of {count:,} episode{'s' * (count > 1)} on {cores} core{'s' * (cores > 1)} is "
+        f"note: the optimum of {_counted(count, 'episode')} on {_counted(cores, 'core')} is "
         f"estimated to take {estimate}. To shorten the run, accept a proven bound with --gap {gap:g} "
         f"(gap={gap:g}) or --time-limit (time_limit=), play fewer --episodes (episodes=), or skip the "
         "optimum with --no-opt (opt=False).",
@@ -61,6 +40,32 @@ def episode_size(episodes: Episodes) -> float:
     return max(1.0, instance.n * (len(episodes.replays[0].times) if episodes.replays else expected))
 
 
+def _long_estimate(unsolved: Sequence[Episodes], count: int, effort: Effort, cores: int) -> str | None:
+    """How long the `count` solves take, in words, or None if that is not long.
+
+    The largest episode gets a short trial. The others are taken to need time in proportion to their size.
+    """
+    largest = max(unsolved, key=episode_size)
+    size = episode_size(largest)
+    total_size = sum(len(each.numbers) * episode_size(each) for each in unsolved)
+    solves_per_core = max(1.0, total_size / size / cores)
+    limit = math.inf if effort.time_limit is None else effort.time_limit
+    if (size < _LARGE and count < _MANY) or limit * solves_per_core < _LONG_SECONDS:
+        return None
+    trial = Effort(effort.gap, min(limit, _TRIAL_SECONDS))
+    seconds, reached_gap = _trial(largest, trial)
+    if reached_gap and seconds * solves_per_core >= _LONG_SECONDS:
+        seconds = min(seconds, _trial(largest, trial)[0])  # a first solve also starts the compiler
+    cut_short = not reached_gap and limit > _TRIAL_SECONDS and seconds >= _TRIAL_SECONDS / 2
+    if cut_short:
+        most = (
+            "perhaps 30 times that" if limit == math.inf else f"at most {_duration(limit * solves_per_core)}"
+        )
+        return f"at least {_duration(_TRIAL_SECONDS * solves_per_core)}, and {most}"
+    total = seconds * solves_per_core
+    return f"about {_duration(total)}" if total >= _LONG_SECONDS else None
+
+
 def _trial(episodes: Episodes, effort: Effort) -> tuple[float, bool]:
     """The seconds that the first episode's solve takes, compiling aside, and whether it reaches the gap."""
     start = running_time()
@@ -69,6 +74,10 @@ def _trial(episodes: Episodes, effort: Effort) -> tuple[float, bool]:
     except Exception:  # the run itself will meet the same error, and report it
         return 0.0, True
     return running_time() - start, upper - lower <= (effort.gap + EXACT) * upper
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _duration(seconds: float) -> str:
