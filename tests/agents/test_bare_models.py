@@ -40,6 +40,10 @@ def slots(wrapper=None, count=2, env_id="mla_gym:MLA-v0", env_kwargs=None, **opt
     return make_vec_env(env_id, count, wrapper_class=wrapper, env_kwargs=arguments, **options)
 
 
+def shaped_slot():
+    return slots(count=1, env_id="mla_gym:MLAShaped-v0")
+
+
 def native(count=2, instance="default"):
     return MLAVecEnv(count, instance, HORIZON)
 
@@ -161,9 +165,14 @@ def test_the_wrappers_of_the_slots(wrapper, algorithm, tmp_path):
     expected, saved = loop_costs(model, slots(wrapper, 1)), reloaded(model, tmp_path)
     assert costs(model) == expected
     assert costs(TrainedAgent(saved, wrapper(gym.make("MLA-v0", horizon=HORIZON)))) == expected
-    for lost in saved, TrainedAgent(saved, gym.make("MLA-v0")):
+    with pytest.raises(InputError, match="wrapper"):
+        costs(TrainedAgent(saved, gym.make("MLA-v0")))
+    if wrapper is ScaledObservation:  # its spaces are those of MLAShaped-v0
+        with pytest.warns(UserWarning, match="assumed to have had MLAShaped-v0"):
+            assert costs(saved) == loop_costs(model, shaped_slot())
+    else:
         with pytest.raises(InputError, match="wrapper"):
-            costs(lost)
+            costs(saved)
 
 
 @pytest.mark.parametrize(
@@ -200,12 +209,16 @@ def test_the_users_own_predict_is_not_wrapped_again():
 
 
 def test_a_policy_whose_model_is_gone():
-    raw, scaled = trained(native()).policy, trained(slots(ScaledObservation)).policy
+    raw, scaled, discrete = (
+        trained(venv).policy for venv in (native(), slots(ScaledObservation), slots(DiscreteAction))
+    )
     gc.collect()
     with pytest.warns(UserWarning, match=r"does not show what it was trained under.*OwnLoop"):
         assert costs(raw) == loop_costs(raw, native(1))
-    with pytest.raises(InputError, match="ScaledObservation"):
-        costs(scaled)
+    with pytest.warns(UserWarning, match="assumed to have had MLAShaped-v0"):
+        assert costs(scaled) == loop_costs(scaled, shaped_slot())
+    with pytest.raises(InputError, match="DiscreteAction"):
+        costs(discrete)
 
 
 def test_slots_in_other_processes(tmp_path):
@@ -215,13 +228,15 @@ def test_slots_in_other_processes(tmp_path):
     with pytest.warns(UserWarning, match="seed 1"):
         evaluate({"mine": lambda env: model}, episodes=1, seed=1, horizon=HORIZON)
     model.env.close()
-    with pytest.raises(InputError, match="other processes"):
-        costs(model)
+    with pytest.warns(UserWarning, match="closed slots.*assumed to have had MLAShaped-v0"):
+        assert costs(model) == loop_costs(model, frozen(model, shaped_slot()))
 
     model = trained(slots(Logarithms, **options))
     with pytest.raises(InputError, match="Logarithms cannot be copied from other processes"):
         costs(model)
     model.env.close()
+    with pytest.raises(InputError, match="other processes"):
+        costs(model)
 
     model = trained(VecNormalize(slots(**options)))
     model.env.close()

@@ -1,4 +1,4 @@
-"""Each episode's costs, paired comparisons, pooled runs, marks, and skipping or forecasting OPT."""
+"""Each episode's costs, paired comparisons, pooled runs, marks, and skipping OPT or estimating its time."""
 
 import dataclasses
 import json
@@ -11,7 +11,7 @@ from scipy import stats
 
 from mla_baselines import Greedy
 from mla_gym import InputError, Policy, Report, Result, Solution, evaluate, load_instance, sample_trace, solve
-from mla_gym.evaluation import episodes, forecast
+from mla_gym.evaluation import episodes, time_estimate
 from mla_gym.evaluation.episodes import Played
 from mla_gym.evaluation.result import summarise
 from mla_gym.pictures import plot_ratios
@@ -137,17 +137,18 @@ def test_without_opt_nothing_is_solved(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("seconds", "settings", "note"),
+    ("seconds", "settings", "note", "after"),
     [
-        (0.1, {}, ""),
-        (1.5, {}, "200 episodes on 2 cores is estimated to take about 2 minutes"),
-        (60, {}, "at least 3 minutes, and perhaps"),
-        (60, {"time_limit": 6}, "at least 3 minutes, and at most 10 minutes"),
-        (60, {"time_limit": 0.1}, ""),
-        (60, {"opt": False}, ""),
+        (0.1, {}, "", None),
+        # A solve that finishes is tried twice, since the first also starts the compiler.
+        (1.5, {}, "200 episodes on 2 cores is estimated to take about 2 minutes", 3),
+        (60, {}, "at least 3 minutes, and perhaps", 2),
+        (60, {"time_limit": 6}, "at least 3 minutes, and at most 10 minutes", 2),
+        (60, {"time_limit": 0.1}, "", None),
+        (60, {"opt": False}, "", None),
     ],
 )
-def test_a_long_run_is_announced_after_one_short_trial(seconds, settings, note, monkeypatch, capsys):
+def test_a_long_run_is_announced_after_a_short_trial(seconds, settings, note, after, monkeypatch, capsys):
     clock, announced = [0.0], []
 
     def slow_solve(instance, trace, effort, stop):
@@ -158,9 +159,9 @@ def test_a_long_run_is_announced_after_one_short_trial(seconds, settings, note, 
         return Solution(10, 10 if spent == seconds else 9, [])
 
     monkeypatch.setattr(episodes, "bracket", slow_solve)
-    monkeypatch.setattr(forecast, "running_time", lambda: clock[0])
+    monkeypatch.setattr(time_estimate, "running_time", lambda: clock[0])
     monkeypatch.setattr(episodes, "ThreadPoolExecutor", lambda _, pool=episodes.ThreadPoolExecutor: pool(1))
     evaluate(["gen"], SHORT, 200, workers=2, progress=True, **settings)
-    assert [(when <= 2, note in text, "--gap 0.01" in text) for when, text in announced] == (
-        [(True, True, True)] if note else []
+    assert [(when, note in text, "--gap 0.01" in text) for when, text in announced] == (
+        [(after, True, True)] if note else []
     )

@@ -122,7 +122,7 @@ def test_a_report_prints_as_a_table_and_a_result_is_a_row():
     ("arguments", "message"),
     [
         ({"policies": {}}, "no policies"),
-        ({"policies": [GEN]}, "map names to factories"),
+        ({"policies": [GEN]}, "map names to policies"),
         ({"policies": {"mine": 3}}, "'mine' is a int"),
         ({"policies": {"mine": lambda env: 3}}, "no predict"),
         ({"episodes": 0}, "episodes is 0"),

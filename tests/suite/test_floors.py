@@ -6,11 +6,19 @@ from scipy import stats
 
 from mla_baselines import OnlineOptimum
 from mla_gym.plugin import EnvConfig, policy_costs, ratio_of_means
+from mla_gym.suite import cases
 from mla_gym.suite.floors import case_floor, track_floor
 from mla_gym.suite.tracks import load_track, shipped_bounds
 
 EDGE = EnvConfig.of("edge", 100)  # the best online policy costs 3.5 per unit of time
 BURSTY = EnvConfig.of("edge", 100, "bursty")
+
+
+def shipped_case(label, name):
+    """A case's episodes, and OPT's lower bound in each."""
+    case = cases(label)[name]
+    [(optima, _)] = shipped_bounds(load_track(label)._replace(cases=[case]))
+    return case.episodes, optima
 
 
 def test_the_intervals_cover_the_true_floors():
@@ -25,15 +33,21 @@ def test_the_intervals_cover_the_true_floors():
 
 @pytest.mark.parametrize("config", [BURSTY, EnvConfig.of("fleet"), EDGE])
 def test_without_a_better_bound_the_floor_is_exactly_opt(config):
-    optima = np.array([900.0, 910.0, 930.0])
+    optima = np.array([1900.0, 1910.0, 1930.0])  # above each of their bounds
     assert case_floor(config, optima) == track_floor([(config, optima)]) == (1, (1, 1))
 
 
 @pytest.mark.parametrize(("label", "name"), [("unseen-v1", "star-8"), ("capacity-v1", "path-capacity")])
 def test_the_online_optimum_is_within_the_interval_of_its_floor(label, name):
-    track = load_track(label)
-    track = track._replace(cases=[case for case in track.cases if case[0].name == name])
-    [(episodes, _)], [(optima, _)] = track.cases, shipped_bounds(track)
+    episodes, optima = shipped_case(label, name)
     floor, (low, _) = case_floor(episodes.config, optima)
     ratio, (_, high) = ratio_of_means(policy_costs(OnlineOptimum, episodes), optima)
     assert low < ratio < high < floor
+
+
+def test_with_several_roots_the_floor_is_the_online_optimum_or_else_opt():
+    episodes, optima = shipped_case("roots-v1", "road")
+    _, (low, high) = case_floor(episodes.config, optima)
+    assert 1 < low < ratio_of_means(policy_costs(OnlineOptimum, episodes), optima)[0] < high
+    too_large, optima = shipped_case("roots-v1", "recursive-30")
+    assert case_floor(too_large.config, optima) == (1, (1, 1))

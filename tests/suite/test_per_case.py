@@ -78,7 +78,7 @@ def test_the_command_fills_in_the_case_and_pools_the_seeds(tmp_path, monkeypatch
     for name in ("jrp", "edge"):
         shutil.copytree(SHIPPED / name, f"jrp-runs/{name}-seed1")
         shutil.copytree(SHIPPED / "generalist", f"jrp-runs/{name}-seed2")
-    flags = ["--instance", "jrp", "--instance", "edge", "--episodes", "3", "--export", "out.json"]
+    flags = ["--instance", "jrp", "--instance", "edge", "--episodes", "3", "--out", "out.json"]
     assert main(["bench", "--policy", "gen", "--pool", "mine=jrp-runs/{case}-seed*", *flags]) == 0
     pooled = [each for each in load_sweep("out.json").results if each.policy == "mine"]
     assert [each.instance for each in pooled] == ["jrp", "edge"]
@@ -91,5 +91,5 @@ def test_in_a_name_in_code_a_dash_becomes_an_underscore(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = ", ".join(f"INSTANT as {name.replace('-', '_')}" for name in LEARNING)
     (tmp_path / "by_case.py").write_text(f"from mla_baselines import {names}\n")
-    assert main(["bench", "--suite", "learning", "--policy", "by_case:{case}", "--export", "out.json"]) == 0
+    assert main(["bench", "--track", "learning", "--policy", "by_case:{case}", "--out", "out.json"]) == 0
     assert load_sweep("out.json").scores[0].score == run_suite(["instant"], "learning").scores[0].score

@@ -16,8 +16,9 @@ from mla_gym import PRESETS, InputError, evaluate, load_instance
 from mla_gym.cli import main
 from mla_gym.evaluation import episodes as episodes_module
 from mla_gym.evaluation.statistics import geometric_mean_of_ratios
+from mla_gym.suite import run_suite, tracks
 from mla_gym.suite.tracks import FOLDER, TRACKS, load_track, shipped_bounds
-from mla_gym.sweeps import load_sweep, run_suite, save_sweep, tracks
+from mla_gym.sweeps import load_sweep, save_sweep
 from mla_gym.sweeps.fingerprints import instance_digest
 
 # A change to a released track's cases needs a new version.
@@ -26,33 +27,34 @@ RELEASED = {
     "unseen-v1": "f6206130541823c8",
     "drift-v1": "307a9029cf1e1a86",
     "capacity-v1": "f23da057e69faebb",
+    "roots-v1": "857cc0e2280c3e51",
+    "learning-v1": "c3e02d5d8dd399a2",
 }
 
 
-def test_no_released_track_has_changed():
-    for label, expected in RELEASED.items():
-        cases = [
-            (
-                each.name,
-                instance_digest(each.config.instance),
-                each.config.horizon,
-                str(each.config.arrivals),
-                each.seed,
-                each.numbers,
-                effort.gap,
-            )
-            for each, effort in load_track(label).cases
-        ]
-        assert hashlib.sha256(repr(cases).encode()).hexdigest()[:16] == expected, label
+def settings_of(case):
+    episodes, config = case.episodes, case.episodes.config
+    tree, arrivals = instance_digest(config.instance), str(config.arrivals)
+    return case.name, tree, config.horizon, arrivals, episodes.seed, episodes.numbers, case.effort.gap
+
+
+@pytest.mark.parametrize("label", RELEASED)
+def test_no_released_track_has_changed(label):
+    settings = [settings_of(case) for case in load_track(label).cases]
+    assert hashlib.sha256(repr(settings).encode()).hexdigest()[:16] == RELEASED[label]
     assert RELEASED.keys() >= {load_track(name).label for name in TRACKS}
 
 
 def test_the_cases_have_their_own_names_and_seeds_and_the_files_are_small():
-    cases = [episodes for name in TRACKS for episodes, _ in load_track(name).cases]
+    defined = [case for track in map(load_track, TRACKS) for case in track.cases if case.home == track.label]
+    assert {case.name for case in load_track("learning").cases} <= {case.name for case in defined}
+    cases = [case.episodes for case in defined]
     assert len({each.name for each in cases}) == len({each.seed for each in cases}) == len(cases)
-    assert max(each.seed for each in cases) < 2**96  # training and validation use seeds above that
-    poisson = [name for name in PRESETS if load_instance(name).capacity is None]
-    assert [episodes.name for episodes, _ in load_track("classic").cases] == poisson
+    assert all(7 * 10**9 < each.seed < 2**96 for each in cases)  # users' seeds lie below, and train's above
+    presets = {name: load_instance(name) for name in PRESETS}
+    papers_model = [name for name, tree in presets.items() if tree.capacity is None and not tree.roots]
+    assert [case.name for case in load_track("classic").cases] == papers_model
+    assert all(case.episodes.config.instance.roots for case in load_track("roots").cases)
     assert sum(path.stat().st_size for path in FOLDER.iterdir()) < 10**6
 
 
@@ -61,10 +63,10 @@ def test_the_shipped_optima_match_and_a_sample_is_solved_again(name):
     track = load_track(name)
     bounds = shipped_bounds(track)
     assert all(each is not None for each in bounds)
-    for (episodes, effort), (lower, upper) in list(zip(track.cases, bounds, strict=True))[:3]:
-        again_lower, again_upper = episodes.bounds(episodes.numbers[-1], effort, None)
+    for case, (lower, upper) in list(zip(track.cases, bounds, strict=True))[:3]:
+        again_lower, again_upper = case.episodes.bounds(case.episodes.numbers[-1], case.effort, None)
         assert max(lower[-1], again_lower) <= min(upper[-1], again_upper) * (1 + 1e-9)
-        assert again_lower == pytest.approx(lower[-1], rel=2 * effort.gap + 1e-9)
+        assert again_lower == pytest.approx(lower[-1], rel=2 * case.effort.gap + 1e-9)
 
 
 @pytest.fixture
@@ -83,7 +85,7 @@ def small(tmp_path, monkeypatch):
 
 
 def test_the_score_is_the_geometric_mean_of_what_evaluate_gives_and_needs_no_oracle(small, monkeypatch):
-    cases = [episodes for episodes, _ in load_track("classic").cases]
+    cases = [case.episodes for case in load_track("classic").cases]
     ratios = [evaluate(["plan"], each.name, len(each.numbers), each.seed)["plan"].ratio for each in cases]
     monkeypatch.delattr(episodes_module, "bracket")
     [score] = run_suite(["plan"]).scores
@@ -150,7 +152,7 @@ def test_every_export_marks_a_policy_that_saw_the_future_of_one_case(small, pool
     *earlier, last, other = found.results
     found = dataclasses.replace(found, results=(*earlier, dataclasses.replace(last, clairvoyant=True), other))
     save_sweep(found.pool("peek", ["peek", "other"]) if pooled else found, "saved.json")
-    exports = [f"--export=r.{ending}" for ending in ("npz", "csv", "md", "tex", "json")]
+    exports = [f"--out=r.{ending}" for ending in ("npz", "csv", "md", "tex", "json")]
     assert main(["bench", "--open", "saved.json", *exports, "--plot", "r.svg"]) == 0
     assert list(np.load("r.npz")) == ["peek (clairvoyant)", "other"][: 2 - pooled]
     for ending in "md", "tex":
@@ -162,8 +164,8 @@ def test_every_export_marks_a_policy_that_saw_the_future_of_one_case(small, pool
 
 
 def test_the_command_prints_exports_and_reopens_scores(small, capfd):
-    words = ["bench", "--suite", "classic", "--policy", "gen", "--pool", "both=threshold,instant"]
-    assert main([*words, "--json", "--export", "m.npz", "--export", "r.json", "--export", "r.md"]) == 0
+    words = ["bench", "--track", "classic", "--policy", "gen", "--pool", "both=threshold,instant"]
+    assert main([*words, "--json", "--out", "m.npz", "--out", "r.json", "--out", "r.md"]) == 0
     document, found = json.loads(capfd.readouterr().out), load_sweep("r.json")
     assert document["scores"] == json.loads(json.dumps([dataclasses.asdict(each) for each in found.scores]))
     assert [(each["policy"], each["runs"]) for each in document["scores"]] == [("gen", 1), ("both", 2)]
@@ -180,10 +182,10 @@ def test_the_command_prints_exports_and_reopens_scores(small, capfd):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["--suite", "clasic"], "did you mean 'classic'"),
-        (["--suite", "classic-v9"], "upgrade"),
-        (["--suite", "classic", "--episodes", "3"], "--episodes does not go with --suite"),
-        (["--export", "matrices.npz"], "give one --suite"),
+        (["--track", "clasic"], "did you mean 'classic'"),
+        (["--track", "classic-v9"], "upgrade"),
+        (["--track", "classic", "--episodes", "3"], "--episodes does not go with --track"),
+        (["--out", "matrices.npz"], "give one --track"),
     ],
 )
 def test_bad_input_is_named(words, message, capfd):

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import socket
 import sys
 import threading
 from pathlib import Path
@@ -162,8 +163,9 @@ def test_a_factory_that_cannot_be_pickled_runs_here(tmp_path):
         [result] = sweep(policies, store=tmp_path, **SMALL).results
     assert result == evaluate(policies, "edge", 3, horizon=9, opt=False)["mine"]
     assert len(list(tmp_path.iterdir())) == 1  # GEN's
-    with pytest.raises(InputError, match="leave out the scheduler"):
-        sweep(policies, scheduler="tcp://127.0.0.1:1", **SMALL)
+    with socket.socket() as silent, pytest.raises(InputError, match="leave out the scheduler"):
+        silent.bind(("127.0.0.1", 0))
+        sweep(policies, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}", **SMALL)
 
 
 def test_a_function_for_arrivals_reaches_the_workers_and_is_never_stored(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """Sweeps on local cores."""
 
 import dataclasses
+import os
 import signal
 import subprocess
 import sys
@@ -11,9 +12,12 @@ import numpy as np
 import psutil
 import pytest
 
+from mla_baselines import INSTANT
 from mla_gym import InputError, Instance, evaluate, save_instance
 from mla_gym.evaluation import episodes
-from mla_gym.sweeps import local, runner, sweep, tasks
+from mla_gym.sweeps import local, sweep, tasks
+from mla_gym.sweeps.grid import Workload, run_workloads
+from mla_gym.sweeps.runner import Runner
 from support import episodes_of
 
 SMALL = {"episodes": 5, "horizon": 4}
@@ -48,6 +52,17 @@ def test_a_small_sweep_starts_no_process_and_does_nothing_twice(monkeypatch):
     assert (len(solves), len(set(solves)), len(runs)) == (5, 5, 2)
 
 
+def test_only_a_worker_process_is_marked_as_one(monkeypatch):
+    def in_a_worker(env):
+        if not os.environ.get("MLA_GYM_WORKER"):
+            raise KeyError("MLA_GYM_WORKER")
+        return INSTANT(env)
+
+    monkeypatch.delenv("MLA_GYM_WORKER", raising=False)
+    assert sweep({"mine": in_a_worker}, opt=False, workers=1, **SMALL).failures == ()
+    assert "MLA_GYM_WORKER" not in os.environ
+
+
 def test_failures_and_deaths_cost_no_other_result(unruly, monkeypatch):
     monkeypatch.setattr(local, "_TRIES", 2)
     names = [f"{unruly}:{name}" for name in ("raises", "exits", "dies", "dies_once")]
@@ -80,8 +95,8 @@ def test_a_failing_oracle_is_blamed(monkeypatch):
 
 def test_bounds_that_are_known_replace_the_oracle(monkeypatch):
     monkeypatch.delattr(episodes, "bracket")
-    case = runner.Case(episodes_of("edge", 2, 0), None, np.array([[3.0, 5.0], [3.0, 5.0]]))
-    [result], _ = runner.run_cases(["plan"], [case], 1, None, None, False)
+    work = Workload(episodes_of("edge", 2, 0), None, np.array([[3.0, 5.0], [3.0, 5.0]]))
+    [result], _ = run_workloads(["plan"], [work], Runner(1, None, None, False))
     assert (result.ratio, result.opt_exact) == (result.mean_cost / 4, True)
 
 
