@@ -37,7 +37,7 @@ from mla_gym.oracle.textbook import solve_textbook, textbook_relaxation
 Row = tuple[Any, ...]
 SHAPES = ("recursive", "balanced", "jrp")
 TARGETS = {63: (1_100, 0.002, 2.0), 255: (3_000, 0.0075, 0.25), 1_000: (5_000, 0.01, 1.0)}
-"""By vertices: the expected requests, the gap to reach, and the time limit as a multiple of the peer's time."""
+"""By vertices: the expected requests, the gap to reach, and the time limit over the peer's time."""
 
 
 class CpuAlarm(threading.Event):
@@ -198,7 +198,7 @@ def main(
         show(title, rows())
         if part == "targets":
             print(
-                f"\nThe peer, HiGHS on the linear relaxation of one episode of tree64, took {peer_seconds():.1f} s."
+                f"\nThe peer, HiGHS on the relaxation of an episode of tree64, took {peer_seconds():.1f} s."
             )
 
 

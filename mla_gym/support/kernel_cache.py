@@ -26,12 +26,7 @@ _NOT_SAVED = (
 
 @functools.cache
 def say_once(message: str) -> None:
-    """Write a line to standard error, unless this process has written it already or cannot.
-
-    A sweep's worker processes write nothing, or the line would appear once for each of them.
-    """
-    if "MLA_GYM_WORKER" in os.environ:
-        return
+    """Write a line to standard error, unless this process has written it already or cannot."""
     with contextlib.suppress(AttributeError, OSError, ValueError):  # no stream, a full one, a closed one
         sys.stderr.write(f"mla-gym: {message}\n")
         sys.stderr.flush()
@@ -51,7 +46,7 @@ class TolerantCache:
         loaded = None
         with contextlib.suppress(Exception):  # unpickling damaged bytes can raise any exception
             loaded = self._plain.load_overload(*arguments)
-        if loaded is None:
+        if loaded is None and "MLA_GYM_WORKER" not in os.environ:  # or each of a sweep's workers would say it
             say_once(self._notice)
         return loaded
 

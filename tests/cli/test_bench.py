@@ -144,7 +144,7 @@ def test_a_noisy_policy_that_fails_spoils_neither_the_json_nor_the_rest(capfd):
     ],
 )
 def test_bad_input_takes_one_line_and_no_work(flags, message, capfd, monkeypatch):
-    monkeypatch.delattr("mla_gym.sweeps.runner._complete")
+    monkeypatch.delattr("mla_gym.sweeps.runner.Runner.complete")
     Path("taken.csv").write_text("mine")
     assert main(["bench", *flags.split()]) in (1, 2)
     out, errors = capfd.readouterr()
