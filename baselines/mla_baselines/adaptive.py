@@ -1,9 +1,9 @@
 """Adaptive: a count rule on rates that it estimates as it goes.
 
-An *instant* is a time at which one or more requests arrive. A vertex's rate is estimated as the rate of
-instants in the whole tree, times the vertex's requests per instant. Each of the two factors is averaged over
-several *windows* of past instants, each weighted by how well it has predicted recent arrivals.
-Windows are measured in instants, not in time, so the rule works in any units.
+An *instant* is a time at which one or more requests arrive. A vertex's rate is estimated as the *pace*, which
+is the rate of instants in the whole tree, times the vertex's *share*, which is its requests per instant.
+`pace` and `mix` hold the windows over which the two are averaged. The constants were chosen on random trees
+under synthetic arrivals.
 """
 
 import math
@@ -38,15 +38,22 @@ _WORK = np.dtype(
 class Adaptive(Policy):
     """Serves a subtree once its pending requests outweigh it, at the arrival rates that it has seen lately.
 
-    At every step it estimates each vertex's rate, and from the rates a period T for each vertex, by the
-    paper's saturation. An edge is bought only if a request waits below it. So if x requests are expected
-    below it in a period, its *counted weight* is `w * (1 - exp(-x) * (1 + x))`. A vertex has the surplus
-    `0.44 * count * T + 0.2 * delay - counted weight`, and the subtree of greatest total surplus is served
-    unless that total is negative.
+    It is not in the paper, and has no guarantee. The instance's rates are only its first guess: they may be
+    wrong, or all zero. Each step does the following, in n log n time for n vertices.
 
-    The instance's rates are only its first guess: they may be wrong, or all zero. While nothing arrives the
-    estimates fall, and the policy wakes up to decide again. A step takes n log n time for n vertices. With
-    capacities it decides in the same way before each service.
+    1. It estimates the rates. The whole tree's rate of arrival times is averaged over windows of the last 4
+       to 1,024 of them. Each vertex's requests per arrival time are averaged over windows of 25 to 1,600,
+       and shrunk towards its long-run proportion. Each window is weighted by how well it has predicted
+       recent arrivals. No window has a length in time, so the rule works in any units.
+    2. It discounts quiet edges, since a service buys an edge only if a request waits below it. Let x be the
+       number of arrival times expected below the edge in one period, plus 0.4. The edge's *counted weight*
+       is `weight * (1 - exp(-x) * (1 + x))`. Saturation on those weights gives each vertex a new period T.
+    3. In each branch it serves the subtree of greatest total surplus, unless that is negative. A vertex's
+       surplus is `0.44 * count * T + 0.2 * delay - counted weight`. What a child adds to its parent's is
+       capped at its requests' value under the parent's period, so a burst at a quiet leaf buys no long path.
+
+    It sleeps for at most a fifth of the shortest period of a pending request. While nothing arrives, the
+    estimates fall and the delay grows, so the last requests are served too.
 
     Args:
         env: An `MLATimed-v0` environment, single or vector.
@@ -63,11 +70,11 @@ class Adaptive(Policy):
 
     def initial_memory(self) -> dict[str, Any]:
         tree, total = self.instance, float(self.instance.rate.sum())
-        proportions = tree.rate / total if total else np.full(tree.n, 1 / tree.n)
+        proportions = tree.rate / total if total > 0 else np.full(tree.n, 1 / tree.n)
         # A guess that is too high is corrected quickly, so start from a heaviness of at least 1.
         first_guess = max(total, 1 / float(proportions @ tree.distance))
         pace = _windows(_PACE_WINDOWS, 1.0, 1 / first_guess)
-        if total:
+        if total > 0:
             pace[-1]["instants"], pace[-1]["total"] = _PACE_WINDOWS[-1], _PACE_WINDOWS[-1] / total
         vertices = np.ones(tree.n, _VERTEX)
         vertices["seen"] = _TRUST_IN_RATES * tree.n * proportions + _SURPRISE
@@ -87,14 +94,14 @@ class Adaptive(Policy):
         before = observations.unpack(memory["observation"])
         arrived = observations.arrived(before, observations.Observation(delay, count, elapsed))
         passed = np.maximum(elapsed - before.elapsed, 0.0)[:, 0] * self.horizon
-        state = memory["pace"], memory["mix"], memory["recent"], memory["shares"], memory["vertices"]
-        _estimate(tree.order, tree.parent, arrived, passed, *state)
+        pace, mix, vertices = memory["pace"], memory["mix"], memory["vertices"]
+        recent, shares = memory["recent"], memory["shares"]
+        _estimate(tree.order, tree.parent, arrived, passed, pace, mix, recent, shares, vertices)
         memory["observation"][:] = observations.pack(delay, count, elapsed)
 
         serve, wait = np.empty(count.shape, np.int8), np.empty((len(count), 1))
-        pending = np.stack([delay, count], axis=1)
-        arrays = memory["pace"], memory["vertices"], pending, np.empty(tree.n, _WORK), serve, wait
-        _decide(tree.order, tree.parent, tree.weight, *arrays)
+        pending, work = np.stack([delay, count], axis=1), np.empty(tree.n, _WORK)
+        _decide(tree.order, tree.parent, tree.weight, pace, vertices, pending, work, serve, wait)
         return timed_action(serve, wait, self.horizon)
 
 
@@ -123,12 +130,12 @@ def _add_instant(window: Records, amount: float) -> float:
 def _log_likelihood(window: Records, passed: float, arrival: bool) -> float:
     """The log-likelihood of a wait, ended by an arrival or not, under the window's gamma-distributed rate."""
     silence = -window["instants"] * math.log1p(passed / window["total"])
-    return silence + arrival * math.log(window["instants"] / (window["total"] + passed))
+    return silence + math.log(window["instants"] / (window["total"] + passed)) if arrival else silence
 
 
 @inner
 def _update_pace(pace: Records, passed: float, arrival: bool) -> None:
-    _normalise_credit(pace, _SWITCH * arrival)  # first, so that this wait rules out a far-off window
+    _normalise_credit(pace, _SWITCH if arrival else 0.0)  # first, so this wait rules out a far-off window
     best = -math.inf
     for window in pace:
         best = max(best, _log_likelihood(window, passed, arrival))
@@ -201,8 +208,9 @@ def _estimate(
         _credit_shares(mix[slot], shares[slot], new, requests)
         _update_shares(mix[slot], recent[slot], shares[slot], vertices[slot], new, requests)
         for vertex in order[::-1]:
-            vertices[slot, vertex]["instants"] += new[vertex] > 0
-            vertices[slot, vertex]["requests"] += new[vertex]
+            if new[vertex] > 0:
+                vertices[slot, vertex]["instants"] += 1
+                vertices[slot, vertex]["requests"] += new[vertex]
             if parent[vertex] >= 0:
                 new[parent[vertex]] += new[vertex]
 

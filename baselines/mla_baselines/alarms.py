@@ -44,7 +44,7 @@ class Run(Protocol):
 class AlarmPolicy(Policy):
     """Plays one `Run` for each independent part of the tree. A subclass sets `_part` and writes `_start`.
 
-    Services that fall on one instant are merged, which never costs more.
+    Services that fall at the same time are merged, which never costs more.
     """
 
     env_id = "MLATimed-v0"

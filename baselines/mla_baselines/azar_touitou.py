@@ -1,8 +1,7 @@
 """The algorithm for any tree, after Azar and Touitou.
 
-It works on *virtual trees*, in which weights at least halve from each level to the next. There S(v, t) is the
-delay pending at v, less w(v), plus each child's S where that is positive. An edge *saturates* when its S
-reaches 0: the delay pending in some subtree below it then equals that subtree's weight.
+`AzarTouitou` defines the terms. In a virtual tree, S(v, t) is the delay pending at v, less w(v), plus each
+child's S where that is positive. An edge saturates when its S reaches 0.
 """
 
 import heapq
@@ -26,10 +25,17 @@ class AzarTouitou(AlarmPolicy):
     """For any tree. On any trace it costs O(D²) times OPT, where D is the tree's depth.
 
     The *virtual parent* of an edge is its nearest ancestor that weighs at least twice as much. An edge
-    without one is the top of a virtual tree, and the algorithm runs separately in each. A service starts when
-    the delay pending in a subtree at the top equals its weight. Every edge that is bought invests its own
-    weight in the most urgent edges below it, and an edge is bought once it has collected its weight. The
-    algorithm uses no rates, and refuses capacities.
+    without one is the top of a *virtual tree*. The algorithm runs separately in each virtual tree, on the
+    requests at its vertices. An edge *saturates* when the delay pending in some virtual subtree that starts
+    with it equals that subtree's weight.
+
+    When a top edge saturates, it is bought. Every edge that is bought invests its own weight in the counters
+    of the edges below it whose virtual parent is bought, starting with the one that would saturate first. An
+    edge whose counter reaches its weight is bought too, and its counter is emptied. Counters last between
+    services.
+
+    The real service joins the bought edges to the root. It takes other virtual trees' requests on the way,
+    but those stay pending in the algorithm's own state. It uses no rates, and refuses capacities.
 
     This is a reconstruction after Azar and Touitou. It was not compared with their pseudocode.
 
@@ -124,13 +130,13 @@ class AzarTouitouRun:
 
     def _update(self, vertex: int) -> None:
         """Compute a vertex's max(S, 0) from its children's. The first ramp starts at saturation."""
-        ramps = sorted(
-            [*self._requests[vertex], *(ramp for each in self._children[vertex].values() for ramp in each)]
-        )
+        of_children = [ramp for child in self._children[vertex].values() for ramp in child]
+        ramps = sorted(self._requests[vertex] + of_children)
         siblings = self._children[self._parent[vertex]]
         if not ramps:
             del siblings[vertex]
             return
+        # With the ramps used so far, S(t) is `slope * (t - first) - owed`. Stop once it is 0 before the next.
         first, owed, slope, used = ramps[0][0], self._weight[vertex], 0, 0
         for start, rise in ramps:
             if slope * (start - first) >= owed:

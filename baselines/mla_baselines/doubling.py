@@ -55,8 +55,9 @@ class Doubling(Policy):
         """How long it is until the requests at and above each vertex have the delay that its reach allows."""
         sums = np.concatenate([delay, count])
         _sum_above(self.instance.order, self.instance.parent, sums)
+        delay_above, count_above = sums[: len(delay)], sums[len(delay) :]
         with np.errstate(divide="ignore"):
-            return (self._allowed_delay * (1 - _TIE) - sums[: len(delay)]) / sums[len(delay) :]
+            return (self._allowed_delay * (1 - _TIE) - delay_above) / count_above
 
 
 @kernel

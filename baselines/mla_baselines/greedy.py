@@ -13,8 +13,9 @@ _TIE = 1e-9
 class Greedy(Policy):
     """The rule of the paper's Section 8: serves requests once their total delay equals their service cost.
 
-    If several sets of requests reach that point together, it serves the largest. It uses no rates.
-    With several roots it uses them all.
+    The service cost of a set of requests is the weight of the subtree that reaches them, and equality holds
+    to a relative 1e-9. If several sets get there together, it serves the largest. It uses no rates. With
+    several roots it uses them all.
 
     Greedy has no worst-case bound. On a path of D unit edges, with D! / i! requests at depth i at time 0, it
     costs D + 1 times OPT. So the paper's open question, whether its ratio is bounded, concerns Poisson

@@ -24,6 +24,7 @@ class PeriodicPolicy(Policy):
     def __init__(self, env: Any, periods_of: Callable[[Instance], Floats]) -> None:
         super().__init__(env)
         self.periods = frozen(periods_of(self.instance))
+        # The distinct periods, and each vertex's index among them.
         self._clocks, self._clock_of = np.unique(self.periods, return_inverse=True)
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Marks:

@@ -10,14 +10,17 @@ class PLAN(PeriodicPolicy):
     """The paper's Algorithm 1: serves each saturation cluster periodically.
 
     A cluster C has the period `sqrt(2 w(C) / rate(C))`, rounded down to the branch's shortest period times a
-    power of two, so that clusters share services. PLAN runs on any instance. On a heavy one without
-    capacities, its expected cost is at most 64/3 times OPT's (Theorem 14).
+    power of two, so that clusters share services. A vertex is due at the positive multiples of its period. A
+    service reaches the due vertices that have a pending request, so an empty visit costs nothing.
+
+    PLAN runs on any instance. On a heavy one with one root and no capacities, its expected cost under Poisson
+    arrivals is at most 64/3 times OPT's (Theorem 14).
 
     Args:
         env: An `MLA-v0` environment, single or vector, made with `reviews=True` (the default).
 
     Attributes:
-        periods: (n,), the time between services of each vertex. It is inf where no request is expected.
+        periods: (n,), the time between services of each vertex. It is inf where no rate lies at or below it.
 
     Examples:
         >>> import gymnasium as gym

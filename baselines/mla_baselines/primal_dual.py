@@ -1,13 +1,6 @@
 """The algorithm for joint replenishment, after Buchbinder, Kimbrel, Levi, Makarychev and Sviridenko.
 
-In a branch, K is the weight of the top edge. The *items* are the vertices, and w(i) is the weight of item i's
-edge, or 0 for the top vertex. Each request r has a clock f(r), which shows the present time until r is
-*frozen*. Serving r does not stop it. For an arrival time s, load(i, s) is the sum of max(f(r) - s, 0) over
-the requests of item i that arrived by s.
-
-Invariant: for every s, the sum over the items of max(load(i, s) - w(i), 0) is at most K. Requests are frozen
-just in time to keep it. The clocks are then a solution of the dual linear program, so the total time for
-which they have run is at most OPT.
+`PrimalDual` defines the terms: K, the items and their weights w, the clocks, their loads and the invariant.
 """
 
 import math
@@ -24,10 +17,19 @@ _TIE = 1e-9
 class PrimalDual(AlarmPolicy):
     """For trees of depth 1 or 2 (joint replenishment). On any trace it costs at most 3 times OPT.
 
-    Each request raises a dual variable while it waits, until a constraint of the dual linear program is tight
-    and freezes it. When an unserved request freezes, its vertex is served. So is every vertex whose requests
-    would freeze before the dual's value grows by the weight of the branch's top edge. It uses no rates, and
-    refuses capacities.
+    It treats each branch separately. K is the weight of the top edge. The *items* are the vertices, and w(i)
+    is the weight of item i's edge, or 0 for the top vertex. Each request r has a clock f(r), which shows the
+    present time until r is *frozen*. Serving r does not stop it. For an arrival time s, `load(i, s)` is the
+    sum of `max(f(r) - s, 0)` over the requests of item i that arrived by s.
+
+    The invariant is that, for every s, the sum over the items of `max(load(i, s) - w(i), 0)` is at most K. A
+    request freezes when its clock would break that. When an unserved request freezes, its item is served. So
+    is every item with an unserved request that would freeze, with no more arrivals, before the clocks grow
+    by K in total.
+
+    The clocks solve the dual linear program, so the total time for which they run is at most OPT. The cost
+    is at most three times that total. The algorithm uses no rates, and refuses capacities. A step takes at
+    least the items times the requests that are not frozen, which is slow on a branch of 1,000 items.
 
     This is a reconstruction after Buchbinder, Kimbrel, Levi, Makarychev and Sviridenko. It was not compared
     with their pseudocode.
@@ -93,14 +95,14 @@ class PrimalDualRun:
     def advance(self, time: float) -> None:
         """Let the clocks run until `time`, which must not be after the alarm."""
         duration = max(time - self._time, 0.0)
-        self.dual += _run(*self._clocks, self._unserved, False, duration, math.inf)[1]
-        self._time += duration
+        _, growth = self._run(self._clocks, max_duration=duration)
+        self._time, self.dual = self._time + duration, self.dual + growth
 
     def serve(self) -> Ints:
-        duration, growth = _run(*self._clocks, self._unserved, True, math.inf, math.inf)
+        duration, growth = self._run(self._clocks, until_unserved_freezes=True)
         self._time, self.dual = self._time + duration, self.dual + growth
         ahead = self._clocks.copy()
-        _run(*ahead, self._unserved, False, math.inf, self._top_weight * (1 + _TIE))
+        self._run(ahead, max_growth=self._top_weight * (1 + _TIE))
         chosen: Bools = ahead.running[-1] < self._unserved
         chosen[0] = True  # every service passes the top vertex
         self._unserved[chosen] = 0
@@ -110,24 +112,26 @@ class PrimalDualRun:
     def _set_alarm(self) -> None:
         self.alarm = math.inf
         if self._unserved.any():
-            self.alarm = self._time + _run(*self._clocks.copy(), self._unserved, True, math.inf, math.inf)[0]
+            duration, _ = self._run(self._clocks.copy(), until_unserved_freezes=True)
+            self.alarm = self._time + duration
+
+    def _run(
+        self,
+        clocks: Clocks,
+        until_unserved_freezes: bool = False,
+        max_duration: float = math.inf,
+        max_growth: float = math.inf,
+    ) -> tuple[float, float]:
+        return _run_clocks(*clocks, self._unserved, until_unserved_freezes, max_duration, max_growth)
 
 
 @kernel
 def _first_running(running: Floats) -> int:
     """The first row that still has a running request. The rows before it can freeze nothing any more."""
     first = 0
-    while first < len(running) and not _any_exceeds(running[first], 0.0):
+    while first < len(running) and not running[first].any():
         first += 1
     return first
-
-
-@inner
-def _any_exceeds(values: Floats, limit: float) -> bool:
-    found = False
-    for value in values:
-        found |= value > limit
-    return found
 
 
 @inner
@@ -155,7 +159,7 @@ def _freeze(running: Floats, gap: Floats, row: int, duration: float) -> None:
 
 
 @kernel
-def _run(
+def _run_clocks(
     running: Floats,
     gap: Floats,
     room: Floats,

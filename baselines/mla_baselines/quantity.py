@@ -13,7 +13,8 @@ class Quantity(Policy):
 
     Let A be the branch's total rate, and p(e) the share of it below the edge e. Under Poisson arrivals a unit
     of time costs `(A / Q) * sum(w(e) * (1 - (1 - p(e))**Q)) + (Q - 1) / 2`, and each branch takes the Q that
-    minimises this. If the branch's top edge has a capacity, Q is at most that.
+    minimises this. If the branch's top edge has a capacity, Q is at most that. The policy trusts the
+    instance's rates, and waits for the Q-th request even if it never comes. It is not in the paper.
 
     Args:
         env: An `MLA-v0` environment, single or vector.

@@ -15,7 +15,8 @@ class Randomised(Policy):
 
     It draws u uniformly from [0, 1) once in each episode, and puts `z = ln(1 + (e - 1) u)`. When an arrival
     at time t makes the count on an edge of weight w equal to j, the edge's alarm moves to `t + z w / j` if
-    that is sooner. At the alarm the edge is served. It uses no rates, and refuses capacities.
+    that is sooner. At the alarm the edge is served. It uses no rates, and refuses capacities. Its cost varies
+    much with z, so measure it on many episodes.
 
     This is a reconstruction after Karlin, Kenyon and Randall. It was not compared with their pseudocode.
 

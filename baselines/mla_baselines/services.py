@@ -10,6 +10,7 @@ def served_by(instance: Instance, marks: Marks) -> Marks:
     """The vertices (B, n) at either end of a marked edge. With one root, those are the marked ones."""
     if not instance.roots:
         return marks
-    served, (rows, edges) = marks.copy(), np.nonzero(marks & (instance.parent >= 0))
+    rows, edges = np.nonzero(marks & (instance.parent >= 0))
+    served = marks.copy()
     served[rows, instance.parent[edges]] = 1
     return served

@@ -20,7 +20,9 @@ class Threshold(Policy):
     A vertex has the surplus `0.6 * count * p - weight`, where p is its PLAN period before rounding. In each
     branch the subtree of greatest total surplus is served, the larger on a tie, unless that total is
     negative. The policy trusts the instance's rates, and waits for more requests even if none come.
-    With several roots it uses them all.
+
+    With several roots it uses them all. Then p is the least time t at which the vertex would be served if
+    every vertex had the surplus `rate * t² / 2 - weight`, found on a grid of 400 times.
 
     Args:
         env: An `MLA-v0` environment, single or vector.
@@ -37,22 +39,22 @@ class Threshold(Policy):
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        # Where no request is expected the period is infinite, and a request is served at once.
         tree = self.instance
-        self._worth = _URGENCY * np.minimum(_periods(tree) if tree.roots else saturation(tree).period, 1e200)
+        periods = _periods_with_roots(tree) if tree.roots else saturation(tree).period
+        # Where no request is expected the period is infinite, and a request is served at once.
+        self._worth = _URGENCY * np.minimum(periods, 1e200)
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Marks:
         return best_subtree(self.instance, count * self._worth - self.instance.weight * (1 - _TIE))
 
 
-def _periods(tree: Instance) -> Floats:
+def _periods_with_roots(tree: Instance) -> Floats:
     """Saturation with several roots: the time after which a vertex's expected delay first has it served."""
     if not tree.rate.any():
         return np.full(tree.n, np.inf)
-    shortest, longest = (
-        tree.weight.min() / tree.rate.sum(),
-        (tree.distance / np.where(tree.rate > 0, tree.rate, np.inf)).max(),
-    )
-    times = np.sqrt(2 * np.geomspace(shortest, 1.01 * longest, _PERIODS_TRIED))[:, None]
+    # A period is sqrt(2 * weight / rate), for the weight and the rate of some set of vertices.
+    least_ratio = tree.weight.min() / tree.rate.sum()
+    greatest_ratio = (tree.distance / np.where(tree.rate > 0, tree.rate, np.inf)).max()
+    times = np.sqrt(2 * np.geomspace(least_ratio, 1.01 * greatest_ratio, _PERIODS_TRIED))[:, None]
     marks = best_subtree(tree, tree.rate * times**2 / 2 - tree.weight)
     return np.where(served_by(tree, marks), times, np.inf).min(axis=0)
