@@ -54,7 +54,8 @@ class TrackerAgent(Policy):
     """The tracker network, acting deterministically. It plays any instance, and estimates the current rates.
 
     It is meant for MLATimed-v0, where it wakes itself in a silence, and `evaluate` runs it there.
-    Built on MLA-v0 it gives marks alone, and can then act only at arrivals and reviews.
+    Built on MLA-v0 it gives marks alone, and can then act only at arrivals and reviews. Weights of agent
+    format 1, such as the shipped `tracker`, see neither capacities nor the gaps between arrivals.
 
     Attributes:
         rates: (B, n), its estimate of each vertex's rate in each slot, as of its last action.
@@ -63,20 +64,22 @@ class TrackerAgent(Policy):
     supports = Scope(fields=("capacity",))
 
     def __init__(self, env: Any, weights: Weights) -> None:
-        self.env_id = config_of(env).env_id
+        self.env_id = config_of(env).env_id  # so that `Policy` accepts either environment
         super().__init__(env)
-        self._sleeps, self.env_id = self.env_id == _TIMED, _TIMED
-        self._actor, self._is_wide = tracker_actor(weights), not has_first_inputs(weights)
-        self._prior = rates.Prior.of(self.instance, wakes_after_bursts=self._is_wide)
-        self._edges = features.edges_of(self.instance, with_capacities=self._is_wide)
+        self._sleeps = self.env_id == _TIMED
+        self.env_id = _TIMED  # where `evaluate` runs it
+        self._actor, self._format_1 = tracker_actor(weights), has_first_inputs(weights)
+        self._prior = rates.Prior.of(self.instance, wakes_after_bursts=not self._format_1)
+        self._edges = features.edges_of(self.instance, with_capacities=not self._format_1)
         self._places = np.argsort(self.instance.order)
         self.rates = self.instance.rate[None]
 
     def initial_memory(self) -> dict[str, Any]:
-        (state,), (tallies,), n = *self._prior.start(), self.instance.n
+        n = self.instance.n
+        states, tallies = self._prior.start()
         return {
-            "filter": state,
-            "tallies": tallies,
+            "filter": states[0],
+            "tallies": tallies[0],
             "history": np.zeros(n, features.HISTORY),
             "last": observations.filled(n, 0, 0, -1),  # no observation has come yet
             "rates": np.zeros(n),
@@ -86,11 +89,12 @@ class TrackerAgent(Policy):
 
     def act(self, delay: Floats, count: Floats, elapsed: Floats) -> Any:
         memory, order, now = self.memory, self.instance.order, observations.pack(delay, count, elapsed)
-        before, memory["last"] = observations.unpack(memory["last"]), now
+        before = observations.unpack(memory["last"])
+        memory["last"] = now
         arrived = observations.arrived(before, observations.unpack(now))[:, order]
         count, delay = count.take(order, axis=1), delay.take(order, axis=1)
-        # Between several services at one instant there is nothing to learn. The first tracker looked anyway.
-        slots = np.flatnonzero((elapsed != before.elapsed)[:, 0] | (not self._is_wide))
+        # Between services at the same time there is nothing to learn, but format 1 updates at every step.
+        slots = np.arange(len(count)) if self._format_1 else np.flatnonzero(elapsed != before.elapsed)
         self._take_in(slots, elapsed[slots, 0] * self.horizon, arrived[slots], count[slots])
         self.rates = memory["rates"].take(self._places, axis=1)
         marks = decisions.decide(self._edges, memory["terms"], memory["outputs"], count, delay)
@@ -107,11 +111,9 @@ class TrackerAgent(Policy):
         terms, described = features.describe(self._edges, self.horizon, memory["history"], slots, estimates)
         waiting, outputs = decisions.waiting(self._edges, count), memory["outputs"][slots]
         outputs[waiting, : self._actor.outputs] = self._actor(described[waiting, : self._actor.inputs])
-        memory["rates"][slots], memory["terms"][slots], memory["outputs"][slots] = (
-            estimates.rates,
-            terms,
-            outputs,
-        )
+        memory["rates"][slots] = estimates.rates
+        memory["terms"][slots] = terms
+        memory["outputs"][slots] = outputs
 
 
 AGENTS: dict[str, Callable[..., Policy]] = {
@@ -137,7 +139,8 @@ class Layers:
     """The named linear layers of `weights`, with tanh between them."""
 
     def __init__(self, weights: Weights, names: tuple[str, ...], inputs: int, outputs: int) -> None:
-        self.inputs, self.outputs, self._layers = inputs, outputs, []
+        self.inputs, self.outputs = inputs, outputs
+        self._layers: list[tuple[Floats, Floats]] = []
         for name in names:
             matrix, bias = (np.asarray(weights.get(f"{name}.{part}", ())) for part in ("weight", "bias"))
             rows = outputs if name == names[-1] else bias.size
@@ -152,4 +155,5 @@ class Layers:
     def __call__(self, values: np.ndarray) -> Floats:
         for matrix, bias in self._layers[:-1]:
             values = np.tanh(values @ matrix + bias)
-        return values @ self._layers[-1][0] + self._layers[-1][1]
+        matrix, bias = self._layers[-1]
+        return values @ matrix + bias

@@ -105,12 +105,14 @@ class CostRatioCallback(BaseCallback):
         return whole
 
     def _has_new_episode(self, slot: int) -> bool:
+        """Whether a slot has just restarted after a whole episode. Any other restart counts as truncated."""
         simulator, column = self._simulator(slot)
         if simulator.snapshot(column).time > 0:
             return False
         before, self._last_finished[slot] = self._last_finished[slot], self._finished_if_any(slot)
         new = self._last_finished[slot] != before
-        self._truncated += not new
+        if not new:
+            self._truncated += 1
         return new
 
     def _simulator(self, slot: int) -> tuple[Simulator, int]:
@@ -141,7 +143,7 @@ class CostRatioCallback(BaseCallback):
         return self._spent + (now - since) > self.share * (now - self._began)
 
     def _measure(self) -> None:
-        """Price the first waiting episode, and as many more as the share allows."""
+        """Find OPT's and GEN's costs for the first waiting episode, and as many more as the share allows."""
         start, bounds = time.perf_counter(), []
         for _, trace in self._waiting:
             bounds.append(solve(self._problem.instance, trace, self.gap, self.time_limit).lower_bound)

@@ -16,10 +16,13 @@ _NAMES = ("ppo", "generalist", "tracker", "tracker-v2")
 def load(name_or_folder: str | os.PathLike[str], env: Any) -> Policy:
     """An agent as a policy for `env`. It reads raw observations, acts deterministically and needs no torch.
 
+    A tree network or a tracker from a folder plays any instance, though one that was trained on a single tree
+    may play others badly. An MLP plays only its own tree. `generalist` and `tracker` ignore capacities, and
+    decide again after each service. A tracker's attribute `rates` holds its estimate of the current rates.
+
     Args:
         name_or_folder: "tracker-v2" (for any tree, arrivals and capacities), "ppo" (the shipped agent for
             the environment's preset), "generalist", "tracker", or a folder that `mla-gym train` wrote.
-            An MLP plays only its own tree.
         env: A single environment, a Gymnasium vector environment or an SB3 `VecEnv`. A tracker acts in
             MLA-v0 too, but is meant for MLATimed-v0, where it can wake itself in a silence.
 
@@ -31,11 +34,7 @@ def load(name_or_folder: str | os.PathLike[str], env: Any) -> Policy:
         [1]
     """
     instance = config_of(env).instance
-    if name_or_folder in _NAMES:
-        folder = SHIPPED / (_preset_of(instance) if name_or_folder == "ppo" else str(name_or_folder))
-    elif not (folder := Path(name_or_folder)).is_dir():
-        known = choices(name_or_folder, _NAMES)
-        raise InputError(f"unknown agent {str(name_or_folder)!r}; {known}, or give a folder that train wrote")
+    folder = _folder_of(name_or_folder, instance)
     record, weights = read_agent(folder)
     if record["network"] == "mlp":
         with naming(folder / RECORD):
@@ -43,7 +42,7 @@ def load(name_or_folder: str | os.PathLike[str], env: Any) -> Policy:
         if not same_problem(own, instance, ignoring="rate"):
             raise InputError(
                 f"{folder} is an MLP for the tree of {own.name or 'another instance'}, not this one; "
-                "use its own instance, or a tree agent"
+                "use its own instance, or an agent for any tree, such as tracker-v2"
             )
     return AGENTS[record["network"]](env, weights)
 
@@ -68,6 +67,17 @@ def tracker_v2(env: Any) -> Policy:
     return load("tracker-v2", env)
 
 
+def _folder_of(name_or_folder: str | os.PathLike[str], instance: Instance) -> Path:
+    if name_or_folder == "ppo":
+        return SHIPPED / _preset_of(instance)
+    if name_or_folder in _NAMES:
+        return SHIPPED / name_or_folder
+    if not Path(name_or_folder).is_dir():
+        known = choices(name_or_folder, _NAMES)
+        raise InputError(f"unknown agent {str(name_or_folder)!r}; {known}, or give a folder that train wrote")
+    return Path(name_or_folder)
+
+
 def _preset_of(instance: Instance) -> str:
     shipped = [name for name in PRESETS if (SHIPPED / name).is_dir()]
     for name in shipped:
@@ -75,5 +85,5 @@ def _preset_of(instance: Instance) -> str:
             return name
     raise InputError(
         f"no ppo agent is shipped for {instance.name or 'this instance'}, only for {', '.join(shipped)}; "
-        "use generalist, or train one with `mla-gym train`"
+        "use tracker-v2, or train one with `mla-gym train`"
     )

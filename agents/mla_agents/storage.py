@@ -1,4 +1,4 @@
-"""An agent's folder: `weights.npz` and `agent.json`. Nothing in it is pickled."""
+"""An agent's folder: `weights.npz`, under torch's names, and `agent.json`. Nothing in it is pickled."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -25,7 +25,7 @@ from mla_gym.plugin import (
     whole_number,
 )
 
-_IDS = {"MLA-v0": True, "MLAShaped-v0": False}  # and whether each has reviews by default
+_HAS_REVIEWS = {"MLA-v0": True, "MLAShaped-v0": False}  # by default, for each id that it runs
 
 
 class MLAVecEnv(SimulatorMixin, VecEnv):
@@ -33,7 +33,8 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
 
     After `seed(s)` and `reset()`, slot i equals the single environment with seed s + i. A slot that finishes
     restarts in the same step. Only then does its `info` hold anything: the single environment's keys,
-    `terminal_observation` and `TimeLimit.truncated`.
+    `terminal_observation` and `TimeLimit.truncated`. Steps vary in length, and SB3's `gamma` discounts by the
+    step, not by the time.
 
     Args:
         num_envs: The number of slots.
@@ -61,11 +62,11 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
         arrivals: ArrivalsLike = None,
         env_id: str = "MLA-v0",
     ) -> None:
-        if env_id not in _IDS:
-            raise InputError(f"MLAVecEnv cannot run {env_id!r}; {choices(env_id, _IDS)}")
-        config = EnvConfig.of(
-            instance, horizon, arrivals, _IDS[env_id] if reviews is None else reviews, env_id
-        )
+        if env_id not in _HAS_REVIEWS:
+            raise InputError(f"MLAVecEnv cannot run {env_id!r}; {choices(env_id, _HAS_REVIEWS)}")
+        if reviews is None:
+            reviews = _HAS_REVIEWS[env_id]
+        config = EnvConfig.of(instance, horizon, arrivals, reviews, env_id)
         self._attach(Simulator(config, whole_number(num_envs, "num_envs", 1)), render_mode)
         self.num_envs = self.simulator.width
         self._slot_attributes: dict[tuple[str, int], Any] = {}
@@ -152,9 +153,7 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
             "render": self._render_slot,
             "reset": self._reset_slot,
             "get_wrapper_attr": self._slot_attribute,
-            "has_wrapper_attr": lambda slot, name: (
-                (name, slot) in self._slot_attributes or self._is_own(name)
-            ),
+            "has_wrapper_attr": self._has_slot_attribute,
             "action_masks": lambda slot: all_masks()[slot],
         }
         if method_name not in methods:
@@ -173,6 +172,9 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
     def _is_own(self, name: str) -> bool:
         return name == "trace" or name in self.env_config.arguments() or hasattr(self, name)
 
+    def _has_slot_attribute(self, slot: int, name: str) -> bool:
+        return (name, slot) in self._slot_attributes or self._is_own(name)
+
     def _slot_attribute(self, slot: int, name: str) -> Any:
         if (name, slot) in self._slot_attributes:
             return self._slot_attributes[name, slot]
@@ -181,7 +183,9 @@ class MLAVecEnv(SimulatorMixin, VecEnv):
         return getattr(self.env_config if name in self.env_config.arguments() else self, name)
 
     def _render_slot(self, slot: int) -> Any:
-        return None if slot and self.render_mode == "human" else self._draw(slot)
+        if self.render_mode == "human" and slot > 0:  # the one window shows the first slot
+            return None
+        return self._draw(slot)
 
     def _reset_slot(
         self, slot: int, *, seed: int | None = None, options: dict[str, Any] | None = None

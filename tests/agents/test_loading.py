@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from mla_agents import load
-from mla_agents.loading import SHIPPED, generalist, ppo, tracker
+from mla_agents.loading import SHIPPED, generalist, ppo, tracker, tracker_v2
 from mla_baselines import GEN, Greedy, OnlineOptimum, Threshold
 from mla_gym import InputError, Instance, Trace, load_instance, random_instance, sample_trace
 from mla_gym.evaluation.episodes import policy_costs
@@ -47,7 +47,7 @@ def test_ppo_on_trucks_is_near_the_online_optimum():
     assert cost(ppo, "trucks", horizon=2000) / (32 * 2000) == pytest.approx(7.23502, rel=0.01)
 
 
-@pytest.mark.parametrize("agent", [generalist, tracker])
+@pytest.mark.parametrize("agent", [generalist, tracker, tracker_v2])
 def test_agents_for_any_tree_beat_gen_with_capacities(agent):
     assert cost(agent, "trucks") < 0.95 * cost(GEN, "trucks")
 
@@ -65,23 +65,26 @@ def test_the_tracker_waits_long_enough_on_quiet_leaves():
     assert cost(tracker, hub, 2) < 1.01 * cost(GEN, hub, 2) < cost(generalist, hub, 2)
 
 
+@pytest.mark.parametrize("agent", [tracker, tracker_v2])
 @pytest.mark.parametrize("factor", [0, 1e-3, 1e2])
-def test_the_tracker_needs_no_true_rates(factor):
+def test_the_tracker_needs_no_true_rates(agent, factor):
     tree, trace = load_instance("jrp"), sample_trace("jrp", 0, horizon=1000)
     wrong = dataclasses.replace(tree, rate=factor * tree.rate)
-    assert cost(tracker, wrong, horizon=1000, trace=trace) < 0.93 * cost(GEN, tree, horizon=1000, trace=trace)
+    assert cost(agent, wrong, horizon=1000, trace=trace) < 0.93 * cost(GEN, tree, horizon=1000, trace=trace)
 
 
-def test_the_tracker_strands_no_request_when_the_traffic_dies():
+@pytest.mark.parametrize("agent", [tracker, tracker_v2])
+def test_the_tracker_strands_no_request_when_the_traffic_dies(agent):
     tree = Instance([-1], [50], [10], horizon=10_000)
-    assert cost(tracker, tree, trace=Trace([0.1], [0])) < 5 * 50  # 10,050 if it waited for the horizon
+    assert cost(agent, tree, trace=Trace([0.1], [0])) < 5 * 50  # 10,050 if it waited for the horizon
 
 
 def test_shipped_agents_are_small_and_say_what_made_them():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*.*")) < 2_000_000
     for name in (folder.name for folder in SHIPPED.iterdir()):
         record = json.loads((SHIPPED / name / "agent.json").read_text())
-        assert f"--instance {'random' if name in ('generalist', 'tracker') else name} " in record["command"]
+        trained_on = "random" if name in ("generalist", "tracker", "tracker-v2") else name
+        assert f"--instance {trained_on} " in record["command"]
         assert f"--seed {record['seed']} " in record["command"]
         assert record["steps"] >= record["best_step"] > 0 < record["seconds"]
 
@@ -101,7 +104,7 @@ print(mla_agents.load("tracker", env).predict([0] * 7 + [50] * 7 + [0.5])[0])
 def test_ppo_is_for_presets_alone():
     preset = load_instance("default")
     for instance in ("tree256", dataclasses.replace(preset, rate=2 * preset.rate)):
-        with pytest.raises(InputError, match="use generalist"):
+        with pytest.raises(InputError, match="use tracker-v2"):
             load("ppo", gym.make("MLA-v0", instance=instance))
 
 
@@ -114,7 +117,7 @@ def spoil_weights(folder, **changes):
     [
         (shutil.rmtree, "unknown agent"),
         (lambda folder: (folder / "agent.json").unlink(), "has no agent.json"),
-        (lambda folder: (folder / "agent.json").write_text('{"format": 2}'), "upgrade"),
+        (lambda folder: (folder / "agent.json").write_text('{"format": 99}'), "upgrade"),
         (lambda folder: (folder / "weights.npz").unlink(), "cannot be read"),
         (lambda folder: (folder / "weights.npz").write_bytes(b"PK\x03\x04"), "not an archive"),
         (lambda folder: spoil_weights(folder, extra=np.array([{}])), "Object arrays"),

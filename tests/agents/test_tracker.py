@@ -83,7 +83,7 @@ def test_the_sweeps_find_the_papers_periods():
     rates = np.empty(tree.n)
     rates[tree.order] = playback.estimates.rates[0]
     expected = saturation(dataclasses.replace(tree, rate=rates)).period[tree.order]
-    assert playback._history["period"][0, :, 2] == pytest.approx(expected)
+    assert playback.history["period"][0, :, 2] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("seed", range(16))

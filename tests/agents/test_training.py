@@ -22,6 +22,7 @@ from mla_baselines import INSTANT
 from mla_gym import InputError, evaluate
 from mla_gym.cli import main
 from mla_gym.plugin import policy_costs
+from mla_gym.wrappers import ShapedReward
 from support import episodes_of
 
 QUICK = {"instance": "jrp", "horizon": 10, "steps": 3 * 4096}
@@ -115,7 +116,8 @@ def test_training_on_random_trees_lowers_the_cost_on_a_larger_tree(tmp_path, mon
 def test_the_trainers_slots_are_those_of_the_random_tree_environment():
     fast = RandomTreeSlots(3, 6, memory=1)
     plain = DummyVecEnv([lambda: gym.make("MLARandomTree-v0", max_vertices=6)] * 3)
-    for env in (fast, plain):
+    shaped = DummyVecEnv([lambda: ShapedReward(gym.make("MLARandomTree-v0", max_vertices=6))] * 3)
+    for env in (fast, plain, shaped):
         env.seed(0)
         env.reset()
     rng, ended = np.random.default_rng(0), 0
@@ -126,7 +128,7 @@ def test_the_trainers_slots_are_those_of_the_random_tree_environment():
         assert (one.counts.tolist(), one.left.tolist()) == (two.counts.tolist(), two.left.tolist())
         assert one.digests[one.tree].tolist() == two.digests[two.tree].tolist()
         assert (rewards, dones.tolist()) == (pytest.approx(expected[1]), expected[2].tolist())
-        assert fast.service_costs().tolist() == [info["service_cost"] for info in expected[3]]
+        assert fast.shaped_rewards() == pytest.approx(shaped.step(marks)[1])
         ended += dones.sum()
 
 
@@ -141,7 +143,7 @@ def test_training_and_validation_streams_are_far_apart():
     seeds = sorted(
         Settings.of(seed=seed).seed_for(use) for seed in range(50) for use in (TRAINING, VALIDATION)
     )
-    assert seeds[0] > 2**64
+    assert seeds[0] >= 2**96
     assert min(np.diff(seeds)) > 10**6
 
 

@@ -1,9 +1,10 @@
 """From pending requests and the network's outputs to a service; and, for training, the gradient of that.
 
-A vertex's *surplus* is the worth of its pending requests, less a toll on its edge and a patience. It hands a
-share of a positive surplus to its parent, and its logit is its total. The actor sets the toll, the patience
-and the share, anew at every step. If all its outputs are zero, every request is served on arrival.
-Under capacities it also sets what a load that is full, or nearly so, adds to the surplus.
+A vertex's *surplus* is the worth of its pending requests, less a *toll* (a multiple of its edge's weight) and
+a *patience* (which delays the top of a cluster). It hands a share of a positive surplus to its parent, and
+its logit is its total. The actor sets the toll, the patience and the share, anew at every step. If all its
+outputs are zero, every request is served on arrival. Under capacities it also sets what a load that is full,
+or nearly so, adds to the surplus. Training multiplies the logits by a growing *sharpness*.
 """
 
 import math
@@ -31,7 +32,7 @@ QUEUE = np.dtype(
         ("handed", "f8"),  # what its parent gets of each unit of its surplus
         ("slope", "f8"),  # of the action's log-probability, along the surplus
         ("filled", "f8"),  # count times period, summed over its cluster from here down
-        ("whole_fill", "f8"),  # how full its whole cluster is, from 0 to 1
+        ("whole_fill", "f8"),  # how full its whole cluster is, from -1 to 1
         ("pending", "f8"),  # the requests at or below it
         ("fullness", "f8"),  # its cluster's requests over the capacity; the most at or below it
         ("fullness_above", "f8"),  # the most above it
@@ -54,11 +55,10 @@ class Rollout(NamedTuple):
     @classmethod
     def empty(cls, rows: int, copies: int, edges: Records) -> "Rollout":
         """Room for a rollout."""
-        sums = (np.zeros((rows, copies, edges["branch"].max() + 1)) for _ in range(2))
-        slopes = (
-            np.zeros((rows, copies, len(edges), k), np.float32) for k in (ACTOR_OUTPUTS, CRITIC_OUTPUTS)
-        )
-        return cls(*sums, *slopes)
+        by_branch, by_vertex = (rows, copies, edges["branch"].max() + 1), (rows, copies, len(edges))
+        scores = np.zeros((*by_vertex, ACTOR_OUTPUTS), np.float32)
+        signals = np.zeros((*by_vertex, CRITIC_OUTPUTS), np.float32)
+        return cls(np.zeros(by_branch), np.zeros(by_branch), scores, signals)
 
 
 @inner
@@ -71,6 +71,7 @@ def _is_limited(edges: Records) -> bool:
 
 @inner
 def _measure_loads(edges: Records, terms: Records, queues: Records) -> None:
+    """Set `fullness` and `fullness_above`. Meanwhile `filled` counts the requests that a cluster can load."""
     for place in range(len(edges)):
         queues[place]["filled"] = queues[place]["count"]
     for place in range(len(edges) - 1, -1, -1):
@@ -99,7 +100,7 @@ def _tolled(own: Records, queue: Records) -> float:
 @inner
 def _load_terms(own: Records, queue: Records) -> tuple[float, float, float]:
     """What multiplies the outputs FULL, NEARLY_FULL and FULL_ABOVE in the surplus."""
-    full = (own["cluster_weight"] + 2 * own["scale"]) * (queue["fullness"] >= 1)
+    full = own["cluster_weight"] + 2 * own["scale"] if queue["fullness"] >= 1 else 0.0
     nearly = 2 * own["scale"] * min(float(queue["fullness"]), 1.0) ** 2
     return full, nearly, own["counted"] * min(float(queue["fullness_above"]), 1.0) ** 4
 
@@ -171,14 +172,14 @@ def _sample(
         queue, own, parent = queues[place], terms[place], edges[place]["parent"]
         queue["served"] = False
         if queue["waiting"]:
-            slope = inherited = queue["handed"] * queues[parent]["slope"] if parent >= 0 else 0.0
+            inherited = queue["handed"] * queues[parent]["slope"] if parent >= 0 else 0.0
+            slope, apart = inherited, 1 - own["link"]
             if parent < 0 or queues[parent]["served"]:
                 chance = 1 / (1 + math.exp(-sharpness * queue["surplus"] / own["scale"]))
-                queue["served"] = chance > (
-                    noise[place] * (1 + 8186 * attempt) % 1 if attempt else noise[place]
-                )
+                draw = noise[place] if attempt == 0 else noise[place] * (1 + 8186 * attempt) % 1
+                queue["served"] = chance > draw
                 slope += (queue["served"] - chance) * sharpness / own["scale"]
-            queue["slope"], apart = slope, 1 - own["link"]
+            queue["slope"] = slope
             scores[place, TOLL] -= 2 * slope * _tolled(own, queue)
             scores[place, PATIENCE] -= 2 * slope * apart * own["scale"]
             scores[place, HANDOVER] += inherited * queue["surplus"] * apart
@@ -188,20 +189,29 @@ def _sample(
 
 
 @inner
+def _take_room(edges: Records, queues: Records, place: int, load: float) -> float:
+    """Take room for up to `load` requests on each edge from a vertex to the root. Returns how many fit."""
+    above = place
+    while above >= 0 and load > 0:
+        load, above = min(load, queues[above]["room"]), edges[above]["parent"]
+    above = place
+    while above >= 0 and load > 0:
+        queues[above]["room"] -= load
+        above = edges[above]["parent"]
+    return load
+
+
+@inner
 def _load(edges: Records, queues: Records, everything: bool, limited: bool) -> None:
     """The environment's loading rule. Afterwards `served` marks the vertices that gave a request."""
-    for place in range(len(edges) if limited else 0):
-        queues[place]["room"] = edges[place]["capacity"]
+    if limited:
+        for place in range(len(edges)):
+            queues[place]["room"] = edges[place]["capacity"]
     for edge in edges:
         queue = queues[edge["turn"]]
         load = queue["count"] if queue["served"] or everything else 0.0
-        above = edge["turn"] if limited else -1
-        while above >= 0 and load > 0:
-            load, above = min(load, queues[above]["room"]), edges[above]["parent"]
-        above = edge["turn"] if limited else -1
-        while above >= 0 and load > 0:
-            queues[above]["room"] -= load
-            above = edges[above]["parent"]
+        if limited:
+            load = _take_room(edges, queues, edge["turn"], load)
         queue["served"] = load > 0
         if load > 0:
             queue["delay"] *= 1 - load / queue["count"]
@@ -240,29 +250,28 @@ def _value(
     for place in range(len(edges)):
         queue, own, edge = queues[place], terms[place], edges[place]
         if queue["waiting"]:
-            fill = whole = (queue["filled"] - own["cluster_weight"]) / (
-                queue["filled"] + own["cluster_weight"]
-            )
+            fill = (queue["filled"] - own["cluster_weight"]) / (queue["filled"] + own["cluster_weight"])
+            whole = fill
             if edge["parent"] >= 0:
                 whole += own["link"] * (queues[edge["parent"]]["whole_fill"] - fill)
-            queue["whole_fill"], top = whole, queues[edge["branch"]]["whole_fill"]
+            top = queues[edge["branch"]]["whole_fill"]  # at the top itself, that of the step before
+            queue["whole_fill"] = whole
             worth, counted = queue["count"] * own["period"], own["counted"]
             value = edge["weight"] - counted - own["freight"]
-            for output, signal in enumerate(
-                (
-                    worth,
-                    worth * fill,
-                    worth * whole,
-                    worth * whole**2,
-                    worth * top,
-                    own["period"] * (worth > 0),
-                    counted,
-                    counted * fill,
-                    counted * whole,
-                    counted * top,
-                    value * min(own["batches"], 1.0),
-                )
-            ):
+            own_signals = (
+                worth,
+                worth * fill,
+                worth * whole,
+                worth * whole**2,
+                worth * top,
+                own["period"] if worth > 0 else 0.0,
+                counted,
+                counted * fill,
+                counted * whole,
+                counted * top,
+                value * min(own["batches"], 1.0),
+            )
+            for output, signal in enumerate(own_signals):
                 signals[place, output] = signal
                 value += signal * critic[place, output]
             further_loads = max(queue["pending"] / edge["capacity"] - 1, 0.0)
@@ -289,7 +298,7 @@ def roll_out(
     for row in range(len(terms)):
         dt, last = steps[row]["dt"], steps[row]["time"] >= horizon
         for copy in range(len(queues)):
-            own, costs = queues[copy], out.costs[row, copy]
+            own, costs, scores = queues[copy], out.costs[row, copy], out.scores[row, copy]
             for place in range(len(edges)):
                 costs[edges[place]["branch"]] += own[place]["count"] * dt
                 own[place]["delay"] += own[place]["count"] * dt
@@ -298,11 +307,10 @@ def roll_out(
             while again:  # under capacities, the agent acts again at once if a service leaves requests behind
                 if not last:
                     _surpluses(edges, terms[row], actor[row], own, limited)
-                    _sample(
-                        edges, terms[row], own, sharpness, noise[row, copy], attempt, out.scores[row, copy]
-                    )
+                    _sample(edges, terms[row], own, sharpness, noise[row, copy], attempt, scores)
                 _load(edges, own, last, limited)
-                attempt, again = attempt + 1, _pay(edges, terms[row], own, costs) and limited
+                served_in_part = _pay(edges, terms[row], own, costs)
+                attempt, again = attempt + 1, limited and served_in_part
             _value(edges, terms[row], critic[row], own, out.values[row, copy], out.signals[row, copy])
 
 

@@ -3,7 +3,7 @@
 A vertex's *period* is the time between two services of its cluster, as in the paper's saturation. Three are
 kept: for the current rates, for the long-run rates, and for the current rates with the plain weights. The
 first two use *counted* weights. Waiting saves on an edge only if two batches come below it in one period, so
-its weight counts with the probability of that.
+its weight counts with the probability of that. This lets the tracker wait on a hub with many quiet leaves.
 
 Under capacities, a vertex must be served before a full load gathers below it. The weight that would make its
 period longer than that is not counted either: it is *freight*, which each request pays its share of.
@@ -96,10 +96,13 @@ def edges_of(instance: Instance, with_capacities: bool = True) -> Records:
     edges["weight"], edges["distance"] = instance.weight[order], instance.distance[order]
     edges["capacity"], edges["turn"] = np.inf, place[instance.loading_order]
     if instance.capacity and with_capacities:
-        edges["capacity"] = [instance.capacity[vertex] or np.inf for vertex in order]
         capacity = edges["capacity"]
-        for own, parent in enumerate(edges["parent"].tolist()):
-            capacity[own] = min(capacity[own], capacity[parent] if parent >= 0 else np.inf)
+        for own, vertex in enumerate(order.tolist()):
+            limit, parent = instance.capacity[vertex], edges["parent"][own]
+            if limit is not None:
+                capacity[own] = limit
+            if parent >= 0:
+                capacity[own] = min(capacity[own], capacity[parent])
     return edges
 
 
@@ -144,7 +147,7 @@ def _sum_below(edges: Records, history: Records, estimates: Estimates, row: int)
 def _take_out_freight(own: Records, kind: int) -> None:
     """Count less of a vertex's weight, so that its part of the cluster is ripe when a load is full."""
     excess = own["cluster_weight"][kind] - own["filling"][kind] ** 2 * own["cluster_rate"][kind] / 2
-    freight = min(max(excess, 0.0), 0.999 * own["counted"][kind]) if kind != _PLAIN else 0.0
+    freight = 0.0 if kind == _PLAIN else min(max(excess, 0.0), 0.999 * own["counted"][kind])
     own["counted"][kind] -= freight
     own["cluster_weight"][kind] -= freight
     if kind == _CURRENT:
@@ -178,22 +181,26 @@ def _sweep(edges: Records, history: Records, estimates: Estimates, row: int) -> 
         for kind in range(_PERIODS):
             if parent >= 0:
                 least = history[parent]["period"][kind]
-            else:  # half a gap, but no request should wait longer than its own trip would cost
+            else:  # half a gap, but no request should wait longer than serving it alone would cost
                 least = min(0.5 * own["batch"] / own["rate_below"][kind], edges[place]["weight"])
             own["period"][kind] = max(min(own["ripe"][kind], _MAX_GROWTH * own["period"][kind]), least)
 
 
 @inner
 def _update_periods(edges: Records, history: Records, estimates: Estimates, row: int) -> None:
-    rate, last = estimates.steps[row]["rate"], history[0]["last_rate"]
-    history[0]["last_rate"], stretch = rate, math.sqrt(last / rate)
+    """Start from a guess, or from the last periods stretched for the new total rate, and improve them."""
+    rate, last_rate = estimates.steps[row]["rate"], history[0]["last_rate"]
+    is_first, stretch = last_rate == 0, math.sqrt(last_rate / rate)
+    history[0]["last_rate"] = rate
     for place in range(len(edges)):
         period = history[place]["period"]
-        period[_CURRENT] *= stretch
-        period[_PLAIN] *= stretch
-        for kind in range(_PERIODS if last == 0 else 0):
-            period[kind] = math.sqrt(2 * edges[place]["distance"] / history[place]["rate_below"][kind])
-    for _ in range(_FIRST_SWEEPS if last == 0 else 1):
+        if is_first:
+            for kind in range(_PERIODS):
+                period[kind] = math.sqrt(2 * edges[place]["distance"] / history[place]["rate_below"][kind])
+        else:
+            period[_CURRENT] *= stretch
+            period[_PLAIN] *= stretch
+    for _ in range(_FIRST_SWEEPS if is_first else 1):
         _sweep(edges, history, estimates, row)
 
 
@@ -217,21 +224,19 @@ def _describe_gaps_and_loads(
 ) -> None:
     period, filling, rate = own["period"][_CURRENT], own["filling"][_CURRENT], own["rate_below"][_CURRENT]
     terms["freight"], terms["load"] = own["freight"], filling * rate
-    own["tightness"] = max(
-        rate * period / edge["capacity"], 0.0 if edge["parent"] < 0 else above["tightness"]
+    tightness_above = 0.0 if edge["parent"] < 0 else above["tightness"]
+    own["tightness"] = max(rate * period / edge["capacity"], tightness_above)
+    own_ratios = (
+        ((step["soon"][0] + 0.02) / (step["soon_by_rate"][0] + 0.02)) ** 2,
+        ((step["soon"][1] + 0.02) / (step["soon_by_rate"][1] + 0.02)) ** 2,
+        (step["soon"][1] + 0.02) / (1.02 - step["soon"][1]),
+        1 + 30 * (step["quiet"] / period) ** 2,
+        1 + 30 * (period / filling) ** 4,
+        1 + 30 * own["tightness"] ** 4,
+        1 + 30 * own["freight"] / edge["weight"],
+        1 + 100 / terms["load"] ** 2,
     )
-    for feature, ratio in enumerate(
-        (
-            ((step["soon"][0] + 0.02) / (step["soon_by_rate"][0] + 0.02)) ** 2,
-            ((step["soon"][1] + 0.02) / (step["soon_by_rate"][1] + 0.02)) ** 2,
-            (step["soon"][1] + 0.02) / (1.02 - step["soon"][1]),
-            1 + 30 * (step["quiet"] / period) ** 2,
-            1 + 30 * (period / filling) ** 4,
-            1 + 30 * own["tightness"] ** 4,
-            1 + 30 * own["freight"] / edge["weight"],
-            1 + 100 / terms["load"] ** 2,
-        )
-    ):
+    for feature, ratio in enumerate(own_ratios):
         ratios[FIRST_FEATURES + feature] = ratio
 
 
@@ -249,43 +254,43 @@ def _describe_vertex(
     above = history[place if top else edge["parent"]]
     period, weight = own["period"][_CURRENT], own["cluster_weight"][_CURRENT]
     handover, crowd = above["period"][_CURRENT] / period, own["cluster_rate"][_CURRENT] * period
-    link, batch_rate = 0.0 if top else handover**4, own["rate_below"][_CURRENT] / own["batch"]
+    link = 0.0 if top else handover**4
+    batch_rate = own["rate_below"][_CURRENT] / own["batch"]
     own["whole_weight"] = weight + link * (above["whole_weight"] - weight)
     own["whole_crowd"] = crowd + link * (above["whole_crowd"] - crowd)
     terms["period"], terms["counted"], terms["cluster_weight"] = period, own["counted"][_CURRENT], weight
     terms["link"], terms["handover"], terms["batches"] = link, handover, batch_rate * period
     terms["scale"] = period * math.sqrt(1 + crowd) / 4
     _surprises(own, above, link, float(step["dt"]), ratios)
-    for feature, ratio in enumerate(
-        (
-            batch_rate * period,
-            crowd / 3,
-            own["whole_crowd"] / 8,
-            above["whole_crowd"] / 8,
-            batch_rate * edge["weight"],
-            batch_rate * edge["distance"] / 4,
-            handover**2,
-            period / history[edge["branch"]]["period"][_CURRENT],
-            (own["period"][_LONG_RUN] / period) ** 3,
-            (own["period"][_PLAIN] / period) ** 2,
-            (own["ripe"][_CURRENT] / period) ** 2,
-            own["batch"] ** 2,
-            own["counted"][_CURRENT] / weight,
-            weight / own["whole_weight"],
-            own["cluster_rate"][_CURRENT] / own["rate_below"][_CURRENT],
-            own["rate_below"][_CURRENT] / own["rate_below"][_LONG_RUN],
-            min(left / period, 4.0) ** 2 / 16,
-            5 * step["hazard"] * (step["rate"] + step["long_rate"]) * period,
-            10.0 if top else 1.0,
-            10.0 if edge["leaf"] else 0.1,
-            0.1 + 10 * link,
-            400 * step["hazard"],
-            0.1 + 10 * step["reshared"] ** 2,
-            20 * step["doubt"],
-            1 + 3 * step["silence"] ** 2,
-            (step["irregularity"] / 0.6) ** 6,
-        )
-    ):
+    own_ratios = (
+        batch_rate * period,
+        crowd / 3,
+        own["whole_crowd"] / 8,
+        above["whole_crowd"] / 8,
+        batch_rate * edge["weight"],
+        batch_rate * edge["distance"] / 4,
+        handover**2,
+        period / history[edge["branch"]]["period"][_CURRENT],
+        (own["period"][_LONG_RUN] / period) ** 3,
+        (own["period"][_PLAIN] / period) ** 2,
+        (own["ripe"][_CURRENT] / period) ** 2,
+        own["batch"] ** 2,
+        own["counted"][_CURRENT] / weight,
+        weight / own["whole_weight"],
+        own["cluster_rate"][_CURRENT] / own["rate_below"][_CURRENT],
+        own["rate_below"][_CURRENT] / own["rate_below"][_LONG_RUN],
+        min(left / period, 4.0) ** 2 / 16,
+        5 * step["hazard"] * (step["rate"] + step["long_rate"]) * period,
+        10.0 if top else 1.0,
+        10.0 if edge["leaf"] else 0.1,
+        0.1 + 10 * link,
+        400 * step["hazard"],
+        0.1 + 10 * step["reshared"] ** 2,
+        20 * step["doubt"],
+        1 + 3 * step["silence"] ** 2,
+        (step["irregularity"] / 0.6) ** 6,
+    )
+    for feature, ratio in enumerate(own_ratios):
         ratios[2 * _WINDOWS + feature] = ratio
     _describe_gaps_and_loads(edge, own, above, step, terms, ratios)
 

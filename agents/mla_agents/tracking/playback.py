@@ -17,7 +17,7 @@ class Playback:
     def __init__(self, instance: Instance, horizon: float, trace: Trace, copies: int = 1) -> None:
         self.edges, self.over = features.edges_of(instance), False
         self._horizon, self._prior = horizon, rates.Prior.of(instance)
-        self._filter, self._history = self._prior.start(), np.zeros((1, instance.n), features.HISTORY)
+        self._filter, self.history = self._prior.start(), np.zeros((1, instance.n), features.HISTORY)
         self._times, self._places = trace.times.copy(), np.argsort(instance.order)[trace.vertices]
         self._queues = np.zeros((copies, instance.n), decisions.QUEUE)
 
@@ -32,7 +32,7 @@ class Playback:
         self.over = bool(self.estimates.steps["time"][-1] >= self._horizon)
         slots = np.zeros(rows, np.int64)
         self.terms, described = features.describe(
-            self.edges, self._horizon, self._history, slots, self.estimates
+            self.edges, self._horizon, self.history, slots, self.estimates
         )
         return described
 
@@ -53,8 +53,9 @@ def deterministic_cost(
     playback, cost = Playback(instance, horizon, trace), 0.0
     while not playback.over:
         described = playback.look_ahead(1 + 2048 // instance.n)
-        shape = described.shape[:2]
-        outputs = actor(described.reshape(-1, features.FEATURES)).astype(np.float32).reshape(*shape, -1)
-        critic = np.zeros((*shape, decisions.CRITIC_OUTPUTS), np.float32)
-        cost += playback.play(outputs, critic, 1.0, np.full((shape[0], 1, shape[1]), 0.5)).costs.sum()
+        rows, n, _ = described.shape
+        outputs = actor(described.reshape(-1, features.FEATURES)).astype(np.float32).reshape(rows, n, -1)
+        no_critic = np.zeros((rows, n, decisions.CRITIC_OUTPUTS), np.float32)
+        no_noise = np.full((rows, 1, n), 0.5)
+        cost += playback.play(outputs, no_critic, 1.0, no_noise).costs.sum()
     return float(cost)

@@ -24,7 +24,7 @@ _TOTAL, _SHARES, _KINDS = range(3)
 _MODELS = 3  # of the long-run shares: the instance's are right, roughly right, or wrong
 _PRIOR_REQUESTS = 1.0  # the weight of the long-run rate in a new rate: the shape of a gamma prior
 _MEMORY = 10_000  # the requests over which long-run figures are averaged
-_PATIENCE = 1.5  # the agent wakes after so many expected gaps without an arrival
+_SLEEP_GAPS = 1.5  # the agent wakes after so many expected gaps without an arrival
 # Gaps are compared with this many lengths. Each is sqrt(2) times the last, from `_SHORTEST` distances on.
 _LENGTHS, _SHORTEST = 32, 2.0**-10
 _GAP_MEMORY = 200  # arrivals
@@ -42,7 +42,7 @@ FILTER = np.dtype(
         ("exposure", "f8"),  # the requests that were expected so far: the clock of the changes
         ("hazard", "f8", (_KINDS,)),  # changes per expected request
         ("trust", "f8", (_MODELS,)),
-        # Sums over the recent batches. A batch is the requests that arrive at one instant.
+        # Sums over the recent batches:
         ("batches", "f8"),
         ("sizes", "f8"),
         ("squared_sizes", "f8"),
@@ -73,11 +73,7 @@ STEP = np.dtype(
         ("silence", "f8"),  # in expected gaps
         ("irregularity", "f8"),  # of the gaps: 0 if all are equal, and 0.6 for Poisson arrivals
         ("quiet", "f8"),  # the time since the last arrival
-        (
-            "soon",
-            "f8",
-            (2,),
-        ),  # the chance of an arrival within 1/32 and 1/4 of a distance, by the recent gaps
+        ("soon", "f8", (2,)),  # the chance of an arrival within 1/32 and 1/4 of a distance, by recent gaps
         ("soon_by_rate", "f8", (2,)),  # the same, by the current rate
     ]
 )
@@ -96,7 +92,7 @@ class Prior(NamedTuple):
     def of(cls, instance: Instance, wakes_after_bursts: bool = True) -> "Prior":
         """The instance's rates or, if all are zero, a weak guess in its units."""
         total, even = float(instance.rate.sum()), np.full(instance.n, 1 / instance.n)
-        distance = float(np.average(instance.distance, weights=instance.rate if total else None))
+        distance = float(np.average(instance.distance, weights=instance.rate if total > 0 else None))
         if total == 0:
             return cls(even, 1 / distance, 0.5, distance, wakes_after_bursts)
         shares = 0.999 * instance.rate[instance.order] / total + 0.001 * even
@@ -106,7 +102,8 @@ class Prior(NamedTuple):
         """The FILTER (1,) and the TALLY (1, n) at the start of an episode."""
         state, tallies = np.zeros(1, FILTER), np.zeros((1, len(self.shares)), TALLY)
         state["rate"] = state["long_rate"] = self.rate
-        state["trust"], state["norm"], state["belief"][:, :, -1] = (0.8, 0.15, 0.05), 1.0, (0.7, 0.3)
+        state["trust"], state["norm"] = (0.8, 0.15, 0.05), 1.0
+        state["belief"][:, :, -1] = 0.7, 0.3
         for name in ("batches", "sizes", "squared_sizes", "squared_errors"):
             state[name] = 2.0
         state["irregularity"], tallies["share"] = 1.2, self.shares
@@ -128,23 +125,26 @@ class Estimates(NamedTuple):
 
 
 @inner
-def _dispersion(state: Records, dt: float, size: float) -> float:
-    """Record a batch, and return how many requests carry the evidence of one independent request."""
-    if size > 0:
-        expected, kept = state["rate"] * (state["silence"] + dt), 0.98
-        gap = expected * state["batches"] / state["sizes"]
-        state["irregularity"] = kept * state["irregularity"] + min(abs(gap - 1), 1.0)
-        state["squared_errors"] = kept * state["squared_errors"] + min(abs(size - expected), 3 * size) ** 2
-        state["squared_sizes"] = kept * state["squared_sizes"] + size**2
-        state["sizes"], state["batches"] = kept * state["sizes"] + size, kept * state["batches"] + 1
-    state["silence"] = 0.0 if size > 0 else state["silence"] + dt
+def _note_batch(state: Records, gap: float, size: float) -> None:
+    """Add to the sums a batch of `size` requests that came after `gap`."""
+    expected, kept = state["rate"] * gap, 0.98
+    relative_gap = expected * state["batches"] / state["sizes"]
+    state["irregularity"] = kept * state["irregularity"] + min(abs(relative_gap - 1), 1.0)
+    state["squared_errors"] = kept * state["squared_errors"] + min(abs(size - expected), 3 * size) ** 2
+    state["squared_sizes"] = kept * state["squared_sizes"] + size**2
+    state["sizes"], state["batches"] = kept * state["sizes"] + size, kept * state["batches"] + 1
+
+
+@inner
+def _dispersion(state: Records) -> float:
+    """How many requests carry the evidence of one independent request."""
     return max(min(state["squared_errors"], state["squared_sizes"]) / state["sizes"], 1.0)
 
 
 @inner
-def _make_room(state: Records, tallies: Records) -> None:
-    """Merge the two neighbouring ages that differ least, and free the first place for a change just now."""
-    belief, changes, first, least = state["belief"], state["changes"], 0, np.inf
+def _closest_ages(state: Records) -> int:
+    """The younger of the two neighbouring ages whose merging loses least."""
+    belief, first, least = state["belief"], 0, np.inf
     for age in range(_AGES - 1):
         one, two = belief[0, age] + belief[1, age], belief[0, age + 1] + belief[1, age + 1]
         young = 1 + state["requests"][age] + state["span"][age] * state["rate"]
@@ -152,15 +152,21 @@ def _make_room(state: Records, tallies: Records) -> None:
         loss = one * two / (one + two + 1e-300) * (old - young) / old
         if loss < least:
             first, least = age, loss
+    return first
+
+
+@inner
+def _make_room(state: Records, tallies: Records) -> None:
+    """Merge two neighbouring ages, and free the first place for a change just now."""
+    belief, changes, first = state["belief"], state["changes"], _closest_ages(state)
     younger_wins = belief[0, first] + belief[1, first] > belief[0, first + 1] + belief[1, first + 1]
     kept, dropped = (first, first + 1) if younger_wins else (first + 1, first)
     for kind in range(_KINDS):
         belief[kind, kept] += belief[kind, dropped]
         part = belief[kind, dropped] / (belief[kind, kept] + 1e-300)
         for counted in range(_KINDS):
-            changes[kind, kept, counted] += part * (
-                changes[kind, dropped, counted] - changes[kind, kept, counted]
-            )
+            difference = changes[kind, dropped, counted] - changes[kind, kept, counted]
+            changes[kind, kept, counted] += part * difference
             for age in range(dropped, 0, -1):
                 changes[kind, age, counted] = changes[kind, age - 1, counted]
         _shift(belief[kind], dropped, 0.0)
@@ -173,6 +179,7 @@ def _make_room(state: Records, tallies: Records) -> None:
 
 @inner
 def _shift(values: Floats, dropped: int, first: float) -> None:
+    """Drop one value, and put `first` in front of the rest."""
     for age in range(dropped, 0, -1):
         values[age] = values[age - 1]
     values[0] = first
@@ -191,7 +198,7 @@ def _allow_change(state: Records, dt: float) -> None:
                 so_far += belief[kind, age] * changes[kind, age, counted]
         state["hazard"][counted] = (so_far + 0.3) / (state["exposure"] + 200)
         for kind in range(_KINDS):
-            changes[kind, 0, counted] = so_far + (kind == counted)
+            changes[kind, 0, counted] = so_far + 1 if kind == counted else so_far
     for kind in range(_KINDS):
         belief[kind, 0] = min(state["hazard"][kind] * exposure, 0.5)
 
@@ -199,9 +206,8 @@ def _allow_change(state: Records, dt: float) -> None:
 @inner
 def _factor(state: Records, tally: Records, age: int) -> float:
     """A vertex's share since a change of the shares, over its long-run share, before normalising."""
-    return (tally["since"][age] + _PRIOR_REQUESTS) / (
-        tally["share"] * state["requests"][age] + _PRIOR_REQUESTS
-    )
+    expected = tally["share"] * state["requests"][age]
+    return (tally["since"][age] + _PRIOR_REQUESTS) / (expected + _PRIOR_REQUESTS)
 
 
 @inner
@@ -215,9 +221,8 @@ def _weigh_hypotheses(state: Records, tallies: Records, arrived: Floats, dt: flo
             count = worth * arrived[place]
             size += count
             for age in range(_AGES):
-                score[_SHARES, age] += count * math.log(
-                    _factor(state, tallies[place], age) / state["norm"][age]
-                )
+                factor = _factor(state, tallies[place], age) / state["norm"][age]
+                score[_SHARES, age] += count * math.log(factor)
                 tallies[place]["since"][age] += count
     best, total = -np.inf, 0.0
     for age in range(_AGES):
@@ -250,10 +255,10 @@ def _long_share_terms(state: Records, model: int, n: int) -> tuple[float, float,
 def _learn_long_run(prior: Prior, state: Records, tallies: Records, arrived: Floats, worth: float) -> None:
     """Update the long-run shares. Requests that a passing change of the shares explains count for less."""
     n, trust, logs = len(tallies), state["trust"], state["score"][0]
-    size, best, total = 0.0, -np.inf, 0.0
+    size = reshared = 0.0
     for age in range(_AGES):
-        total += state["belief"][_SHARES, age]
-    worth *= 1 - 0.85 * total
+        reshared += state["belief"][_SHARES, age]
+    worth *= 1 - 0.85 * reshared
     for model in range(_MODELS):
         logs[model] = math.log(trust[model] + 1e-5)
     for place in range(n):
@@ -286,13 +291,13 @@ def _learn_long_rate(prior: Prior, state: Records, dt: float, size: float) -> No
     state["all_time"] = kept * (state["all_time"] + dt)
     if state["all_time"] > 0:
         observed = (state["all_requests"] + 0.5) / state["all_time"]
-        told = prior.strength / (prior.strength + state["all_requests"])
-        state["long_rate"] = observed * (prior.rate / observed) ** told
+        prior_weight = prior.strength / (prior.strength + state["all_requests"])
+        state["long_rate"] = observed * (prior.rate / observed) ** prior_weight
 
 
 @inner
 def _report(state: Records, tallies: Records, out: Estimates, row: int) -> None:
-    """The posterior mean of each rate."""
+    """Write the posterior mean of each rate into a row of `out`, and set the sleep for that rate."""
     step, belief, norm, reshared = out.steps[row], state["belief"], state["norm"], state["score"][0]
     for age in range(_AGES):
         norm[age] = 0.0
@@ -315,7 +320,7 @@ def _report(state: Records, tallies: Records, out: Estimates, row: int) -> None:
         out.rates[row, place] = tally["share"] * total
         out.long_rates[row, place] = tally["share"] * state["long_rate"]
     gap = state["sizes"] / (state["batches"] * rate)
-    state["rate"], state["sleep"] = rate, max(_PATIENCE * gap, state["silence"] / 4)
+    state["rate"], state["sleep"] = rate, max(_SLEEP_GAPS * gap, state["silence"] / 4)
     step["rate"], step["long_rate"], step["doubt"] = rate, state["long_rate"], square / rate**2 - 1
     step["hazard"] = state["hazard"][_TOTAL] + state["hazard"][_SHARES]
     step["silence"], step["irregularity"] = state["silence"] / gap, state["irregularity"] / state["batches"]
@@ -332,36 +337,44 @@ def _note_gap(prior: Prior, state: Records, gap: float) -> None:
     place, kept = _place_of(prior, gap), 1 - 1 / _GAP_MEMORY
     state["gaps"] = kept * state["gaps"] + 1
     for length in range(_LENGTHS):
-        state["longer"][length] = kept * state["longer"][length] + (place > length)
+        state["longer"][length] = kept * state["longer"][length] + (1.0 if place > length else 0.0)
 
 
 @inner
 def _longer_than(prior: Prior, state: Records, gap: float) -> float:
     """About how many of the recent gaps were longer than this one."""
-    place = min(_place_of(prior, gap), _LENGTHS - 1.001)
+    place, longer = min(_place_of(prior, gap), _LENGTHS - 1.001), state["longer"]
     if place < 0:
-        return state["gaps"] + 2 ** (place / 2) * (state["longer"][0] - state["gaps"])
+        return state["gaps"] + 2 ** (place / 2) * (longer[0] - state["gaps"])
     length = int(place)
-    return state["longer"][length] + (place - length) * (
-        state["longer"][length + 1] - state["longer"][length]
-    )
+    return longer[length] + (place - length) * (longer[length + 1] - longer[length])
 
 
 @inner
 def _report_gaps(prior: Prior, state: Records, step: Records) -> None:
     """What the gaps that outlasted the present silence say about the next arrival."""
     silence, batch_rate = float(state["silence"]), state["rate"] * state["batches"] / state["sizes"]
-    alike, step["quiet"] = _longer_than(prior, state, silence), silence
+    outlasting = _longer_than(prior, state, silence)
+    step["quiet"] = silence
     for index, wait in enumerate((prior.distance / 32, prior.distance / 4)):
-        by_rate = step["soon_by_rate"][index] = -math.expm1(-batch_rate * wait)
-        step["soon"][index] = (alike - _longer_than(prior, state, silence + wait) + 2 * by_rate) / (alike + 2)
-    # It sleeps three times as long as it took a third of those gaps to end. Poisson arrivals give about the
-    # sleep that is set already, and in a burst it is far shorter.
-    for length in range(_LENGTHS if prior.wakes_after_bursts and alike > 2 else 0):
-        if state["longer"][length] < 2 / 3 * alike:
-            wait = _SHORTEST * prior.distance * 2 ** (length / 2) - silence
-            state["sleep"] = min(state["sleep"], max(3 * wait, silence / 2))
-            break
+        by_rate = -math.expm1(-batch_rate * wait)
+        ended = outlasting - _longer_than(prior, state, silence + wait)
+        step["soon_by_rate"][index], step["soon"][index] = by_rate, (ended + 2 * by_rate) / (outlasting + 2)
+    if prior.wakes_after_bursts and outlasting > 2:
+        _shorten_sleep(prior, state, outlasting)
+
+
+@inner
+def _shorten_sleep(prior: Prior, state: Records, outlasting: float) -> None:
+    """Sleep at most three times as long as it took a third of the `outlasting` gaps to end.
+
+    Poisson arrivals give about the sleep that is set already. In a burst it is far shorter.
+    """
+    for length in range(_LENGTHS):
+        if state["longer"][length] < 2 / 3 * outlasting:
+            wait = _SHORTEST * prior.distance * 2 ** (length / 2) - state["silence"]
+            state["sleep"] = min(state["sleep"], max(3 * wait, state["silence"] / 2))
+            return
 
 
 @kernel
@@ -369,10 +382,14 @@ def _update(prior: Prior, state: Records, tallies: Records, time: float, out: Es
     """Take in the requests `out.arrived[row]`, which came at `time`, and write the rest of that row."""
     arrived, dt = out.arrived[row], max(time - state["time"], 0.0)
     state["time"] = out.steps[row]["time"] = time
-    out.steps[row]["dt"], size = dt, arrived.sum()
-    if size > 0 and time > 0:
-        _note_gap(prior, state, state["silence"] + dt)
-    worth = 1 / _dispersion(state, dt, size)
+    out.steps[row]["dt"] = dt
+    size, gap = arrived.sum(), state["silence"] + dt
+    if size > 0:
+        _note_batch(state, gap, size)
+        if time > 0:
+            _note_gap(prior, state, gap)
+    state["silence"] = 0.0 if size > 0 else gap
+    worth = 1 / _dispersion(state)
     _make_room(state, tallies)
     _allow_change(state, worth * dt)
     _weigh_hypotheses(state, tallies, arrived, worth * dt, worth)

@@ -24,8 +24,8 @@ class StandingBuffer(RolloutBuffer):
         self._standing = standing
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: np.ndarray) -> None:
-        following = np.vstack([self.values[1:], last_values.cpu().numpy().T])
-        self.rewards += (1 - self.gamma) * following * np.array(self._standing)[-self.buffer_size :]
+        standing = np.array(self._standing)[-self.buffer_size :]
+        self.rewards += np.where(standing, (1 - self.gamma) * _next_values(self, last_values), 0)
         super().compute_returns_and_advantage(last_values, dones)
 
 
@@ -41,14 +41,14 @@ class CentredBuffer(RolloutBuffer):
         self._errors, self._steps = np.zeros(self.n_envs), np.zeros(self.n_envs)
 
     def compute_returns_and_advantage(self, last_values: Tensor, dones: np.ndarray) -> None:
-        following = np.vstack([self.values[1:], last_values.cpu().numpy().T])
-        going_on = 1 - np.vstack([self.episode_starts[1:], dones])
-        errors = self.rewards + self.gamma * following * going_on - self.values
+        ended = np.vstack([self.episode_starts[1:], dones])
+        errors = self.rewards + self.gamma * np.where(ended, 0, _next_values(self, last_values)) - self.values
         episode = np.cumsum(self.episode_starts, axis=0)  # 0 for the one that was under way
-        self.rewards -= (episode == 0) * self._errors / (self._steps + _PRIOR_STEPS)
-        kept, latest = episode[-1] == 0, episode == episode[-1]
-        self._errors = kept * self._errors + (errors * latest).sum(axis=0)
-        self._steps = kept * self._steps + latest.sum(axis=0)
+        self.rewards -= np.where(episode == 0, self._errors / (self._steps + _PRIOR_STEPS), 0)
+        restarted, in_latest = episode[-1] > 0, episode == episode[-1]
+        self._errors[restarted] = self._steps[restarted] = 0
+        self._errors += np.where(in_latest, errors, 0).sum(axis=0)
+        self._steps += in_latest.sum(axis=0)
         super().compute_returns_and_advantage(last_values, dones)
 
     def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
@@ -56,5 +56,11 @@ class CentredBuffer(RolloutBuffer):
         next(super().get(1))  # lays the steps out slot by slot
         by_slot = np.arange(self.n_envs * self.buffer_size).reshape(self.n_envs, -1)
         steps = np.random.permutation(by_slot).ravel()  # noqa: NPY002 (the generator that SB3 seeds)
-        for start in range(0, len(steps), batch_size or len(steps)):
-            yield self._get_samples(steps[start:][:batch_size])
+        size = len(steps) if batch_size is None else batch_size
+        for start in range(0, len(steps), size):
+            yield self._get_samples(steps[start : start + size])
+
+
+def _next_values(buffer: RolloutBuffer, last_values: Tensor) -> np.ndarray:
+    """The critic's value (steps, slots) of the state after each step."""
+    return np.vstack([buffer.values[1:], last_values.cpu().numpy().T])

@@ -1,4 +1,8 @@
-"""A run's folder. `checkpoint.npz` holds the whole run, and the other files are written from it."""
+"""A run's folder. `checkpoint.npz` holds the whole run, and the other files are written from it.
+
+Its arrays are `header` (JSON, with the format, the settings and the curve), `best/` (the best weights),
+`state/` (the last weights and Adam's moments) and, for a run on a log, `windows/` (the log's earlier part).
+"""
 
 import json
 from collections.abc import Iterator
@@ -81,18 +85,7 @@ def locked(folder: Path) -> Iterator[None]:
 def save_run(folder: Path, run: Run) -> None:
     """Write the checkpoint, then the best agent and the learning curve."""
     settings, last = run.settings, run.curve[-1]
-    version = 3 if settings.network == "tracker" else 2 if settings.sampled else 1
-    header = {"format": version, "settings": settings.document(), "curve": run.curve}
-    arrays: dict[str, np.ndarray] = {}
-    if isinstance(windows := settings.sampled, Windows):
-        header["windows"] = {"duration": windows.duration, "consecutive": bool(windows.consecutive)}
-        arrays |= {"windows/times": windows.trace.times, "windows/vertices": windows.trace.vertices}
-    elif settings.sampled:
-        header["needs_arrivals"] = True
-    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
-    for group, members in (("best", run.best_weights), ("state", run.state)):
-        arrays |= {f"{group}/{name}": values for name, values in members.items()}
-    write_arrays(folder / CHECKPOINT, arrays)
+    write_arrays(folder / CHECKPOINT, _checkpoint_arrays(run))
     (folder / PICTURE).unlink(missing_ok=True)  # it shows an earlier curve
     record = {
         "network": settings.network,
@@ -110,6 +103,27 @@ def save_run(folder: Path, run: Run) -> None:
     write_atomically(folder / "curve.csv", "step,seconds,vs_gen\n" + "".join(rows), overwrite=True)
 
 
+def _checkpoint_arrays(run: Run) -> dict[str, np.ndarray]:
+    settings = run.settings
+    header = {"format": _lowest_format(settings), "settings": settings.document(), "curve": run.curve}
+    arrays: dict[str, np.ndarray] = {}
+    if isinstance(windows := settings.sampled, Windows):
+        header["windows"] = {"duration": windows.duration, "consecutive": bool(windows.consecutive)}
+        arrays |= {"windows/times": windows.trace.times, "windows/vertices": windows.trace.vertices}
+    elif settings.sampled:
+        header["needs_arrivals"] = True
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    for group, members in (("best", run.best_weights), ("state", run.state)):
+        arrays |= {f"{group}/{name}": values for name, values in members.items()}
+    return arrays
+
+
+def _lowest_format(settings: Settings) -> int:
+    if settings.network == "tracker":
+        return 3
+    return 2 if settings.sampled else 1
+
+
 def load_run(folder: Path, arrivals: ArrivalsLike = None) -> Run:
     """The run in a folder. A function cannot be stored, so a run on one needs those `arrivals` again."""
     path = folder / CHECKPOINT
@@ -124,11 +138,11 @@ def load_run(folder: Path, arrivals: ArrivalsLike = None) -> Run:
             curve = [Point(*point) for point in header["curve"]]
         except (TypeError, KeyError) as error:
             raise InputError(f"is damaged ({error}); train anew") from None
-    best, state = (
-        {name.removeprefix(group): values for name, values in arrays.items() if name.startswith(group)}
-        for group in ("best/", "state/")
-    )
-    return Run(settings, curve, best, state)
+    return Run(settings, curve, _group(arrays, "best/"), _group(arrays, "state/"))
+
+
+def _group(arrays: Weights, prefix: str) -> Weights:
+    return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
 
 
 def _sampled(header: dict[str, Any], arrays: Weights, given: ArrivalsLike) -> Sampled | None:

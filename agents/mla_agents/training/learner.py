@@ -1,4 +1,9 @@
-"""SB3's PPO, set up for this problem."""
+"""SB3's PPO, set up for this problem.
+
+It learns from the shaped reward, with no imitation. It runs without reviews, since under Poisson arrivals the
+best policy acts only at arrivals. The tree network's sharpness rises as the run goes on, so that sampled
+actions approach the deterministic ones that the stored agent takes.
+"""
 
 from typing import Any
 
@@ -87,20 +92,15 @@ def _environment_and_policy(settings: Settings) -> tuple[VecEnv, dict[str, Any]]
     slots = min(_SLOTS, max(8, _MAX_CELLS // (config.instance.n if config else settings.max_vertices)))
     if config is None:
         trees = RandomTreeSlots(slots, settings.max_vertices, ROLLOUT)
-        arguments: dict[str, Any] = {"policy_kwargs": {"slots": trees}, "rollout_buffer_class": CentredBuffer}
-        return VecShapedReward(trees, trees.read, trees.shaped_rewards), {
-            "policy": _SlotsPolicy,
-            **_TREE,
-            **arguments,
-        }
-    native = MLAVecEnv(slots, **config.arguments())
-    env = VecShapedReward(
-        native, OneTree(config.instance.forest, config.horizon), native.simulator.shaping().take
-    )
-    arguments = {"rollout_buffer_class": StandingBuffer, "rollout_buffer_kwargs": {"standing": env.standing}}
+        env = VecShapedReward(trees, trees.read, trees.shaped_rewards)
+        policy: dict[str, Any] = {"policy": _SlotsPolicy, "policy_kwargs": {"slots": trees}, **_TREE}
+        return env, policy | {"rollout_buffer_class": CentredBuffer}
+    native, read = MLAVecEnv(slots, **config.arguments()), OneTree(config.instance.forest, config.horizon)
+    env = VecShapedReward(native, read, native.simulator.shaping().take)
     if settings.network == "mlp":
-        arguments |= {"policy": "MlpPolicy", "policy_kwargs": {"features_extractor_class": LogCounts}, **_MLP}
+        policy = {"policy": "MlpPolicy", "policy_kwargs": {"features_extractor_class": LogCounts}, **_MLP}
     else:
         tree = {"instance": config.instance, "horizon": config.horizon}
-        arguments |= {"policy": TreePolicy, "policy_kwargs": tree, **_TREE}
-    return env, arguments
+        policy = {"policy": TreePolicy, "policy_kwargs": tree, **_TREE}
+    buffer = {"rollout_buffer_class": StandingBuffer, "rollout_buffer_kwargs": {"standing": env.standing}}
+    return env, policy | buffer

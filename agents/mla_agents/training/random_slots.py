@@ -27,6 +27,7 @@ class RandomTreeSlots(DummyVecEnv):
         super().__init__([functools.partial(RandomTreeEnv, max_vertices)] * slots)
         self.observation_space = spaces.Box(0, np.inf, (max_vertices + 2,), np.float64)
         self._observations = np.zeros((slots, max_vertices + 2))
+        # For each slot: its simulator's `step_one` and shaped reward, its n, and a view of its counts.
         self._running: list[Any] = [None] * slots
         self._descriptions: dict[int, Description] = {}
         self._ended: deque[list[int]] = deque([[] for _ in range(memory)])
@@ -65,11 +66,9 @@ class RandomTreeSlots(DummyVecEnv):
     def read(self, observed: Floats) -> Batch:
         """The batch for some of this environment's observations."""
         numbers, tree = np.unique(observed[:, -1].astype(np.int64), return_inverse=True)
-        if self._last_read is None or self._last_read[0] != numbers.tolist():
-            self._last_read = (
-                numbers.tolist(),
-                stacked([self._descriptions[each] for each in numbers.tolist()]),
-            )
+        listed = numbers.tolist()
+        if self._last_read is None or self._last_read[0] != listed:
+            self._last_read = listed, stacked([self._descriptions[each] for each in listed])
         return Batch(*self._last_read[1], tree, observed[:, :-2].copy(), 1 - observed[:, -2])
 
     def _begin(self, slot: int, seed: int | None) -> None:
@@ -77,14 +76,7 @@ class RandomTreeSlots(DummyVecEnv):
         env.reset(seed=seed)
         self._drawn += 1
         self._descriptions[self._drawn] = describe(env.instance, env.horizon)
-        self._observations[slot], self._observations[slot, -1] = (
-            0.0,
-            self._drawn,
-        )  # no request comes at time 0
-        n = env.instance.n
-        self._running[slot] = (
-            env.simulator.step_one,
-            env.simulator.shaping().take,
-            n,
-            self._observations[slot, :n],
-        )
+        observation, n = self._observations[slot], env.instance.n
+        observation[:-1] = 0.0  # no request comes at time 0
+        observation[-1] = self._drawn
+        self._running[slot] = env.simulator.step_one, env.simulator.shaping().take, n, observation[:n]

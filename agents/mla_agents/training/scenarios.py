@@ -1,4 +1,13 @@
-"""Random trees with random kinds of traffic, on which the tracker is trained."""
+"""Random trees with random kinds of traffic, on which the tracker is trained. None is from a real log.
+
+- The tree is one of MLARandomTree-v0's, or a hub with quiet leaves. Some trees get capacities.
+- The rates are constant, jump at some speed, follow a daily wave, fall silent or wander, or do two of these.
+- Requests come singly or in bursts, at exact or rounded times; or in long bursts, as packets do.
+- The agent is given the long-run rates, rates fitted on a short sample, wrong ones, or zeros.
+
+Times are drawn in a unit in which one request is expected, and scaled to the horizon at the end. The order of
+the random draws is part of what a training seed means.
+"""
 
 import dataclasses
 import math
@@ -19,7 +28,7 @@ _PACKETS, _CAPACITIES = 0.15, 0.25  # shares of the episodes
 class Scenario(NamedTuple):
     """One episode."""
 
-    instance: Instance  # as the agent is told it
+    instance: Instance  # with the rates that the agent is given
     horizon: float
     trace: Trace
 
@@ -33,16 +42,16 @@ def random_scenario(rng: np.random.Generator, max_vertices: int) -> tuple[Scenar
     requests, kind = _between(rng, *_REQUESTS), rng.random()
     if kind < _PACKETS:
         tree = _packet_tree(rng, limit)
-        moments, vertices = _packets(rng, tree, requests)
+        times, vertices = _packets(rng, tree, requests)
     elif kind < _PACKETS + _CAPACITIES:
         tree = _with_capacities(rng, tree)
-        moments, vertices = _requests(rng, tree, requests, steady=rng.random() < 0.65)
+        times, vertices = _requests(rng, tree, requests, steady=rng.random() < 0.65)
     else:
-        moments, vertices = _requests(rng, tree, requests, steady=rng.random() < 0.3)
+        times, vertices = _requests(rng, tree, requests, steady=rng.random() < 0.3)
     horizon = requests / float(tree.rate.sum())
-    order = np.argsort(moments, kind="stable")
-    trace = Trace(np.minimum(moments[order] / requests, 1.0) * horizon, vertices[order])
-    return Scenario(dataclasses.replace(tree, rate=_told_rates(rng, tree.rate)), horizon, trace), tree
+    order = np.argsort(times, kind="stable")
+    trace = Trace(np.minimum(times[order] / requests, 1.0) * horizon, vertices[order])
+    return Scenario(dataclasses.replace(tree, rate=_given_rates(rng, tree.rate)), horizon, trace), tree
 
 
 def hub_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
@@ -51,10 +60,12 @@ def hub_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
     hubs = 1 if rng.random() < 0.55 else math.ceil(n * rng.uniform(0.02, 0.3))
     parent = np.where(np.arange(n) < hubs, -1, (hubs * rng.random(n) ** 2).astype(np.int64))
     weight = np.where(parent < 0, _between(rng, 1.5, 100 if hubs == 1 else 15), 1.0)
-    if hubs > 1 and rng.random() < 0.5:
-        parent[1:hubs], weight[0] = 0, weight[0] * _between(rng, 0.3, 10)
+    if hubs > 1 and rng.random() < 0.5:  # the other hubs hang from the first
+        parent[1:hubs] = 0
+        weight[0] *= _between(rng, 0.3, 10)
     weight *= rng.lognormal(0, rng.choice([0, 0.3, 0.8]), n)
-    rate = rng.lognormal(0, rng.uniform(0.2, 2), n) * ~np.isin(np.arange(n), parent)
+    rate = rng.lognormal(0, rng.uniform(0.2, 2), n)
+    rate[parent[parent >= 0]] = 0
     crowd = _between(rng, 1.5, 80)  # about the requests of one service
     return Instance(parent, weight, rate * crowd**2 / (2 * weight[parent < 0].mean() * rate.sum()))
 
@@ -64,22 +75,26 @@ def _with_capacities(rng: np.random.Generator, tree: Instance) -> Instance:
     below = tree.sum_below(tree.rate)
     carried = below * np.where(below > 0, saturation(tree).period, 0)
     truck, kind = carried.max() * _between(rng, 0.2, 1.4), rng.random()
-    if kind < 0.5:
-        capacity = np.where(tree.parent < 0, truck, truck if kind < 0.25 else 0)
+    top = tree.parent < 0
+    if kind < 0.25:
+        capacity = np.full(tree.n, truck)
+    elif kind < 0.5:
+        capacity = np.where(top, truck, 0)  # 0 stands for no limit
     elif kind < 0.75:
-        capacity = np.where(tree.parent < 0, truck, truck * rng.uniform(0.3, 0.8))
+        capacity = np.where(top, truck, truck * rng.uniform(0.3, 0.8))
     else:
-        capacity = carried * rng.lognormal(0, 0.6, tree.n) * ((tree.parent < 0) | (rng.random(tree.n) < 0.4))
+        capacity = carried * rng.lognormal(0, 0.6, tree.n)
+        capacity = np.where(top | (rng.random(tree.n) < 0.4), capacity, 0)
     least = 1 if rng.random() < 0.1 else 2
-    return dataclasses.replace(
-        tree, capacity=tuple(max(round(each), least) if each else None for each in capacity.tolist())
-    )
+    limits = tuple(max(round(each), least) if each > 0 else None for each in capacity.tolist())
+    return dataclasses.replace(tree, capacity=limits)
 
 
 def _packet_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
-    """One link, a hub or any tree, on which a trip costs as much as 0.05 to 100 mean gaps."""
+    """One link, a hub or any tree, on which serving one request costs as much as 0.05 to 100 mean gaps."""
     tree = hub_tree(rng, max_vertices) if rng.random() < 0.6 else varied_tree(rng, max_vertices)
-    tree = Instance([-1], [1], [1]) if rng.random() < 0.3 else tree
+    if rng.random() < 0.3:
+        tree = Instance([-1], [1], [1])
     return dataclasses.replace(tree, rate=tree.rate * _between(rng, 0.05, 100) / (tree.rate @ tree.distance))
 
 
@@ -99,21 +114,22 @@ def _packets(rng: np.random.Generator, tree: Instance, requests: float) -> tuple
     gaps *= _between(rng, 0.001, 0.3) / gaps.mean() * rng.lognormal(0, rng.choice([0, 1]), len(sizes))[burst]
     silences = heavy_tailed(len(sizes))
     clock = np.cumsum(gaps)
-    moments = np.cumsum(silences * count / silences.sum())[burst] + clock
+    times = np.cumsum(silences * count / silences.sum())[burst] + clock
     if rng.random() < 0.5:  # each burst starts on time, even if the last has not ended
-        moments -= clock[first][burst]
+        times -= clock[first][burst]
     vertices = _pick(rng, tree.rate[None], np.zeros(len(burst), np.int64))
-    return moments * requests / (1.01 * moments.max()), vertices[first][
-        burst
-    ] if rng.random() < 0.7 else vertices
+    if rng.random() < 0.7:  # each burst stays at one vertex
+        vertices = vertices[first][burst]
+    return times * requests / (1.01 * times.max()), vertices
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> float:
+    """A number whose logarithm is uniform."""
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
 def _requests(rng: np.random.Generator, tree: Instance, requests: float, steady: bool) -> tuple[Floats, Ints]:
-    """Times and vertices. In this module's unit of time, one request is expected."""
+    """Times and vertices. `level` is each cell's total rate, and `regime` its row of `shares`."""
     clock = (np.arange(_CELLS) + 0.5) * requests / _CELLS
     switching = rng.random() < 0.5
     level, regime, shares = np.ones(_CELLS), np.zeros(_CELLS, np.int64), tree.rate[None]
@@ -126,28 +142,30 @@ def _requests(rng: np.random.Generator, tree: Instance, requests: float, steady:
             level = level * _SHAPES[rng.integers(len(_SHAPES))](rng, clock)
     size = _between(rng, 1.5, 10) if rng.random() < 0.15 else 1.0
     cells = np.repeat(np.arange(_CELLS), rng.poisson(level * requests / (size * level.sum())))
-    moments = (cells + rng.random(len(cells))) * requests / _CELLS
+    starts = (cells + rng.random(len(cells))) * requests / _CELLS
     burst = np.repeat(np.arange(len(cells)), rng.geometric(1 / size, len(cells)))
     if rng.random() < 0.4:  # each burst stays at one vertex
         vertices = _pick(rng, shares, regime[cells])[burst]
     else:
         vertices = _pick(rng, shares, regime[cells[burst]])
-    moments = moments[burst]
+    times = starts[burst]
     if size > 1 and rng.random() < 0.4:  # a burst takes some time
-        moments += rng.exponential(size * _between(rng, 0.01, 0.5), len(moments))
+        times += rng.exponential(size * _between(rng, 0.01, 0.5), len(times))
     if rng.random() < 0.1:  # times are recorded coarsely
         tick = _between(rng, 0.3, 10)
-        moments = np.floor(moments / tick) * tick
-    return moments[moments <= requests], vertices[moments <= requests]
+        times = np.floor(times / tick) * tick
+    return times[times <= requests], vertices[times <= requests]
 
 
 def _changed_rates(rng: np.random.Generator, tree: Instance, regimes: int) -> Floats:
     """The rates (regimes, n): the whole tree, single vertices and whole subtrees each get a factor."""
-    common, own = rng.uniform(0.2, 1.4, 2) * (rng.random(2) < (0.9, 0.8))
+    spreads = rng.uniform(0.2, 1.4, 2)
+    common, own = np.where(rng.random(2) < (0.9, 0.8), spreads, 0)
     logs = rng.normal(0, common, (regimes, 1)) + rng.normal(0, own, (regimes, tree.n))
     if rng.random() < 0.25:
         for top in rng.choice(tree.n, min(tree.n, 4), replace=False, p=_by_size(tree)):
-            logs += rng.normal(0, 0.7, (regimes, 1)) * tree.sum_above(1.0 * (np.arange(tree.n) == top))
+            at_or_below = tree.sum_above(np.where(np.arange(tree.n) == top, 1.0, 0.0)) > 0
+            logs[:, at_or_below] += rng.normal(0, 0.7, (regimes, 1))
     return tree.rate * np.exp(logs)
 
 
@@ -185,7 +203,7 @@ def _wandering(rng: np.random.Generator, clock: Floats) -> Floats:
 _SHAPES = (_daily, _silences, _wandering)
 
 
-def _told_rates(rng: np.random.Generator, rate: Floats) -> Floats:
+def _given_rates(rng: np.random.Generator, rate: Floats) -> Floats:
     """Usually the true rates. Otherwise rates fitted on a short sample, wrong ones, or zeros."""
     case = rng.random()
     if case < 0.1:
@@ -193,4 +211,4 @@ def _told_rates(rng: np.random.Generator, rate: Floats) -> Floats:
         return rng.poisson(rate * sample) / sample * _between(rng, 0.5, 2)
     if case < 0.15:
         return rate * rng.lognormal(0, 1, len(rate)) * _between(rng, 0.03, 30)
-    return rate * (case >= 0.18)
+    return np.zeros_like(rate) if case < 0.18 else rate

@@ -27,6 +27,7 @@ RANDOM_TREES = "random"
 """In place of an instance: a fresh random tree in every episode."""
 
 TRAINING, VALIDATION, NETWORK = 1, 2, 3
+"""The purposes of `Settings.seed_for`."""
 
 
 @dataclass(frozen=True)
@@ -101,16 +102,18 @@ class Settings:
     def command(self) -> str:
         """The command that repeats the run. For arrivals that only Python can give, it is a call."""
         if self.sampled and not self.log_flags:
-            arrivals = "WINDOWS" if isinstance(self.sampled, Windows) else self.arrivals.partition(":")[2]
-            given = {"instance": self.source} | {
-                name: getattr(self, name) for name in ("horizon", "network", "steps", "seed")
-            }
-            listed = "".join(f", {name}={value!r}" for name, value in given.items() if value is not None)
-            return f"mla_agents.train(FOLDER{listed}, arrivals={arrivals or 'ARRIVALS'})"
+            return self._python_call()
         words = ["mla-gym", "train", *(self.log_flags or ["--instance", self.source])]
         words += ["--steps", str(self.steps), "--seed", str(self.seed)]
         words += self.flags("network", "horizon", "arrivals", "max_vertices")
         return shlex.join([*words, "--out", "FOLDER"])
+
+    def _python_call(self) -> str:
+        arrivals = "WINDOWS" if isinstance(self.sampled, Windows) else self.arrivals.partition(":")[2]
+        given = {"instance": self.source}
+        given |= {name: getattr(self, name) for name in ("horizon", "network", "steps", "seed")}
+        listed = "".join(f", {name}={value!r}" for name, value in given.items() if value is not None)
+        return f"mla_agents.train(FOLDER{listed}, arrivals={arrivals or 'ARRIVALS'})"
 
     def flags(self, *names: str) -> list[str]:
         """The words of a command line for those of the named settings that are not at their default."""

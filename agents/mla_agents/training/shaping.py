@@ -51,4 +51,4 @@ class VecShapedReward(VecEnvWrapper):
         rewards, standing = self._take(), (self._left == before) & ~dones
         self._mean += self._centring * (rewards.mean() - self._mean * (1 - standing.mean()))
         self.standing.append(standing)
-        return observations, rewards - self._mean * ~standing, dones, infos
+        return observations, np.where(standing, rewards, rewards - self._mean), dones, infos

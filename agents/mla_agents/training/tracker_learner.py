@@ -76,13 +76,18 @@ class TrackerLearner(TorchLearner):
             if episode is None or episode.over:
                 episode = self._episodes[index] = _Episode(self._scenario())
             self._add_gradient(episode, sharpness)
-        for name, usual in self._usual_norm.items():  # a rare huge cost must not undo the training
-            norm = float(torch.nn.utils.clip_grad_norm_(self.network[name].parameters(), 2 * usual))
-            self._usual_norm[name] = (
-                0.98 * usual + 0.02 * min(norm, 2 * usual) if usual < np.inf else norm or usual
-            )
+        self._clip_gradients()
         self.optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1.01 - progress)
         self.optimiser.step()
+
+    def _clip_gradients(self) -> None:
+        """Clip each gradient to twice its usual norm, so that a rare huge cost cannot undo the training."""
+        for name, usual in self._usual_norm.items():
+            norm = float(torch.nn.utils.clip_grad_norm_(self.network[name].parameters(), 2 * usual))
+            if usual < np.inf:
+                self._usual_norm[name] = 0.98 * usual + 0.02 * min(norm, 2 * usual)
+            elif norm != 0:
+                self._usual_norm[name] = norm
 
     def _scenario(self) -> Scenario:
         config = self._config
@@ -102,21 +107,24 @@ class TrackerLearner(TorchLearner):
 
         errors = played.costs + np.diff(played.values, axis=0, prepend=episode.last_values)
         errors -= errors.mean(axis=1, keepdims=True)
-        reach = _CREDIT[0] + _CREDIT[1] * episode.terms["batches"][:, : errors.shape[2]]
-        _accumulate(errors, reach / (1 + reach))
+        steps_per_period = episode.terms["batches"][:, : errors.shape[2]]  # the branches' tops come first
+        credited_steps = _CREDIT[0] + _CREDIT[1] * steps_per_period
+        _accumulate(errors, credited_steps / (1 + credited_steps))
         episode.last_values = played.values[-1:]
         episode.steps += len(errors)
         episode.cost += played.costs.sum() / _COPIES
         episode.squared_errors += np.square(errors).sum() / _COPIES
         self.step += len(errors)
-        if unit := episode.cost / episode.steps:
-            variance = episode.squared_errors / episode.steps + unit**2
-            following = np.concatenate([errors[1:], np.zeros_like(errors[:1])])
-            slopes = (
-                weighted_sum(episode.edges, errors / unit, played.scores),
-                weighted_sum(episode.edges, -following / variance, played.signals),
-            )
-            torch.autograd.backward([actor, critic], [torch.from_numpy(each) for each in slopes])
+        mean_cost = episode.cost / episode.steps
+        if mean_cost == 0:
+            return
+        variance = episode.squared_errors / episode.steps + mean_cost**2
+        following = np.concatenate([errors[1:], np.zeros_like(errors[:1])])
+        slopes = (
+            weighted_sum(episode.edges, errors / mean_cost, played.scores),
+            weighted_sum(episode.edges, -following / variance, played.signals),
+        )
+        torch.autograd.backward([actor, critic], [torch.from_numpy(each) for each in slopes])
 
 
 @kernel

@@ -30,6 +30,11 @@ def train(
 
     On one machine, the same arguments give the same agent. It needs the `train` extra.
 
+    A run makes a checkpoint at each twentieth of its steps, and at least every 500,000, so stopping it loses
+    only the work since the last. A resumed run begins new episodes: it repeats, but differs from a run that
+    was never stopped. Only one trainer at a time can write to a folder. On a log, training and validation
+    use overlapping windows of the same part, so the validation cost is optimistic.
+
     Args:
         out: The run's folder, which `mla_agents.load` and `mla-gym bench --policy` accept.
         resume: Go on from the last checkpoint in `out`, with its settings. Only `steps` may change. If the
@@ -39,7 +44,9 @@ def train(
         **settings: As for `mla-gym train`. `instance` is "default", any other instance, or "random" for a
             fresh tree of at most `max_vertices` in every episode. `horizon` and `arrivals` are as for the
             environment; for a log, pass the `instance` and `train` of `mla_gym.split_log`. `network` is
-            "tree", "mlp" or "tracker". `steps` is the total of environment steps, and `seed` is a number.
+            "tree" (the default), "tracker", or "mlp": SB3's `MlpPolicy` on `log1p` of the counts and the
+            elapsed fraction, which alone trains on several roots. `steps` is the total of environment
+            steps, by default 2,000,000, and is rounded up to a whole rollout. `seed` is 0 by default.
 
     Returns:
         The learning curve: the step, the seconds and the validation cost over GEN's at each checkpoint.
@@ -66,17 +73,15 @@ def _train(folder: Path, run: Run, progress: bool | None) -> list[Point]:
     from mla_agents.training.tracker_learner import TrackerLearner
 
     kind = TrackerLearner if run.settings.network == "tracker" else Learner
-    total, last = run.settings.steps, run.curve[-1] if run.curve else Point(0, 0.0, 0.0)
+    total = run.settings.steps
+    last = run.curve[-1] if run.curve else Point(0, 0.0, 0.0)
     interval = min(math.ceil(total / _CHECKPOINTS), _MAX_INTERVAL)
     began = time.monotonic() - last.seconds
     with _one_thread(), progress_bar(total, "step", progress) as bar:
         learner, validation = kind(run.settings, last.step, run.state), Validation(run.settings)
         bar.update(min(last.step, total))
-        while not run.curve or learner.step < total:
-            due = min((learner.step // interval + 1) * interval, total) if run.curve else 0
-            while learner.step < due:
-                learner.learn()
-                bar.update(min(learner.step, total) - bar.n)
+
+        def checkpoint() -> None:
             weights = learner.weights()
             score = validation.vs_gen(weights)
             run.curve.append(Point(learner.step, time.monotonic() - began, score))
@@ -85,6 +90,15 @@ def _train(folder: Path, run: Run, progress: bool | None) -> list[Point]:
                 run.best_weights = weights
             save_run(folder, run)
             bar.set_postfix_str(f"vs GEN {score:.3f}, best {run.best.vs_gen:.3f}", refresh=False)
+
+        if not run.curve:
+            checkpoint()
+        while learner.step < total:
+            due = min((learner.step // interval + 1) * interval, total)
+            while learner.step < due:
+                learner.learn()
+                bar.update(min(learner.step, total) - bar.n)
+            checkpoint()
     save_run(folder, run)  # a kill may have come between the last checkpoint and the files made from it
     draw_curve(folder, run)
     return run.curve
@@ -101,14 +115,15 @@ def _fresh(folder: Path, settings: dict[str, Any], overwrite: bool) -> Run:
 
 def _resumed(folder: Path, settings: dict[str, Any]) -> Run:
     run = load_run(folder, settings.get("arrivals"))
-    asked = Settings.of(**(stored := run.settings.arguments()) | settings)
+    stored, taken = run.settings.arguments(), run.curve[-1].step
+    asked = Settings.of(**(stored | settings))
     for name in sorted(settings.keys() - {"steps", "log_flags"}):
         if asked.arguments()[name] != stored[name]:
             raise InputError(
                 f"{folder} was begun with another {name} ({run.settings.command}); "
                 "leave that option out, or choose another folder"
             )
-    if asked.steps != run.settings.steps and asked.steps <= (taken := run.curve[-1].step):
+    if asked.steps != run.settings.steps and asked.steps <= taken:
         raise InputError(f"{folder} has taken {taken:,} steps, and --steps is the total; give a larger one")
     return dataclasses.replace(run, settings=dataclasses.replace(run.settings, steps=asked.steps))
 

@@ -45,25 +45,30 @@ class Validation:
 
 
 def _episode_sets(settings: Settings, seed: int) -> Iterator[tuple[Episodes, Episodes]]:
-    """The episodes of each tree, for the agent and for GEN. GEN is always told the true long-run rates."""
+    """The episodes of each tree, for the agent and for GEN. GEN always has the true long-run rates."""
     rng, config = np.random.default_rng(seed), settings.config
     if config is not None:
-        rate = float(config.instance.rate.sum()) or _MAX_REQUESTS / config.horizon
-        horizon = config.horizon if settings.sampled else min(config.horizon, _MAX_REQUESTS / rate)
-        # The tracker's steps cost more, and in part the same on any tree.
-        cells = 10 * (config.instance.n + 10) if settings.network == "tracker" else config.instance.n
-        count = int(np.clip(_CELLS / (rate * horizon * cells), 4, 256))
-        episodes = Episodes(dataclasses.replace(config, horizon=horizon), seed, range(count))
+        episodes = _instance_episodes(settings, config, seed)
         yield episodes, episodes
     elif settings.network == "tracker":
         for _ in range(_SCENARIOS):
-            (told, horizon, trace), true = random_scenario(rng, settings.max_vertices)
-            own, gen = (
-                Episodes(EnvConfig.of(tree, horizon), seed, range(1), (trace,)) for tree in (told, true)
-            )
-            yield own, gen
+            scenario, true = random_scenario(rng, settings.max_vertices)
+            given, horizon, trace = scenario
+            own = Episodes(EnvConfig.of(given, horizon), seed, range(1), (trace,))
+            yield own, Episodes(EnvConfig.of(true, horizon), seed, range(1), (trace,))
     else:
         for each in range(_TREES):
             tree = EnvConfig.of(varied_tree(rng, settings.max_vertices))
             episodes = Episodes(tree, seed + each, range(_EPISODES_PER_TREE))
             yield episodes, episodes
+
+
+def _instance_episodes(settings: Settings, config: EnvConfig, seed: int) -> Episodes:
+    """As many episodes of one instance as `_CELLS` allows."""
+    tree = config.instance
+    rate = float(tree.rate.sum()) if tree.rate.any() else _MAX_REQUESTS / config.horizon
+    horizon = config.horizon if settings.sampled else min(config.horizon, _MAX_REQUESTS / rate)
+    # The tracker's steps cost more, and in part the same on any tree.
+    cells = 10 * (tree.n + 10) if settings.network == "tracker" else tree.n
+    count = int(np.clip(_CELLS / (rate * horizon * cells), 4, 256))
+    return Episodes(dataclasses.replace(config, horizon=horizon), seed, range(count))

@@ -20,23 +20,23 @@ def refuse_second_order(algorithm: OnPolicyAlgorithm) -> None:
         )
 
 
-def require_same_tree(told: EnvConfig, env: Any) -> None:
-    """Raise if a slot of the SB3 environment `env` has another instance or horizon than `told`."""
-    if _ACCEPTED.get(env) is told:
+def require_same_tree(given: EnvConfig, env: Any) -> None:
+    """Raise if a slot of the SB3 environment `env` has another instance or horizon than `given`."""
+    if _ACCEPTED.get(env) is given:
         return
     for real in _configs(env):
-        if not same_problem(told.instance, real.instance):
-            names = told.instance.name or "one tree", real.instance.name or "another"
+        if not same_problem(given.instance, real.instance):
+            names = given.instance.name or "one tree", real.instance.name or "another"
             raise InputError(
                 f"TreePolicy was given {names[0]}, and the environment has {names[1]}, which differs; pass "
                 "the environment's instance in policy_kwargs, or train on many trees in MLARandomTree-v0"
             )
-        if told.horizon != real.horizon:
+        if given.horizon != real.horizon:
             raise InputError(
-                f"TreePolicy was given the horizon {told.horizon:g}, and the environment has "
+                f"TreePolicy was given the horizon {given.horizon:g}, and the environment has "
                 f"{real.horizon:g}; add 'horizon': {real.horizon!r} to policy_kwargs"
             )
-    _ACCEPTED[env] = told
+    _ACCEPTED[env] = given
 
 
 def _configs(env: Any) -> list[EnvConfig]:

@@ -20,7 +20,7 @@ VERTEX = np.dtype(
         ("parent", "i8"),  # its place in this order; -1 under the root
         ("weight", "f8"),
         ("period", "f8"),  # under saturation, in horizons
-        ("worth", "f8"),  # of one pending request: the period, or two trips of its own if that is less
+        ("worth", "f8"),  # of one pending request: the period, or twice its distance if that is less
         ("link", "f8"),  # 1 in its parent's cluster, and towards 0 as their periods part
         ("cluster_weight", "f8"),  # of its cluster, from it down
         ("scale", "f8"),  # the surplus that moves its logit by 1
@@ -49,15 +49,14 @@ def describe(instance: Instance, horizon: float) -> Description:
     above = np.where(top, np.arange(instance.n), instance.parent)
     weight, rate, distance = instance.weight, instance.rate, instance.distance
     period = saturation(instance).period
-    period = np.where(
-        np.isfinite(period), period, np.maximum(2 * distance, np.nan_to_num(period[above], posinf=0))
-    )
+    # Where no request is expected, take twice the distance, or the parent's period if finite and longer.
+    finite_above = np.nan_to_num(period[above], posinf=0)
+    period = np.where(np.isfinite(period), period, np.maximum(2 * distance, finite_above))
     link = np.where(top, 0.0, np.minimum(period[above] / period, 1.0) ** 4)
-    cluster_weight, cluster_rate = (_sum_in_cluster(instance, link, values) for values in (weight, rate))
-    crowd = cluster_rate * period  # the requests of one period, from here down
-    whole_weight, whole_crowd = (
-        _at_cluster_top(instance, link, values) for values in (cluster_weight, crowd)
-    )
+    cluster_weight = _sum_in_cluster(instance, link, weight)
+    crowd = _sum_in_cluster(instance, link, rate) * period  # the requests of one period, from here down
+    whole_weight = _at_cluster_top(instance, link, cluster_weight)
+    whole_crowd = _at_cluster_top(instance, link, crowd)
     rate_below, worth = instance.sum_below(rate), np.minimum(period, 2 * distance)
     unit = float(rate @ np.minimum(period, distance) / rate.sum()) if rate.any() else float(distance.mean())
 
@@ -79,7 +78,7 @@ def describe(instance: Instance, horizon: float) -> Description:
     fractions = [
         top,
         link,
-        np.bincount(instance.parent + 1, minlength=instance.n + 1)[1:] == 0,
+        np.bincount(instance.parent + 1, minlength=instance.n + 1)[1:] == 0,  # whether it is a leaf
         cluster_weight / whole_weight,
         weight / cluster_weight,
         rate / np.where(rate_below > 0, rate_below, 1.0),
@@ -96,7 +95,7 @@ def describe(instance: Instance, horizon: float) -> Description:
 
     vertices = np.zeros(instance.n, VERTEX)
     vertices["vertex"], vertices["parent"] = order, np.append(np.argsort(order), -1)[instance.parent[order]]
-    for name, values in {
+    columns = {
         "weight": weight / unit,
         "period": period / horizon,
         "worth": worth / unit,
@@ -104,16 +103,18 @@ def describe(instance: Instance, horizon: float) -> Description:
         "cluster_weight": cluster_weight / unit,
         "scale": worth * np.sqrt(1 + crowd) / (4 * unit),
         "handover": np.minimum(worth[above] / worth, 1.0),
-        "share": rate / (rate.sum() or 1.0),
+        "share": rate / rate.sum() if rate.any() else rate,
         "closing": weight * np.minimum(rate_below * horizon, 1.0) / unit,
         "features": np.concatenate([logarithms, 2 * np.array(fractions) - 1]).T,
-    }.items():
+    }
+    for name, values in columns.items():
         vertices[name] = values[order]
     digest = int.from_bytes(hashlib.sha256(vertices["features"].tobytes()).digest()[:7])
     return Description(vertices, horizon / unit, float(rate.sum()) * horizon, unit, digest)
 
 
 def _sum_in_cluster(instance: Instance, link: Floats, values: Floats) -> Floats:
+    """The sum over each vertex's cluster, from it down. A child counts in proportion to its link."""
     sums, parent, links = [*values.tolist(), 0.0], instance.parent.tolist(), link.tolist()
     for vertex in instance.order[::-1].tolist():
         sums[parent[vertex]] += links[vertex] * sums[vertex]
@@ -121,6 +122,7 @@ def _sum_in_cluster(instance: Instance, link: Floats, values: Floats) -> Floats:
 
 
 def _at_cluster_top(instance: Instance, link: Floats, values: Floats) -> Floats:
+    """The value at the top of each vertex's cluster. A weak link mixes it with the vertex's own."""
     tops, parent, links = [*values.tolist(), 0.0], instance.parent.tolist(), link.tolist()
     for vertex in instance.order.tolist():
         tops[vertex] = links[vertex] * tops[parent[vertex]] + (1 - links[vertex]) * tops[vertex]

@@ -15,9 +15,11 @@ import numpy as np
 from mla_gym.plugin import Floats, Ints, Marks, Records, inner, kernel
 
 # The signals: 1; two measures of how near the horizon is; and by how much its cluster's period must stretch
-# to fit a whole number of times before the horizon. Then, for the critic alone: how full the cluster is from
-# the vertex down, and in all; how full its branch's top cluster is; and 1 / count.
-CLOCK_SIGNALS, SIGNALS = 4, 8
+# to fit a whole number of times before the horizon.
+_ONE, _NEAR_END, _AT_END, _STRETCH, CLOCK_SIGNALS = range(5)
+# Then, for the critic alone: how full the cluster is from the vertex down, and in all; how full its branch's
+# top cluster is; and 1 / count.
+_FILL, _WHOLE_FILL, _TOP_FILL, _INVERSE_COUNT, SIGNALS = range(CLOCK_SIGNALS, CLOCK_SIGNALS + 5)
 # Where each group of a vertex's coefficients begins: the actor's, then the critic's.
 TOLL, PATIENCE, HANDOVER, ACTOR_OUTPUTS = 0, 4, 8, 12
 PER_REQUEST, PER_EDGE, CLOSING, DRIFT, OUTPUTS = 12, 20, 28, 29, 30
@@ -67,36 +69,48 @@ def _credit(slopes: Floats, start: int, signals: int, message: Records, slope: f
 
 
 @inner
-def _pass_messages(
-    batch: Batch, row: int, vertices: Records, coefficients: Floats, messages: Records
-) -> None:
+def _gather_requests(batch: Batch, row: int, vertices: Records, messages: Records) -> None:
     n = len(vertices)
     for place in range(n):
         message, count = messages[place], batch.counts[row, vertices[place]["vertex"]]
         message["own"] = message["filled"] = count * vertices[place]["worth"]
         message["pending"], message["surplus"] = count > 0, 0.0
-        message["signals"][0], message["signals"][7] = 1.0, 1 / count if count > 1 else 1.0
+        message["signals"][_ONE] = 1.0
+        message["signals"][_INVERSE_COUNT] = 1 / count if count > 1 else 1.0
     for place in range(n - 1, -1, -1):
         parent = vertices[place]["parent"]
         if parent >= 0:
             messages[parent]["filled"] += vertices[place]["link"] * messages[place]["filled"]
             messages[parent]["pending"] |= messages[place]["pending"]
-    for place in range(n):
+
+
+@inner
+def _set_signals(fraction_left: float, vertices: Records, messages: Records) -> None:
+    for place in range(len(vertices)):
         vertex, signals, filled = vertices[place], messages[place]["signals"], messages[place]["filled"]
-        left, weight = batch.left[row] / vertex["period"], vertex["cluster_weight"]
-        signals[1] = 1 / (1 + left**2)
+        left, weight = fraction_left / vertex["period"], vertex["cluster_weight"]
+        signals[_NEAR_END] = 1 / (1 + left**2)
         if not messages[place]["pending"]:
             continue
-        signals[2] = 1 / (1 + 9 * left**2)
+        signals[_AT_END] = 1 / (1 + 9 * left**2)
         span = left + min(filled / (2 * weight), 1.5)  # periods from about the last service to the horizon
-        signals[3] = max(span / max(np.rint(math.sqrt(span**2 + 0.25)), 1.0) - 1, -0.3)
-        signals[4] = signals[5] = signals[6] = (filled - weight) / (filled + weight)
+        signals[_STRETCH] = max(span / max(np.rint(math.sqrt(span**2 + 0.25)), 1.0) - 1, -0.3)
+        signals[_FILL] = signals[_WHOLE_FILL] = signals[_TOP_FILL] = (filled - weight) / (filled + weight)
         if vertex["parent"] >= 0:
             above = messages[vertex["parent"]]["signals"]
-            signals[3] += vertex["link"] * (above[3] - signals[3])
-            signals[5] += vertex["link"] * (above[5] - signals[5])
-            signals[6] = above[6]
-    for place in range(n - 1, -1, -1):
+            signals[_STRETCH] += vertex["link"] * (above[_STRETCH] - signals[_STRETCH])
+            signals[_WHOLE_FILL] += vertex["link"] * (above[_WHOLE_FILL] - signals[_WHOLE_FILL])
+            signals[_TOP_FILL] = above[_TOP_FILL]
+
+
+@inner
+def _pass_messages(
+    batch: Batch, row: int, vertices: Records, coefficients: Floats, messages: Records
+) -> None:
+    """Work out the signals and the surplus of each vertex, in one row of the batch."""
+    _gather_requests(batch, row, vertices, messages)
+    _set_signals(batch.left[row], vertices, messages)
+    for place in range(len(vertices) - 1, -1, -1):
         vertex, message, own = vertices[place], messages[place], coefficients[place]
         message["handed"], apart = 0.0, 1 - vertex["link"]
         if message["pending"]:
@@ -117,9 +131,8 @@ def _future(batch: Batch, row: int) -> float:
 
 @inner
 def _value_terms(future: float, vertex: Records, message: Records) -> tuple[float, float, float]:
-    """What multiplies the coefficients PER_EDGE, CLOSING and DRIFT."""
-    drift = 20 * vertex["share"] * future
-    return vertex["weight"] * message["pending"], vertex["closing"] * message["signals"][1], drift
+    """What multiplies the coefficients PER_EDGE (where a request is pending), CLOSING and DRIFT."""
+    return vertex["weight"], vertex["closing"] * message["signals"][_NEAR_END], 20 * vertex["share"] * future
 
 
 @kernel
@@ -162,9 +175,9 @@ def backward(batch: Batch, coefficients: Floats, logit_slopes: Floats, value_slo
                 continue
             _credit(slopes, PER_REQUEST, SIGNALS, message, value_slopes[row] * message["own"])
             _credit(slopes, PER_EDGE, SIGNALS, message, value_slopes[row] * edge)
-            slope = logit_slopes[row, vertex["vertex"]] / vertex["scale"]
             apart, inherited = 1 - vertex["link"], message["handed"] * messages[vertex["parent"]]["slope"]
-            message["slope"] = slope = slope + inherited
+            slope = logit_slopes[row, vertex["vertex"]] / vertex["scale"] + inherited
+            message["slope"] = slope
             _credit(slopes, HANDOVER, CLOCK_SIGNALS, message, inherited * message["surplus"] * apart)
             _credit(slopes, TOLL, CLOCK_SIGNALS, message, -slope * vertex["weight"])
             _credit(slopes, PATIENCE, CLOCK_SIGNALS, message, -slope * apart * vertex["scale"])

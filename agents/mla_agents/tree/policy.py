@@ -30,9 +30,10 @@ _USUAL_LAYERS = {"pi": [HIDDEN, HIDDEN], "vf": [HIDDEN, HIDDEN]}  # SB3's defaul
 class TreePolicy(ActorCriticPolicy):
     """An SB3 actor and critic whose weights are shared between the vertices, so that they fit any tree.
 
-    It reads raw observations. Those of MLA-v0 do not show the tree, so pass it in `policy_kwargs`; training
-    in an environment of another tree or horizon is refused. In MLARandomTree-v0 it needs no arguments.
-    Untrained, it serves every request on arrival. A saved model holds the tree itself and `sharpness`.
+    It reads raw observations, so with `VecNormalize` pass `norm_obs=False`. Those of MLA-v0 do not show the
+    tree, so pass it in `policy_kwargs`; training in an environment of another tree or horizon is refused. In
+    MLARandomTree-v0 it needs no arguments. Untrained, it serves every request on arrival. A saved model holds
+    the tree itself and `sharpness`, so it loads without the instance's file.
 
     It trains with PPO and A2C. TRPO and `torch.jit.trace` are refused, since part of it runs outside torch.
 
@@ -61,11 +62,7 @@ class TreePolicy(ActorCriticPolicy):
         **options: Any,
     ) -> None:
         config = None if instance is None else EnvConfig.of(instance, horizon)
-        n = int(np.prod(action_space.shape or 0))
-        fits = (
-            observation_space.shape == (observations.space if config else observations.padded_space)(n).shape
-        )
-        if not (fits and isinstance(action_space, spaces.MultiBinary)) or (config and config.instance.n != n):
+        if not _fits(config, observation_space, action_space):
             raise InputError(
                 f"TreePolicy does not fit observations {observation_space.shape} and {action_space}; "
                 "use raw MLA-v0 with policy_kwargs={'instance': its instance}, or MLARandomTree-v0 without"
@@ -189,6 +186,16 @@ class TreePolicy(ActorCriticPolicy):
             known = known | dict(zip(batch.digests[new].tolist(), found, strict=True))
         self._known, self._known_weights = {each: known[each] for each in digests}, weights
         return torch.cat([known[each] for each in digests])
+
+
+def _fits(config: EnvConfig | None, observed: spaces.Space[Any], actions: spaces.Space[Any]) -> bool:
+    """Whether the spaces are those of MLA-v0 with `config` or, without one, of MLARandomTree-v0."""
+    if not isinstance(actions, spaces.MultiBinary):
+        return False
+    n = math.prod(actions.shape)
+    if config is None:
+        return observed.shape == observations.padded_space(n).shape
+    return config.instance.n == n and observed.shape == observations.space(n).shape
 
 
 class _Messages(torch.autograd.Function):

@@ -34,7 +34,7 @@ class OneTree:
 def read_random_trees(observed: Floats) -> Batch:
     """Reads MLARandomTree-v0's observations. Rows that show the same tree share its description."""
     (_, count, elapsed), trees = observations.split_padded(observed)
-    shown: dict[bytes, int] = {}
+    shown: dict[bytes, int] = {}  # each distinct tree's number
     tree = np.array([shown.setdefault(row.tobytes(), len(shown)) for row in trees])
     return Batch(*stacked(list(map(_describe_shown, shown))), tree, count.copy(), 1 - elapsed[:, 0])
 
