@@ -17,28 +17,26 @@ from numba.core.caching import Cache, CacheImpl, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
 from numba.core.errors import TypingError
 
+import mla_agents
 import mla_baselines
 import mla_gym
 from mla_gym.oracle.budget import Budget
 from mla_gym.support import compiled, kernel_cache, numba_internals
 
 
-def kernels():
-    found = []
-    for package in mla_gym, mla_baselines:
-        folder = Path(package.__file__).parent
-        for path in folder.rglob("*.py"):
-            if re.search(r"@kernel|@inner|numba", path.read_text()):
-                module = importlib.import_module(
-                    ".".join(path.relative_to(folder.parent).with_suffix("").parts)
-                )
-                found += [value for value in vars(module).values() if isinstance(value, Dispatcher)]
+@pytest.fixture(params=[mla_gym, mla_baselines, mla_agents], ids=lambda package: package.__name__)
+def kernels(request):
+    folder, found = Path(request.param.__file__).parent, []
+    for path in folder.rglob("*.py"):
+        if re.search(r"@kernel|@inner|numba", path.read_text()):
+            module = importlib.import_module(".".join(path.relative_to(folder.parent).with_suffix("").parts))
+            found += [value for value in vars(module).values() if isinstance(value, Dispatcher)]
     assert found
     return found
 
 
-def test_kernels_call_only_kernels_of_their_own_file():
-    for kernel in kernels():
+def test_kernels_call_only_kernels_of_their_own_file(kernels):
+    for kernel in kernels:
         function = kernel.py_func
         named = [function.__globals__.get(name) for name in function.__code__.co_names]
         named += [getattr(each, name, None) for each in named for name in function.__code__.co_names]
@@ -46,8 +44,8 @@ def test_kernels_call_only_kernels_of_their_own_file():
         assert callees <= {function.__module__}, function
 
 
-def test_kernels_are_serial():
-    assert [kernel for kernel in kernels() if kernel.targetoptions.get("parallel")] == []
+def test_kernels_are_serial(kernels):
+    assert [kernel for kernel in kernels if kernel.targetoptions.get("parallel")] == []
 
 
 @pytest.fixture
