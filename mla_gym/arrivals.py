@@ -27,11 +27,9 @@ TraceFunction = Callable[[np.random.Generator, float], Trace]
 KERNEL_KINDS = POISSON, BURSTY, DAILY, DRIFTING = range(4)
 """The kinds of process that the compiled step can draw."""
 
-
 _CHECKED_CALLS = 1000  # a user's function is called twice at first, to see that it repeats
-_ONE_FUNCTION = (
-    threading.RLock()
-)  # it may seed a global generator, and the oracle calls it from several threads
+# A user's function may seed a global generator, and the oracle calls it from several threads.
+_FUNCTION_LOCK = threading.RLock()
 
 
 class KernelSettings(NamedTuple):
@@ -81,7 +79,7 @@ class Poisson(Arrivals):
 
 @dataclass(frozen=True)
 class Bursty(Arrivals):
-    """Bursts come as a Poisson process. Each brings a geometric number of requests at one instant.
+    """Bursts come as a Poisson process. Each brings a geometric number of requests with one arrival time.
 
     Args:
         size: The mean number of requests in a burst. Each request's vertex is drawn independently.
@@ -188,7 +186,11 @@ class Sampled(Arrivals):
 
 
 class FromFunction(Sampled):
-    """A user's function from a random generator and a horizon to a trace."""
+    """A user's function from a random generator and a horizon to a trace.
+
+    A planner's copy of the environment calls it again, and keeps the requests after the current time. So a
+    function that always returns one recorded trace gives its future away, which `Windows` does not.
+    """
 
     def __init__(self, function: TraceFunction) -> None:
         self._function, self._checks_left = function, _CHECKED_CALLS
@@ -200,13 +202,11 @@ class FromFunction(Sampled):
         return None
 
     def sample(self, rng: np.random.Generator, horizon: float, episode: int) -> Trace:
-        with _ONE_FUNCTION:
+        with _FUNCTION_LOCK:
             if self._checks_left <= 0:
                 return self._function(rng, horizon)
             first, second = self._function(copy.deepcopy(rng), horizon), self._function(rng, horizon)
-        if (
-            isinstance(first, Trace) and first != second
-        ):  # the policy and the oracle would meet different requests
+        if isinstance(first, Trace) and first != second:  # a policy and OPT would meet different requests
             raise InputError(
                 "the same generator gave two different traces; take every random number from the generator "
                 "that the function is given, and keep no state between calls"
@@ -242,8 +242,10 @@ _KINDS: dict[str, type[Arrivals]] = {
 
 def as_arrivals(source: ArrivalsLike) -> Arrivals:
     """The process given by an object, a function, or text such as "daily:period=24,amplitude=0.5"."""
-    if source is None or isinstance(source, Arrivals):
-        return source or Poisson()
+    if source is None:
+        return Poisson()
+    if isinstance(source, Arrivals):
+        return source
     if isinstance(source, Trace | tuple):
         raise InputError(
             f"the arrivals are a {type(source).__name__}; give split_log's `train` or `test`, or "

@@ -41,18 +41,19 @@ def random_instance(
             raise InputError(f"unknown {name} {value!r}; {choices(value, known)}")
     rng = np.random.default_rng(None if seed is None else whole_number(seed, "the seed"))
 
-    def spread(low: float, high: float) -> np.ndarray:
+    def log_uniform(low: float, high: float) -> np.ndarray:
         return np.exp(rng.uniform(math.log(low), math.log(high), n))
 
     parent = _parents(n, shape, branches, rng)
     children = np.bincount(parent + 1, minlength=n + 1)[1:]
-    rate = spread(0.05, 1.5)
-    weight = spread(1, 30) / rate if load == "heavy" else spread(0.3, 10)
+    rate = log_uniform(0.05, 1.5)
+    weight = log_uniform(1, 30) / rate if load == "heavy" else log_uniform(0.3, 10)
     if shape == "jrp":
         weight *= np.sqrt(np.maximum(children, 1))
-    rate[(children > 0) & (rng.random(n) < (1.0 if shape == "jrp" else 0.2))] = 0.0
+    idle_chance = 1.0 if shape == "jrp" else 0.2
+    rate[(children > 0) & (rng.random(n) < idle_chance)] = 0.0
     if load == "light":
-        rate *= spread(0.2, 1)[0] / Instance(parent, weight, rate).heaviness
+        rate *= log_uniform(0.2, 1)[0] / Instance(parent, weight, rate).heaviness
     name = f"{shape}-{load}-{n}" + ("" if seed is None else f"-seed{seed}")
     return Instance(parent, weight, rate, name=name)
 

@@ -203,23 +203,15 @@ class Instance:
         for root in self.roots or ():
             distance[root] = 0.0
         for vertex in reversed(order):
-            upper = parent[vertex]
-            if distance[vertex] + weight[vertex] < distance[upper]:
-                distance[upper], towards[upper], edge[upper] = (
-                    distance[vertex] + weight[vertex],
-                    vertex,
-                    vertex,
-                )
+            upper, way_down = parent[vertex], distance[vertex] + weight[vertex]
+            if way_down < distance[upper]:
+                distance[upper], towards[upper], edge[upper] = way_down, vertex, vertex
         for vertex in order:
             upper = parent[vertex]
-            if distance[upper] + weight[vertex] <= distance[vertex] and (
-                upper < 0 or towards[upper] != vertex
-            ):
-                distance[vertex], towards[vertex], edge[vertex] = (
-                    distance[upper] + weight[vertex],
-                    upper,
-                    vertex,
-                )
+            way_up = distance[upper] + weight[vertex]
+            leads_back = upper >= 0 and towards[upper] == vertex
+            if way_up <= distance[vertex] and not leads_back:
+                distance[vertex], towards[vertex], edge[vertex] = way_up, upper, vertex
         return np.array(distance[:-1]), np.array(towards), np.array(edge)
 
     @cached_property
@@ -321,8 +313,9 @@ class Instance:
         if isinstance(roots, str | bytes | dict) or not np.iterable(roots):
             raise InputError(f"roots is {reprlib.repr(roots)}; give a list of vertices, such as [3]")
         given, index = list(roots), {name: vertex for vertex, name in enumerate(self.names or ())}
-        for name in (each for each in given if isinstance(each, str) and each not in index):
-            raise InputError(f"the root {name!r} is unknown; give a vertex's index or one of its names")
+        for each in given:
+            if isinstance(each, str) and each not in index:
+                raise InputError(f"the root {each!r} is unknown; give a vertex's index or one of its names")
         found = as_ints([index[each] if isinstance(each, str) else each for each in given], "roots")
         cure = f"that root is unknown: give a vertex from 0 to {self.n - 1}; the main root is not listed"
         require((found >= 0) & (found < self.n), found, "roots", cure)
@@ -345,7 +338,9 @@ class Instance:
             seen[vertex] = len(seen)
             vertex = int(self.parent[vertex])
         cycle = [self.label(member) for member in list(seen)[seen[vertex] :]]
-        return " -> ".join([*(cycle if len(cycle) <= 8 else [*cycle[:7], "..."]), cycle[0]])
+        if len(cycle) > 8:
+            cycle[7:] = ["..."]
+        return " -> ".join([*cycle, cycle[0]])
 
 
 FIELDS = {each.name: each.metadata for each in fields(Instance)}
@@ -381,8 +376,9 @@ def from_forest(instance: Instance, marks: np.ndarray) -> np.ndarray:
     if not instance.roots:
         return marks
     vertices = np.setdiff1d(np.arange(instance.n), instance.roots)
+    _, _, edge = instance._routes
     mapped = np.zeros_like(marks)
-    mapped[..., instance._routes[2][vertices]] = marks[..., vertices]
+    mapped[..., edge[vertices]] = marks[..., vertices]
     return mapped
 
 

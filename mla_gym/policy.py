@@ -33,7 +33,12 @@ class Policy(ABC):
     """A rule for one environment's instance and horizon. A subclass writes `act`.
 
     A policy acts on a batch of B observations, one for each *slot*: one of the episodes that a vector
-    environment runs side by side. To remember something within an episode, write `initial_memory` too.
+    environment runs side by side. To remember something within an episode, write `initial_memory` too. An
+    `__init__` of your own takes `env` and calls `super().__init__(env)`.
+
+    To plan, step a `copy.deepcopy` of `env` after setting the copy's `unwrapped.np_random`. A policy has seen
+    the future if it steps a copy without that, or reads the trace or the true rates of a running episode.
+    `evaluate` then marks its result as clairvoyant. That check guards against accidents, not against cheats.
 
     Args:
         env: A single environment, a Gymnasium vector environment or an SB3 `VecEnv`.
@@ -47,7 +52,8 @@ class Policy(ABC):
         memory: For each key of `initial_memory`, an array with one row per slot, which `act` may change.
 
     Raises:
-        InputError: The policy cannot act exactly in `env`.
+        InputError: The policy cannot act exactly in `env`. That has another id, lacks the reviews that the
+            policy needs, is outside `supports`, or has a wrapper that changes observations or actions.
 
     Examples:
         >>> import mla_gym
@@ -114,7 +120,7 @@ class Policy(ABC):
     def rng(self) -> np.random.Generator:
         """A generator for a policy that samples. `evaluate` seeds it, so that its figures repeat."""
         seeds = POLICY_SEEDS.get()
-        return np.random.default_rng(seeds and seeds.spawn(1)[0])
+        return np.random.default_rng(None if seeds is None else seeds.spawn(1)[0])
 
     def predict(
         self,
@@ -137,7 +143,8 @@ class Policy(ABC):
         observed = self.__checked(observation)
         parts = observations.unpack(observed if observed.ndim == 2 else observed[None])
         observations.check_counts(parts.count, type(self).__name__)
-        if type(self).initial_memory is not Policy.initial_memory:
+        has_memory = type(self).initial_memory is not Policy.initial_memory
+        if has_memory:
             starting = parts.elapsed[:, 0] == 0
             self.__start(starting if episode_start is None else starting | np.asarray(episode_start, bool))
         actions = self.act(*parts)
@@ -193,9 +200,9 @@ def _from_forest(instance: Instance, actions: Any) -> Any:
 
 
 def _row(actions: Any, slot: int) -> Any:
-    return (
-        {key: value[slot] for key, value in actions.items()} if isinstance(actions, dict) else actions[slot]
-    )
+    if isinstance(actions, dict):
+        return {key: value[slot] for key, value in actions.items()}
+    return actions[slot]
 
 
 def _stacked(values: list[Any]) -> np.ndarray:

@@ -26,10 +26,13 @@ class _Pair(NamedTuple):
 
 
 class Service(_Pair):
-    """One trip from the root. It is a pair, and unpacks as `(time, vertices)`.
+    """A subtree that is bought at one time. It is a pair, and unpacks as `(time, vertices)`.
+
+    The pair leaves out the loads. With capacities it may then have another price, so give `price_schedule`
+    the services of a solution as they are. `Service(**service)` reads one back from a solution file.
 
     Args:
-        time: When the trip leaves.
+        time: When the service happens.
         vertices: The vertices of its subtree. Each stands for the edge above it.
         loads: How many requests it takes from each of `vertices`, oldest first. With None it takes all that
             are pending there or, on an instance with capacities, as many as fit.
@@ -66,7 +69,8 @@ class Service(_Pair):
         return super().__hash__()
 
     def __repr__(self) -> str:
-        return super().__repr__()[:-1] + (")" if self.loads is None else f", loads={self.loads!r})")
+        pair = super().__repr__()
+        return pair if self.loads is None else f"{pair[:-1]}, loads={self.loads!r})"
 
 
 def price_schedule(
@@ -74,12 +78,12 @@ def price_schedule(
 ) -> float:
     """The service and delay cost of a schedule, as the paper defines it.
 
-    A service takes every request pending at its vertices, those that arrive at that instant too, and costs
+    A service takes every request pending at its vertices, those that arrive at its own time too, and costs
     the weight of the smallest subtree that joins them to the root.
 
     With capacities, a service takes as many of those requests as fit, the farthest from the root first, as in
-    the environments. A `Service` with `loads` takes those numbers instead. Services that share an instant
-    happen in the order given.
+    the environments. List it again to send another. A `Service` with `loads` takes those numbers instead.
+    Services with equal times happen in the order given.
 
     With several roots, a service's vertices stand for the edges above them. It takes the requests that those
     edges join to any root, and costs the lightest set of them that does so.
@@ -97,7 +101,7 @@ def price_schedule(
     Examples:
         >>> from mla_gym import Instance, Trace, price_schedule
         >>> edge, trace = Instance([-1], weight=[10], rate=[1]), Trace([1.0, 3.0], [0, 0])
-        >>> price_schedule(edge, trace, [(3.0, [0])])  # one trip, and the first request waits for 2
+        >>> price_schedule(edge, trace, [(3.0, [0])])  # one service, and the first request waits for 2
         12.0
     """
     _SUPPORTS.check("price_schedule", instance)
@@ -119,14 +123,14 @@ def deliveries(
     """Each service, and the requests that it takes, by their places in the trace."""
     parent, backlog = instance.parent.tolist(), Backlog(instance, trace)
     services = [_checked(service, parent, horizon, bool(instance.roots)) for service in schedule]
-    # In an ordinary instance the order given never affects the price, so equal times get a fixed order.
-    services.sort(key=lambda service: service.time if instance.capacity or instance.roots else service[:])
+    if instance.capacity or instance.roots:
+        services.sort(key=lambda service: service.time)
+    else:  # services with equal times get a fixed order, so that the order given never affects the price
+        services.sort(key=tuple)
     routes = _Routes(instance) if instance.roots else None
     for service in services:
-        yield (
-            service,
-            backlog.serve(Service(service.time, routes.joined(service.vertices)) if routes else service),
-        )
+        reached = Service(service.time, routes.joined(service.vertices)) if routes else service
+        yield service, backlog.serve(reached)
     waiting = backlog.unserved(range(instance.n))
     if horizon is None and waiting:
         raise InputError(
@@ -134,10 +138,8 @@ def deliveries(
             "add a service for it, or give a horizon"
         )
     while horizon is not None and waiting:
-        yield (
-            Service(horizon, tuple(range(instance.n)) if routes else waiting),
-            backlog.serve(Service(horizon, waiting)),
-        )
+        edges = tuple(range(instance.n)) if routes else waiting
+        yield Service(horizon, edges), backlog.serve(Service(horizon, waiting))
         waiting = backlog.unserved(waiting)
 
 
@@ -177,7 +179,9 @@ class Backlog:
             first, queue = self._taken[vertex], self._requests[vertex]
             pending = bisect_right(queue, arrived, first) - first
             edges = list(self._limited_edges(vertex)) if pending else []
-            fits = min([pending, *(room.setdefault(edge, self._capacity[edge] or 0) for edge in edges)])
+            fits = pending
+            for edge in edges:
+                fits = min(fits, room.setdefault(edge, self._capacity[edge] or 0))
             load = stated.get(vertex, fits)
             if load > pending:
                 raise InputError(
@@ -221,6 +225,14 @@ class Backlog:
             yield edge
 
 
+class _Weights(NamedTuple):
+    """The least weight to buy below a vertex, for each way in which the vertex may be joined to a root."""
+
+    from_above: float
+    from_below: float
+    not_joined: float
+
+
 class _Routes:
     """What some edges can do in a tree with several roots. Each edge is named by the vertex below it."""
 
@@ -239,25 +251,20 @@ class _Routes:
     def price(self, edges: Iterable[int], wanted: set[int]) -> float:
         """The least weight of some of the edges that join every wanted vertex to a root."""
 
-        def alone(vertex: int) -> tuple[float, float, float]:
-            is_root = vertex in self._roots
-            return 0.0, 0.0 if is_root else math.inf, math.inf if is_root or vertex in wanted else 0.0
+        def alone(vertex: int) -> _Weights:
+            if vertex in self._roots:
+                return _Weights(0.0, 0.0, math.inf)
+            return _Weights(0.0, math.inf, math.inf if vertex in wanted else 0.0)
 
-        # For the part of a vertex's subtree that has been added so far, the least weight if the vertex is
-        # joined for free, if it is joined through that part, and if it is not joined.
-        parts: dict[int, tuple[float, float, float]] = {}
+        pieces: dict[int, _Weights] = {}  # of the edges added so far, by each piece's top vertex
         for vertex in sorted(set(edges), key=self._rank.__getitem__, reverse=True):
             upper, weight = self._parent[vertex], self._weight[vertex]
-            given, through, apart = parts.pop(vertex, alone(vertex))
-            without_edge = min(through, apart)
-            if_joined = min(without_edge, given + weight)
-            old = parts.get(upper, alone(upper))
-            parts[upper] = (
-                old[0] + if_joined,
-                min(old[1] + if_joined, old[0] + through + weight),
-                old[2] + without_edge,
-            )
-        return math.fsum(min(through, apart) for _, through, apart in parts.values())
+            own, old = pieces.pop(vertex, alone(vertex)), pieces.get(upper, alone(upper))
+            without_edge = min(own.from_below, own.not_joined)
+            if_joined = min(without_edge, own.from_above + weight)
+            from_below = min(old.from_below + if_joined, old.from_above + own.from_below + weight)
+            pieces[upper] = _Weights(old.from_above + if_joined, from_below, old.not_joined + without_edge)
+        return math.fsum(min(piece.from_below, piece.not_joined) for piece in pieces.values())
 
 
 def _checked(
@@ -274,8 +281,8 @@ def _checked(
     vertices, n = as_ints(listed, "vertices"), len(parent)
     require((vertices >= 0) & (vertices < n), vertices, f"at time {time!r}, vertices", f"give 0 to {n - 1}")
     members = {-1, *vertices.tolist()}
-    for vertex in () if several_roots else vertices.tolist():
-        if parent[vertex] not in members:
+    for vertex in vertices.tolist():
+        if parent[vertex] not in members and not several_roots:
             raise InputError(
                 f"the service at time {time!r} is not a subtree: it has vertex {vertex} "
                 f"without its parent {parent[vertex]}; add the parent"

@@ -30,8 +30,8 @@ class Shape(NamedTuple):
 class Scope:
     """The instances and arrivals that a policy, a bound or an oracle method supports.
 
-    A field that is added to `Instance` later is outside every scope until the method lists it.
-    A policy whose scope lacks "roots" plays the nearest-root forest.
+    An optional field of `Instance` is outside a scope unless the scope lists it, as in
+    `fields=("capacity",)`. A policy whose scope lacks "roots" plays the nearest-root forest.
 
     Args:
         fields: The optional fields of `Instance` that the method handles, or None for all of them.
@@ -53,7 +53,8 @@ class Scope:
         """Why the method does not apply, or None if it does."""
         for key in field_values(instance, Role.PROBLEM):
             if self.fields is not None and key not in (*_BASIC_FIELDS, *self.fields):
-                return f"does not support an instance with {'several' if key == 'roots' else 'a'} {key}"
+                feature = "several roots" if key == "roots" else f"a {key}"
+                return f"does not support an instance with {feature}"
         if self.arrivals and arrivals and type(arrivals) not in self.arrivals:
             kinds = " or ".join(kind.__name__ for kind in self.arrivals)
             return f"supports only {kinds} arrivals, not {arrivals}"

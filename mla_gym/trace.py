@@ -44,7 +44,7 @@ class Trace:
         require(np.abs(when) <= limits.MAX_MAGNITUDE, when, "times", cure)
         require(where >= 0, where, "vertices", "give a vertex from 0 up: the root has no requests")
         order = np.argsort(when, kind="stable")
-        vars(self).update(times=frozen(when[order] + 0.0), vertices=frozen(where[order]))
+        vars(self).update(times=frozen(when[order] + 0.0), vertices=frozen(where[order]))  # -0.0 becomes 0.0
 
     def __len__(self) -> int:
         return len(self.times)

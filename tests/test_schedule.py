@@ -27,7 +27,7 @@ TRACE = Trace([0.25, 0.5, 0.5], [1, 2, 1])
             None,
             111.25,
         ),  # empty visits
-        ([(0.5, [0, 1]), (0.5, [0, 2])], None, 110 + 101 + 0.25),  # two trips at one instant share nothing
+        ([(0.5, [0, 1]), (0.5, [0, 2])], None, 110 + 101 + 0.25),  # two services at one time share nothing
         ([], 1, 111 + 0.75 + 0.5 + 0.5),
         ([(0.5, [0, 1])], 1, 110 + 0.25 + 101 + 0.5),
     ],

@@ -52,7 +52,7 @@ class SimulatorMixin:
         """Everything that is fixed: the instance, the horizon, the arrivals, the reviews and the id."""
         return self.simulator.config
 
-    model = env_config  # the property's first name, which users' programs may still use
+    model = env_config  # an alias that users' programs may use
 
     @property
     def instance(self) -> Instance:
@@ -71,7 +71,12 @@ class SimulatorMixin:
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Gymnasium's generator. Setting it keeps the episode's past, and draws all future requests anew."""
+        """Gymnasium's generator. Setting it keeps the episode's past, and draws all future requests anew.
+
+        They come from `arrivals`, in a replayed trace too. Under `Windows` they are Poisson, at the
+        instance's rates. Drifting rates are hidden, so they are drawn anew as well, whatever has arrived so
+        far. A function is called again, and its requests after the current time are kept.
+        """
         return super().np_random  # type: ignore[misc]
 
     @np_random.setter
@@ -102,10 +107,14 @@ class SimulatorMixin:
         may be marked, which needs a request pending at v or below it. With several roots, the edge must
         lie on a path from a pending request to a root. Any other mark has no effect, so the
         masks rule out no service. The shape is (2n,), or (num_envs, 2n) in a vector environment.
+
+        Gymnasium's wrappers do not forward methods, so call this on `env.unwrapped`, or through
+        `env.get_wrapper_attr("action_masks")`.
         """
         counts = observations.unpack(self.simulator.observe()).count
         masks = np.ones((len(counts), 2 * self.instance.n), np.bool_)
-        masks[:, 1::2] = (useful_edges if self.instance.roots else mark_paths)(self.instance, counts > 0)
+        useful_marks = useful_edges if self.instance.roots else mark_paths
+        masks[:, 1::2] = useful_marks(self.instance, counts > 0)
         return masks if hasattr(self, "num_envs") else masks[0]
 
     def __getstate__(self) -> dict[str, Any]:

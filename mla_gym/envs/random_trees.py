@@ -58,16 +58,20 @@ def varied_tree(rng: np.random.Generator, max_vertices: int) -> Instance:
     if rng.random() < 0.2 and shape != "path":
         rate = np.where(below == 1, rate, 0.0)
     rate = rate * between(0.04, 12)
-    return dataclasses.replace(
-        tree, weight=weight, rate=rate, horizon=between(200, 1500) / rate.sum(), name=None
-    )
+    horizon = between(200, 1500) / rate.sum()
+    return dataclasses.replace(tree, weight=weight, rate=rate, horizon=horizon, name=None)
 
 
 class RandomTreeEnv(gym.Env[Floats, Any]):
     """MLA-v0 on a tree that is drawn anew at every reset, and padded to N = `max_vertices` vertices.
 
     The observation has 5N + 2 numbers: MLA-v0's 2N + 1, then each vertex's parent, weight and rate, then the
-    horizon. A padding vertex has parent -1 and weight 0. The action is `MultiBinary(N)`.
+    horizon. A padding vertex has parent -1 and weight 0. The action is `MultiBinary(N)`. A tree may have
+    neither capacities nor several roots.
+
+    The wrappers `CostRatio`, `ShapedReward` and `MultiDiscreteAction` work here. The other wrappers and the
+    baselines are bound to one tree, and refuse this environment. So score a model in MLA-v0, where
+    `mla_agents.PaddedAgent` lets it play.
 
     Args:
         max_vertices: N.
@@ -133,9 +137,8 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
     def action_masks(self) -> Bools:
         """MLA-v0's masks for MaskablePPO, in the shape (2N,). A padding vertex may only stay unmarked."""
         env = self._current()
-        return np.append(
-            env.action_masks(), np.tile(np.array([True, False]), self.max_vertices - env.instance.n)
-        )
+        padding = np.tile(np.array([True, False]), self.max_vertices - env.instance.n)
+        return np.append(env.action_masks(), padding)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -154,7 +157,7 @@ class RandomTreeEnv(gym.Env[Floats, Any]):
         """As in MLA-v0. Marks on padding do nothing."""
         env = self._current()
         marks, _ = parse_action(action, (self.max_vertices,), False)
-        if marks.tobytes().strip(b"\0\1"):
+        if marks.tobytes().strip(b"\0\1"):  # a quick test for a mark other than 0 and 1, in the padding too
             raise bad_marks(marks)
         observation, reward, terminated, truncated, info = env.step(marks[: env.instance.n])
         return layout.pad(observation, self._tree), reward, terminated, truncated, info

@@ -25,15 +25,15 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
     1. Every request pending in the chosen subtree is served. The price is the weight of the smallest
        subtree that joins those requests to the root, so an empty visit is free.
     2. The clock moves to the earliest of the next arrival, the next review and the horizon. All requests
-       that arrive at that instant are added.
+       that arrive at that time are added.
     3. At the horizon, whatever is pending is served and charged for.
 
     A *review* is a multiple of the PLAN period or the GEN period of a vertex with a pending request.
     PLAN and GEN are the paper's periodic policies. Reviews let them act at their exact times, in the same
-    MDP as any learner.
+    MDP as any agent.
 
-    If the instance has capacities, a service takes only the requests that fit. The clock then stands still,
-    and the agent is asked again, for as long as its services take a request and leave another.
+    If the instance has capacities, a service takes only the requests that fit. If it takes some and leaves
+    others behind, the clock stops and the agent acts again.
 
     If it has several roots, a mark says that the edge above the vertex may be used. A request is served if
     marked edges join it to any root, and the price is that of the lightest set of them that does so.
@@ -107,13 +107,19 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
 
     @property
     def trace(self) -> Trace:
-        """All the requests of the current episode, past and future: the oracle's input."""
+        """All the requests of the current episode, past and future: the oracle's input.
+
+        Random requests are not stored, so each read draws them again.
+        """
         return self.simulator.trace(0)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
-        """Begin an episode. Options other than `trace` and `episode` are ignored."""
+        """Begin an episode. Options other than `trace` and `episode` are ignored.
+
+        Bad input raises `InputError`, and leaves the running episode as it was.
+        """
         seed = self._first_seed() if seed is None else whole_number(seed, "the seed")
         observations = self.simulator.reset([Start.of(0, seed, options)])
         super().reset(seed=seed)
@@ -122,7 +128,10 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
         return observations[0], dict.fromkeys(INFO_KEYS, 0.0)
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
-        """Serve a subtree, then wait for the next event."""
+        """Serve a subtree, then wait for the next event. A bad action raises and changes nothing.
+
+        Steps vary in length, although a learner's `gamma` discounts per step. `info["dt"]` is the length.
+        """
         if not self._running:
             raise EpisodeOverError("the episode has ended or has not begun; call reset() before step()")
         observation, report, ended = self.simulator.step_one(action)
@@ -133,7 +142,13 @@ class MLAEnv(SimulatorMixin, gym.Env[Floats, Any]):
         return observation, reward, ended, False, info
 
     def render(self) -> Any:
-        """The tree, what is pending and what was just served."""
+        """The tree, the pending requests and the edges that the last step paid for.
+
+        - "rgb_array" returns an image of 480 by 576 pixels, or 480 by 960 for more than 12 leaves. It shows
+          the 2,000 vertices nearest the root. Gymnasium's `RecordVideo` makes a film of the images.
+        - "ansi" returns text, with the 300 vertices nearest the root. It needs no matplotlib.
+        - "human" shows an image in a window at every step, 8 a second. Without a screen it prints the text.
+        """
         return self._draw(0)
 
     def close(self) -> None:

@@ -16,6 +16,7 @@ from mla_gym.files.instances import instance_document
 from mla_gym.instance import Instance
 
 _CURE = "choose arrivals that text can name, such as 'bursty:size=5'"
+_JSON_TYPES = (str, int, float, bool, type(None))
 
 
 class _SpecWithObjects(EnvSpec):
@@ -27,9 +28,7 @@ class _SpecWithObjects(EnvSpec):
 
 def with_json_form(spec: EnvSpec | None) -> EnvSpec | None:
     """`spec` itself if its arguments are plain values, and otherwise a copy whose `to_json` converts them."""
-    if not isinstance(spec, EnvSpec) or all(
-        type(value) in (str, int, float, bool, type(None)) for value in spec.kwargs.values()
-    ):
+    if not isinstance(spec, EnvSpec) or all(type(value) in _JSON_TYPES for value in spec.kwargs.values()):
         return spec
     values = {each.name: getattr(spec, each.name) for each in dataclasses.fields(spec) if each.init}
     return _SpecWithObjects(**values)

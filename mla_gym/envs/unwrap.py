@@ -67,7 +67,7 @@ def simulator_of(env: Any, wrapper: str, cure: str) -> Simulator:
     """
     base = layers(env)[-1]
     if not isinstance(base, SimulatorMixin):
-        config_of(env)
+        config_of(env)  # raises a clearer error if this is no MLA environment at all
         raise InputError(
             f"{wrapper} needs the native vector environment, not a {type(base).__name__}; {cure}"
         )
@@ -81,7 +81,7 @@ def require_raw(env: Any, config: EnvConfig, policy: str) -> None:
 
 
 def require_raw_observations(env: Any, config: EnvConfig, reader: str, above: Any = None) -> None:
-    """Raise if a wrapper changes the observations that `reader` would get from the layer `above`, or raw."""
+    """Raise if a wrapper changes the observations. Given a layer `above`, only those outside it count."""
     if config.shaped and not above:
         raise InputError(f"{reader} reads raw observations, and {config.env_id} scales them; use MLA-v0")
     obstacle = _observation_obstacle(env, config, above)
@@ -121,10 +121,12 @@ def ask_slots(base: Any, method: str, *arguments: Any) -> Any:
 
 
 def _observation_obstacle(env: Any, config: EnvConfig, above: Any) -> str | None:
+    """What changes the observations, for a message, or None if nothing does."""
     stack = layers(env)
     base, *wrappers = reversed(stack[: stack.index(above) + 1] if above else stack)
     expected = slot_spaces(above)[0] if above else layout.space(config.instance.n)
-    if not (above or isinstance(base, SimulatorMixin)) and (
+    has_separate_slots = not above and not isinstance(base, SimulatorMixin)
+    if has_separate_slots and (
         slot_spaces(base)[0] != expected or any(ask_slots(base, "has_wrapper_attr", "observation"))
     ):
         return "an observation wrapper inside the slots"

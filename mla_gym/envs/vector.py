@@ -25,8 +25,15 @@ class MLAVectorEnv(SimulatorMixin, VectorEnv):
 
     A *slot* is one of the environments that run side by side. After `reset(seed=s)`, slot i equals the single
     environment with seed s + i, step for step. Observations have the shape (num_envs, 2n + 1), and actions
-    (num_envs, n). The arguments are those of `MLAEnv`, and `autoreset_mode`: "NextStep", "SameStep" or
-    "Disabled", as Gymnasium defines them.
+    (num_envs, n). The arguments are those of `MLAEnv`, and `autoreset_mode`. When a slot terminates:
+
+    - With "NextStep", the default, its next step ignores the action and returns a new episode's first
+      observation, with reward 0.
+    - With "SameStep" it restarts at once. `info["final_obs"]` and `info["final_info"]` describe the end.
+    - With "Disabled", call `reset(options={"reset_mask": terminated})` before the next step.
+
+    For `wrappers=` or `max_episode_steps`, give `gym.make_vec` the argument `vectorization_mode="sync"`.
+    One environment spends most of a step in Python, so use some hundreds of slots for speed.
 
     Examples:
         >>> import gymnasium as gym
@@ -89,7 +96,9 @@ class MLAVectorEnv(SimulatorMixin, VectorEnv):
         """
         given = reset_options(options)
         mask = self._reset_mask(given.get("reset_mask"))
-        first, seed = None, self._first_seed() if seed is None else seed
+        if seed is None:
+            seed = self._first_seed()
+        first = None
         if seed is not None and not _is_list(seed):
             first = whole_number(seed, "the seed")
             seed = range(first, first + self.num_envs)

@@ -52,7 +52,8 @@ def _sleep(value: Any, batch: tuple[int, ...]) -> Floats:
     if sleep.shape not in (batch, (*batch, 1)) or sleep.dtype.kind not in "iuf":
         raise InputError(f"sleep is {reprlib.repr(value)}; give numbers of shape {(*batch, 1)}")
     sleep = sleep.astype(np.float64).reshape(-1)
-    for extreme in (sleep.min(), sleep.max()) if batch else sleep.tolist():
+    extremes = (sleep.min(), sleep.max()) if batch else sleep.tolist()
+    for extreme in extremes:
         if not -MIN_SLEEP <= extreme <= 1:  # a difference of times may round to just below zero
             raise InputError(f"sleep is {extreme}; give a fraction of the horizon, from 0 to 1")
     return sleep

@@ -55,9 +55,11 @@ class EnvConfig:
         """The config for an environment's arguments, which are checked here."""
         instance = load_instance(source)
         rate = float(instance.rate.sum())
-        if horizon is None and instance.horizon is None and rate == 0:
-            raise InputError("every rate is zero, so there is no default horizon; give a horizon")
-        length = check_horizon((instance.horizon or DEFAULT_REQUESTS / rate) if horizon is None else horizon)
+        if horizon is None:
+            if instance.horizon is None and rate == 0:
+                raise InputError("every rate is zero, so there is no default horizon; give a horizon")
+            horizon = instance.horizon or DEFAULT_REQUESTS / rate
+        length = check_horizon(horizon)
         what = "expected requests per episode"
         limits.check_limit(rate * length, limits.MAX_EXPECTED_REQUESTS, what, "shorten the horizon")
         if not isinstance(reviews, bool | np.bool_):

@@ -67,18 +67,19 @@ class Draws:
 
     def regimes(self, key: int, episode: int, start: float = 0.0) -> Regimes | None:
         """The true rates in one episode, or None unless they drift."""
-        room = 16
-        while (arrays := self._arrays(key, episode))[2] is not None:
-            n = self._config.instance.n
+        settings, alias, current_rates, slot = self._arrays(key, episode)
+        if current_rates is None:
+            return None
+        n, room = self._config.instance.n, 16
+        while True:
             limits.check_limit(room * n, limits.MAX_CELLS, "regimes times vertices", "shorten the horizon")
-            starts, sums = np.empty(room), np.empty((room, len(self.alias)))
-            drawn = dynamics.draw_regimes(*arrays, start, starts, sums)  # type: ignore[arg-type]
+            starts, sums = np.empty(room), np.empty((room, len(alias)))
+            drawn = dynamics.draw_regimes(settings, alias, current_rates, slot, start, starts, sums)
             if drawn < room:
                 rates = np.zeros((drawn, n))
-                rates[:, self.alias["vertex"]] = np.diff(sums[:drawn], prepend=0.0)
+                rates[:, alias["vertex"]] = np.diff(sums[:drawn], prepend=0.0)
                 return Regimes(starts[:drawn], rates)
             room *= 4
-        return None
 
     def _arrays(self, key: int, episode: int) -> tuple[Floats, Records, Floats | None, Records]:
         slot = np.zeros(1, dtype=dynamics.SLOT)

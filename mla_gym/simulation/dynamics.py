@@ -132,7 +132,7 @@ def _open_stream(slot: Records) -> None:
 
 @inner
 def _vertex_at(alias: Records, fraction: float) -> int:
-    """The vertex that a uniform random number picks."""
+    """The vertex that a uniform random number picks. The product with a bool avoids a random branch."""
     spot = fraction * len(alias)
     column = min(int(spot), len(alias) - 1)
     entry = alias[np.uint64(column)]
@@ -341,7 +341,7 @@ def _load(cargo: Records, state: Floats, flags: Marks, column: int, everything: 
 
 
 @inner
-def _load_trucks(cargo: Records, state: Floats, flags: Marks, width: int) -> None:
+def _load_all_slots(cargo: Records, state: Floats, flags: Marks, width: int) -> None:
     """Serve what fits in every slot. `_serve` then finds nothing more to take, and prices the loads."""
     n = len(cargo)
     for column in range(width):
@@ -360,9 +360,8 @@ def _join(tree: Records, routes: Records, flags: Marks, actions: Marks) -> None:
             vertex, parent = tree[place]["vertex"], tree[place]["parent"]
             flags[parent, column] |= flags[vertex, column] & actions[column, vertex]
         for entry in tree:
-            flags[entry["vertex"], column] |= (
-                flags[entry["parent"], column] & actions[column, entry["vertex"]]
-            )
+            vertex, parent = entry["vertex"], entry["parent"]
+            flags[vertex, column] |= flags[parent, column] & actions[column, vertex]
 
 
 @inner
@@ -429,7 +428,7 @@ def _serve(
         for column in range(width):
             flags[row, column] = 0
     if cargo is not None:
-        _load_trucks(cargo, state, flags, width)
+        _load_all_slots(cargo, state, flags, width)
     for column in range(width):
         report[SERVICE_COST, column] = 0.0
         state[PENDING, column] = 0.0
@@ -486,7 +485,7 @@ def _choose_time(
 
 @inner
 def _hold_clocks(state: Floats, report: Floats) -> None:
-    """With capacities, the agent is asked again at once if its service has left a request behind."""
+    """With capacities, the clock stops if a service takes some requests and leaves others behind."""
     for column in range(report.shape[1]):
         if report[SERVICE_COST, column] > 0 and state[PENDING, column] > 0:
             report[TIME, column] = state[NOW, column]
@@ -524,7 +523,7 @@ def _serve_everything(tree: Records, state: Floats, flags: Marks, column: int) -
 
 
 @inner
-def _serve_in_trucks(tree: Records, cargo: Records, state: Floats, flags: Marks, column: int) -> float:
+def _serve_in_loads(tree: Records, cargo: Records, state: Floats, flags: Marks, column: int) -> float:
     """`_serve_everything` with capacities: as many services as it takes."""
     n, price = len(tree), 0.0
     while _load(cargo, state, flags, column, True):
@@ -594,21 +593,20 @@ def step(
         for place in range(due):
             _admit(settings, alias, rates, replay, slots, state, np.int64(queue[DUE, place]))  # type: ignore[arg-type]
 
-    for column in range(width if ended else 0):
+    for column in range(width if ended else 0):  # most steps end no episode
         if terminated[column]:
             if routes is not None:
-                report[SERVICE_COST, column] += _price_routes(
-                    tree, routes, state, flags, actions, column, True
-                )
+                price = _price_routes(tree, routes, state, flags, actions, column, True)
                 for row in range(DELAYS, len(state)):
                     state[row, column] = 0.0
             elif cargo is None:
-                report[SERVICE_COST, column] += _serve_everything(tree, state, flags, column)
+                price = _serve_everything(tree, state, flags, column)
             else:
-                report[SERVICE_COST, column] += _serve_in_trucks(tree, cargo, state, flags, column)
+                price = _serve_in_loads(tree, cargo, state, flags, column)
+            report[SERVICE_COST, column] += price
             paid = report[SERVICE_COST, column] + report[DELAY_COST, column]
             _record(slots[column], state[COST, column] + paid)
-    for column in range(width):
+    for column in range(width):  # a bare minus would give -0.0 in a step that costs nothing
         report[REWARD, column] = 0.0 - (report[SERVICE_COST, column] + report[DELAY_COST, column])
     for column in range(width):
         state[COST, column] -= report[REWARD, column]

@@ -47,11 +47,12 @@ class Replays:
     def assign(self, slots: Records, columns: Ints, replays: Sequence[Replay | None]) -> None:
         """Point each slot listed at the start of its replay or, for None, at random arrivals."""
         slots["replay"][columns] = RANDOM
-        new = {
-            id(each.trace): each for each in replays if each
-        }  # slots that share a trace share its requests
+        new = {id(each.trace): each for each in replays if each}  # slots may share a trace
         needed = sum(len(each.trace) + 1 for each in new.values())
-        if self._used + needed > len(self.requests) or (self._used and (slots["replay"] == RANDOM).all()):
+        is_full = self._used + needed > len(self.requests)
+        # The kernel's fast path for Poisson arrivals needs `requests` to be empty.
+        is_unused = self._used > 0 and (slots["replay"] == RANDOM).all()
+        if is_full or is_unused:
             self._compact(slots, needed)
         numbers = {identity: self._add(replay) for identity, replay in new.items()}
         for column, replay in zip(columns.tolist(), replays, strict=True):
@@ -69,11 +70,8 @@ class Replays:
         trace, start = self.by_number[number].trace, self._used
         self._offsets[number], self._used = start, start + len(trace) + 1
         requests = self.requests[start : self._used]
-        requests["time"][:-1], requests["vertex"][:-1], requests[-1] = (
-            trace.times,
-            trace.vertices,
-            (np.inf, 0),
-        )
+        requests["time"][:-1], requests["vertex"][:-1] = trace.times, trace.vertices
+        requests[-1] = np.inf, 0
 
     def _compact(self, slots: Records, needed: int) -> None:
         """Keep only what is in use, in an array with room for `needed` more, and as much again to spare."""

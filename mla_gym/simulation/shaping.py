@@ -23,9 +23,9 @@ from mla_gym.support import limits
 from mla_gym.support.arrays import Floats, Ints, Records
 from mla_gym.support.compiled import without_dispatch
 
-_FORESIGHT = 100  # the steps over which a learner is taken to discount, as with gamma = 0.99
+_DISCOUNT_STEPS = 100  # the steps over which a learner is taken to discount, as with gamma = 0.99
 _USUAL_COST = 0.9  # of a request under a good policy, in units
-_EAGERNESS = 0.3
+_EXTRA_SHARE = 0.3
 _ROWS = 32  # observations that `factors` covers
 _NO_FACTORS, _NO_OUTPUT = np.empty(0), np.empty((0, 0), np.float32)
 _scale, _shape = without_dispatch(dynamics.scale), without_dispatch(dynamics.shape)
@@ -115,8 +115,8 @@ def _terms(config: EnvConfig) -> Floats:
     # A bonus is a share of what a pending request is worth. At the first share, a learner that discounts
     # finds the same best period as one that does not. The second speeds learning up, and fades out for
     # periods so long that it would shorten them.
-    periods = rate * period / _FORESIGHT
-    share = (4 + periods) / (12 + 2 * periods) + _EAGERNESS / (1 + (3 * periods) ** 2)
+    periods = rate * period / _DISCOUNT_STEPS
+    share = (4 + periods) / (12 + 2 * periods) + _EXTRA_SHARE / (1 + (3 * periods) ** 2)
     bonuses = share * np.minimum(period, 2 * instance.distance) / unit
     offset = max(_USUAL_COST, per_request(_full_load_prices(instance)) / unit) - per_request(bonuses)
     only_arrivals = isinstance(config.arrivals, Poisson) and not (config.reviews or config.timed)
@@ -125,9 +125,11 @@ def _terms(config: EnvConfig) -> Floats:
 
 def _full_load_prices(instance: Instance) -> Floats:
     """A request's share of the edges above its vertex, if every service fills them. 0 without capacities."""
+    if instance.capacity is None:
+        return np.zeros(instance.n)
     room, price = np.full(instance.n + 1, np.inf), np.zeros(instance.n + 1)  # the root comes last
-    for vertex in instance.order.tolist() if instance.capacity else ():
+    for vertex in instance.order.tolist():
         parent = instance.parent[vertex]
-        room[vertex] = min(room[parent], instance.capacity[vertex] or np.inf)  # type: ignore[index]
+        room[vertex] = min(room[parent], instance.capacity[vertex] or np.inf)
         price[vertex] = price[parent] + instance.weight[vertex] / room[vertex]
     return price[:-1]

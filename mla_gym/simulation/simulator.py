@@ -117,7 +117,7 @@ class Simulator:
         self.seeds: dict[int, int] = {}
         self.looks = self.moves = 0
         self.witness: Witness | None = None
-        self._is_copy = self._keyed = False
+        self._is_copy = self._redrawn = False
         self._report, self._terminated = self._new_outputs()
         self._gather()
         if config.shaped:
@@ -133,7 +133,8 @@ class Simulator:
         slots, replays = self._slots.copy(), []
         for start in starts:
             slot = slots[start.slot]
-            if start.seed is not None or not (self._keyed or slot["episode"] >= 0):
+            has_key = self._redrawn or slot["episode"] >= 0
+            if start.seed is not None or not has_key:
                 slot["key"], slot["episode"] = stream_key(start.seed), -1
             if start.episode is not None:
                 slot["episode"] = whole_number(start.episode, "the episode", 0, 2**62) - 1
@@ -159,9 +160,8 @@ class Simulator:
         self.looks += 1
         state = self._state[:, : self.width]
         delay, count = np.split(state[dynamics.DELAYS :].T, 2, axis=1)
-        return np.ascontiguousarray(
-            layout.pack(delay, count, state[dynamics.NOW, :, None] / self.config.horizon)
-        )
+        elapsed = state[dynamics.NOW, :, None] / self.config.horizon
+        return np.ascontiguousarray(layout.pack(delay, count, elapsed))
 
     def restart(self, columns: Ints, observations: Floats) -> None:
         """Begin the next random episode in the slots listed, and write their rows of `observations`."""
@@ -244,17 +244,15 @@ class Simulator:
         now = self._state[dynamics.NOW, : self.width]
         columns = np.flatnonzero(self.started)
         replays = [self._continued(self._slots[each], float(now[each]), int(keys[each])) for each in columns]
-        self._slots["key"], self._keyed = keys, True
+        self._slots["key"], self._redrawn = keys, True
         self.moves += 1
         self.witness = None  # the future is no longer that of the evaluated episodes
         self._assign(columns, replays)
         for column, (trace, _) in zip(columns.tolist(), replays, strict=True):
             slot, past = self._slots[column], np.searchsorted(trace.times, now[column], side="right")
             request = self._replays.requests[slot["cursor"] + past]
-            self._state[dynamics.NEXT_ARRIVAL, column], slot["next_vertex"] = (
-                request["time"],
-                request["vertex"],
-            )
+            self._state[dynamics.NEXT_ARRIVAL, column] = request["time"]
+            slot["next_vertex"] = request["vertex"]
             slot["cursor"] += past + 1
 
     def finished(self, slot: int) -> tuple[float, Trace]:
@@ -304,15 +302,8 @@ class Simulator:
     def _gather(self) -> None:
         """Collect the arrays with which the arguments of `dynamics.step` begin."""
         self._sources = self._settings, self._draws.alias, self._rates, self._replays.requests, self._slots
-        self._arrays = (
-            self._tree,
-            self._cargo,
-            self._routes,
-            *self._sources,
-            self._state,
-            self._flags,
-            self._queue,
-        )
+        tree = self._tree, self._cargo, self._routes
+        self._arrays = *tree, *self._sources, self._state, self._flags, self._queue
 
     def _assign(self, columns: Ints, replays: Sequence[Replay | None]) -> None:
         self._replays.assign(self._slots, columns, replays)
@@ -320,9 +311,9 @@ class Simulator:
 
     def _next_replay(self, slot: Records) -> Replay | None:
         """A slot's next episode, unless the kernel is to draw it."""
-        return (
-            Replay(self._draws.trace(int(slot["key"]), int(slot["episode"]) + 1)) if self._sampled else None
-        )
+        if not self._sampled:
+            return None
+        return Replay(self._draws.trace(int(slot["key"]), int(slot["episode"]) + 1))
 
     def _prepare_restarts(self, columns: Ints) -> None:
         if self._sampled or len(self._replays.requests):

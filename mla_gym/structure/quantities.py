@@ -34,9 +34,8 @@ def _best_quantities(tree: Instance) -> Ints:
     low, high = np.ones(tree.n, np.int64), np.full(tree.n, int(100 * limits.MAX_EXPECTED_REQUESTS))
     while (low < high).any():
         middle = (low + high) // 2
+        # One more request in a batch adds 1/2 to the delay per unit of time.
         larger_pays = service_cost(middle) - service_cost(middle + 1) > 0.5
-        low, high = (
-            np.where(larger_pays, np.minimum(middle + 1, high), low),
-            np.where(larger_pays, high, middle),
-        )
+        low = np.where(larger_pays, np.minimum(middle + 1, high), low)
+        high = np.where(larger_pays, high, middle)
     return low

@@ -12,8 +12,8 @@ from mla_gym.instance import Instance
 from mla_gym.support.arrays import Bools, Floats, Ints, Marks, Records
 from mla_gym.support.compiled import inner, kernel
 
-# The least cost of a vertex's subtree if the vertex is joined to a root from above, is joined to one from
-# below, or is joined to none. `source` is the child that joins it from below.
+# The least cost of a vertex's subtree if the vertex is joined to a root from `above`, or is `apart` from all.
+# Joining it from below, through the child `source`, adds `detour` to `above`. `state` is the case chosen.
 _COSTS = np.dtype([("above", "f8"), ("detour", "f8"), ("apart", "f8"), ("source", "i8"), ("state", "i8")])
 _ABOVE, _BELOW, _APART = range(3)
 
@@ -38,11 +38,8 @@ def regions(instance: Instance) -> list[Region]:
             place = {vertex: index for index, vertex in enumerate(vertices.tolist())}
             above = [place.get(parent[vertex], -1) for vertex in vertices]
             roots = np.flatnonzero(is_root[vertices])
-            found.append(
-                Region(
-                    Instance(above, instance.weight[vertices], instance.rate[vertices], roots=roots), vertices
-                )
-            )
+            tree = Instance(above, instance.weight[vertices], instance.rate[vertices], roots=roots)
+            found.append(Region(tree, vertices))
     return found
 
 
@@ -118,7 +115,8 @@ def _best_edges(
 
 @kernel
 def _useful_edges(order: Ints, parent: Ints, is_root: Bools, pending: Bools, useful: Bools) -> None:
-    below, whole = np.zeros(len(is_root), np.int64), np.zeros(len(is_root), np.int64)  # pending vertices
+    # The numbers of pending vertices at or below each vertex, and in its whole region.
+    below, whole = np.zeros(len(is_root), np.int64), np.zeros(len(is_root), np.int64)
     leads_to_root = is_root.copy()
     for vertex in order[::-1]:
         leads_to_root[parent[vertex]] |= leads_to_root[vertex]

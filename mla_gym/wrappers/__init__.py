@@ -1,4 +1,11 @@
-"""Wrappers for the single environments and, with the prefix `Vector`, for Gymnasium's vector environments."""
+"""Wrappers for the single environments and, with the prefix `Vector`, for Gymnasium's vector environments.
+
+Where each slot is a separate environment, wrap the slots: with `gym.make_vec(..., wrappers=[CostRatio])`, or
+SB3's `make_vec_env(..., wrapper_class=CostRatio)`. For `MLAVecEnv`, use `mla_agents.VecCostRatio`.
+
+A `Policy` reads raw observations and marks vertices, so it refuses the observation wrappers and
+`DiscreteAction`. `TrainedAgent` evaluates an agent under its wrappers.
+"""
 
 from mla_gym.wrappers.bounded import BoundedObservation, VectorBoundedObservation
 from mla_gym.wrappers.cost_ratio import CostRatio, VectorCostRatio

@@ -15,7 +15,7 @@ from mla_gym.support.arrays import Floats, as_floats, require
 from mla_gym.wrappers.base import VectorObservationMap, wrapped_config
 from mla_gym.wrappers.scaled import ScaledObservation, VectorScaledObservation
 
-_DISTANCES = 8
+_DISTANCES = 8  # the default `max_delay`, in units of the vertex's distance
 
 
 class BoundedObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs):
@@ -23,7 +23,8 @@ class BoundedObservation(gym.ObservationWrapper[Any, Any, Any], RecordConstructo
 
     The environment's own bounds hold for every instance and policy, so they are huge. Put this wrapper inside
     any that reads them, such as Gymnasium's `RescaleObservation` and `DiscretizeObservation`. Costs are not
-    clipped. Around `ScaledObservation`, the bounds are scaled as the observations are.
+    clipped. Around `ScaledObservation`, the bounds are scaled as the observations are. Raise the bounds for
+    long bursts or drifting rates.
 
     Args:
         env: MLA-v0 or MLATimed-v0, with raw observations or those of `ScaledObservation`.

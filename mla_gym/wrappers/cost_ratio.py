@@ -52,6 +52,7 @@ def episode_figures(simulator: Simulator, slot: int, gap: float, time_limit: flo
 class CostRatio(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     """Adds `cost`, `opt_cost`, `opt_lower_bound`, `opt_exact` and `cost_ratio` to an episode's last `info`.
 
+    `opt_cost` is the cost of the best schedule found, and `opt_exact` says whether it meets the proven bound.
     The ratio is `cost / opt_lower_bound`, so an unfinished solve never makes a policy look better. An episode
     with no request has ratio 1, and one that is truncated before the horizon gets `cost` only. The figures
     are the simulator's, whatever wrappers do to the rewards. Over many episodes, divide the total cost by the
@@ -110,7 +111,8 @@ class CostRatio(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         """Step and, at the end of an episode, solve it."""
         observation, reward, terminated, truncated, info = self.env.step(action)
-        if (terminated or truncated) and not (self._monitored and "cost" in info):
+        solved_inside = self._monitored and "cost" in info
+        if (terminated or truncated) and not solved_inside:
             info = {**info, **self._figures()}
         return observation, reward, terminated, truncated, _BLANKS | info if self._pads else info
 

@@ -34,8 +34,8 @@ class MultiDiscreteAction(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
-        n = getattr(getattr(env, "unwrapped", None), "max_vertices", 0)
-        if not (n and env.action_space == gym.spaces.MultiBinary(n)):
+        n = getattr(getattr(env, "unwrapped", None), "max_vertices", 0)  # only MLARandomTree-v0 has it
+        if n == 0 or env.action_space != gym.spaces.MultiBinary(n):
             n = _marked_instance(self, env).n
         RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
@@ -77,7 +77,7 @@ class DiscreteAction(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
             waits, and the last serves everything.
 
     Raises:
-        InputError: The tree has more than 65,536 subtrees.
+        InputError: The tree has more than 65,536 subtrees or, with several roots, more than 16 vertices.
 
     Examples:
         >>> import gymnasium as gym
@@ -132,6 +132,7 @@ class VectorDiscreteAction(VectorActionWrapper, MLAVectorWrapper):
 def _allowed(subtrees: Marks, masks: Bools) -> Bools:
     """Which subtrees the per-vertex `masks` allow: at no vertex do they make a forbidden choice."""
     must_mark, must_leave = (~masks[..., 0::2]).astype(np.float32), (~masks[..., 1::2]).astype(np.float32)
+    # This is must_mark @ (1 - subtrees.T) + must_leave @ subtrees.T, with one product instead of two.
     broken = must_mark.sum(axis=-1, keepdims=True) + (must_leave - must_mark) @ subtrees.T
     return broken == 0
 
@@ -155,7 +156,8 @@ def _all_services(instance: Instance) -> Marks:
             f"a tree with several roots may have {MAX_SUBTREES.bit_length() - 1} vertices for Discrete "
             f"actions, and this one has {instance.n:,}; use a smaller tree, or MultiDiscreteAction"
         )
-    sets = (np.arange(2**instance.n)[:, None] >> np.arange(instance.n) & 1).astype(np.int8)
+    numbers = np.arange(2**instance.n)[:, None]
+    sets = ((numbers >> np.arange(instance.n)) & 1).astype(np.int8)  # each number's binary digits
     return frozen(sets[(joined(instance, sets) >= sets).all(axis=1)])
 
 

@@ -103,9 +103,8 @@ class VectorRecentRates(MLAVectorWrapper, RecordConstructorArgs):
             starting, self._ended = info["_final_obs"], starting
             last = observations.copy()
             last[starting] = np.stack(info["final_obs"][starting])
-            for slot, final in zip(
-                np.flatnonzero(starting), self._averages.update(last)[starting], strict=True
-            ):
+            finals = self._averages.update(last)[starting]
+            for slot, final in zip(np.flatnonzero(starting), finals, strict=True):
                 info["final_obs"][slot] = final
         return self._averages.update(observations, starting), rewards, terminated, truncated, info
 
@@ -124,10 +123,8 @@ class _Averages:
         self._spans = self.scales[:, None] / (self._prior.sum() or DEFAULT_REQUESTS / config.horizon)
         self._rates = np.zeros((width, len(self.scales), n))
         self._last = np.zeros((width, layout.size(n)))
-        self._scale, self._distance = (
-            scale_for(wrapper, env) if scaled else None,
-            config.instance.forest.distance,
-        )
+        self._scale = scale_for(wrapper, env) if scaled else None
+        self._distance = config.instance.forest.distance
         inner: Any = self._scale.space if self._scale else layout.space(n)
         high = np.append(inner.high, np.full(self._rates[0].size, _MAX_LOGARITHM if scaled else _MAX_RATE))
         self.space: gym.Space[Any] = gym.spaces.Box(0, high.astype(inner.dtype), dtype=inner.dtype)

@@ -20,7 +20,7 @@ class ShapedReward(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
       steps repay. Every request is served in the end, so the total does not depend on the policy.
     - A step that ends with an arrival earns a constant, which brings a good policy's mean reward near zero.
     - Under Poisson arrivals and without reviews, delay is charged for the expected time to the next arrival.
-      Otherwise, and in a replayed trace, it is charged for the true time.
+      Otherwise, in MLATimed-v0 and in a replayed trace, it is charged for the true time.
 
     So a policy's expected return is a constant minus its expected cost in those units, and the best policy
     is the same. The reward comes from the simulator, whatever inner wrappers do. The costs in `info` stay.

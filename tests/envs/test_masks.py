@@ -61,10 +61,5 @@ def test_discrete_actions_obey_the_users_own_masks():
         def action_masks(self):
             return [False, True, True, True, True, False, True, False]
 
-    assert DiscreteAction(TopOnly(gym.make("MLA-v0", instance="path"))).action_masks().tolist() == [
-        0,
-        1,
-        1,
-        0,
-        0,
-    ]
+    env = DiscreteAction(TopOnly(gym.make("MLA-v0", instance="path")))
+    assert env.action_masks().tolist() == [0, 1, 1, 0, 0]

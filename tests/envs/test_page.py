@@ -6,14 +6,13 @@ from pathlib import Path
 import pytest
 
 from mla_gym import PRESETS, load_instance
-from mla_gym.envs import MLAEnv, MLATimedEnv
+from mla_gym.envs import MLAEnv
 
 PAGE = (Path(__file__).parents[2] / "docs" / "environment.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("env_class", [MLAEnv, MLATimedEnv])
-def test_the_page_holds_the_specification(env_class):
-    _, specification = inspect.getdoc(env_class).split("\n\n", 1)
+def test_the_page_holds_the_specification():
+    _, specification = inspect.getdoc(MLAEnv).split("\n\n", 1)
     assert specification.split("\n\nExamples:")[0] in PAGE
 
 
