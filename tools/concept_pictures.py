@@ -23,17 +23,12 @@ def panels(count, height=1.9, width=3.4):
 
 def tree(axes, instance, title, colors=(GREY,) * 5, pending=(0,) * 5, notes=()):
     for vertex, (place, above) in enumerate(zip(PLACES[:-1], PLACES[instance.parent], strict=True)):
-        axes.plot(
-            *np.transpose([above, place]), color=colors[vertex], linewidth=1.5 + 2 * (colors[vertex] != GREY)
-        )
+        width = 1.5 if colors[vertex] == GREY else 3.5
+        axes.plot(*np.transpose([above, place]), color=colors[vertex], linewidth=width)
         axes.text(*((above + place) / 2 + (0, 0.13)), f"{instance.weight[vertex]:g}", ha="center", color=INK)
         axes.plot(*place, "o", color="white", markeredgecolor=INK, markersize=9, zorder=3)
-        axes.plot(
-            place[0] + 0.2 + 0.15 * np.arange(pending[vertex]),
-            [place[1]] * pending[vertex],
-            "o",
-            color=ORANGE,
-        )
+        queue = place[0] + 0.2 + 0.15 * np.arange(pending[vertex])
+        axes.plot(queue, np.full_like(queue, place[1]), "o", color=ORANGE)
     for vertex, note in notes:
         axes.text(*(PLACES[vertex] + (0.15, -0.07)), note, fontsize=8.5, color=INK)
     axes.plot(0, 0, "s", color=INK, markersize=9)
@@ -48,10 +43,11 @@ def waiting(axes, title, services, color):
     served = np.array(services)[np.searchsorted(services, ARRIVALS)]
     times = np.unique([0, *ARRIVALS, *services, EDGE.horizon])
     pending = [np.sum((time >= ARRIVALS) & (time < served)) for time in times]
-    axes.fill_between(times, pending, step="post", color=ORANGE, alpha=0.5, linewidth=0)
-    axes.plot(ARRIVALS, np.zeros_like(ARRIVALS), "o", color=INK, markersize=4, clip_on=False)
-    axes.vlines(services, 0, 4.3, color=color)
-    axes.set(xlim=(0, 10.2), ylim=(0, 4.3), yticks=range(5), xlabel="Time", ylabel="Pending")
+    axes.plot(ARRIVALS, np.zeros_like(ARRIVALS), "o", color=INK, markersize=4, clip_on=False, label="Arrival")
+    axes.fill_between(times, pending, step="post", color=ORANGE, alpha=0.5, linewidth=0, label="Delay")
+    axes.vlines(services, 0, 4.3, color=color, label="Service")
+    axes.legend(loc="upper center", ncols=3, frameon=False, fontsize=8.5, borderpad=0, handlelength=1.2)
+    axes.set(xlim=(0, 10.2), ylim=(0, 5.6), yticks=range(5), xlabel="Time", ylabel="Pending")
     axes.spines[["top", "right"]].set_visible(False)
     axes.set_title(title.format(service=4 * len(services), delay=np.sum(served - ARRIVALS)), fontsize=9.5)
 
@@ -72,13 +68,13 @@ def rates():
 
 
 def delay():
-    figure, (axes,) = panels(1, width=4.4)
+    figure, (axes,) = panels(1, height=2.2, width=4.4)
     waiting(axes, "The shaded area is the delay cost: {delay:.1f}", [3, 8, 10], BLUE)
     return figure
 
 
 def optima():
-    figure, (left, right) = panels(2)
+    figure, (left, right) = panels(2, height=2.2)
     best = [each.time for each in solve(EDGE, Trace(ARRIVALS, [0] * len(ARRIVALS))).schedule]
     waiting(left, "OPT: service {service} + delay {delay:.1f}", best, GREEN)
     # With weight 4 and rate 1, the count N that minimises 4 / N + (N - 1) / 2 is 3.

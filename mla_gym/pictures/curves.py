@@ -45,9 +45,10 @@ class Panel(NamedTuple):
 def plot_curves(panels: Sequence[Panel]) -> Figure:
     """Each line is the mean over the runs, in a band from the best run to the worst."""
     styles: dict[tuple[str, bool], dict[str, Any]] = {}
-    for line in (line for panel in panels for line in panel.lines):
-        place = sum(stressed == line.stressed for _, stressed in styles)
-        styles.setdefault((line.label, line.stressed), _style(place, line.stressed))
+    for panel in panels:
+        for line in panel.lines:
+            place = sum(stressed == line.stressed for _, stressed in styles)
+            styles.setdefault((line.label, line.stressed), _style(place, line.stressed))
     rows = math.ceil(len(panels) / _COLUMNS)
     figure = canvas.new_figure(9.0, 0.7 + 2.6 * rows)
     for place, panel in enumerate(panels):

@@ -32,6 +32,7 @@ class ImageFrames:
         tree.draw_skeleton()
         tree.discs(tree.centres, tree.radius, "white", GREY, zorder=6)
         tree.draw_names()
+        tree.draw_weights()
         keys = [canvas.key("requests pending", ORANGE, "o"), canvas.key("just served", BLUE, linewidth=3)]
         canvas.add_legend(figure, keys + variant_keys(instance), loc="lower center", ncols=3)
 
@@ -48,7 +49,7 @@ class ImageFrames:
         nowhere = tree.centres[:0]
         self._status = figure.text(right, line, "", fontsize=10, color=INK, ha="right", **PLAIN)
         self._elapsed = clock.barh(0, 0, 1, align="edge", color=GREY, linewidth=0)[0]
-        self._trip = tree.lines(tree.edges[:0], 1.0, BLUE)
+        self._service = tree.lines(tree.edges[:0], 1.0, BLUE)
         self._visited = tree.discs(nowhere, tree.radius, "#cfe5f3", BLUE, linewidths=tree.radius / 6)
         self._root = tree.draw_root()
         self._capacities = tree.draw_capacities()
@@ -60,11 +61,11 @@ class ImageFrames:
         tree, served, count = self._tree, snapshot.served[self._vertices], snapshot.count[self._vertices]
         self._status.set_text(status(snapshot, self._horizon))
         self._elapsed.set_width(snapshot.time / self._horizon)
-        self._trip.set_segments(list(tree.edges[served]))
-        self._trip.set_linewidth(tree.widths[served] + max(0.5, tree.radius / 8))
+        self._service.set_segments(list(tree.edges[served]))
+        self._service.set_linewidth(tree.widths[served] + max(0.5, tree.radius / 8))
         self._visited.set_offsets(tree.centres[served])
         self._pending.set_offsets(tree.centres[count > 0])
-        artists = [self._status, self._elapsed, self._trip, self._root, *self._capacities]
+        artists = [self._status, self._elapsed, self._service, self._root, *self._capacities]
         artists += [self._visited, self._pending]
         if tree.legible and count.any():
             self._counts.set_offsets(tree.centres[count > 0])

@@ -98,7 +98,8 @@ def _point(row: Mapping[str, Any], key: str) -> _Point:
     setting = str(row["instance"]), str(row.get("arrivals")), f"horizon {row.get('horizon', math.nan):g}"
     marks = row.get("clairvoyant", False), row.get("deterministic", True), row.get("runs", 1)
     label = marked_name(canvas.drawable(policy, 32), *marks)
-    return _Point(setting, marked_name(policy, *marks), label, ratio, *row.get(f"{key}_ci") or [ratio] * 2)
+    low, high = row.get(f"{key}_ci") or (ratio, ratio)
+    return _Point(setting, marked_name(policy, *marks), label, ratio, low, high)
 
 
 def _panels(points: list[_Point]) -> list[tuple[str, list[_Point]]]:

@@ -20,7 +20,7 @@ class Record(NamedTuple):
     """How one policy or schedule served a trace."""
 
     served: Floats  # (requests,) the time at which each request is served
-    trips: list[tuple[float, Ints]]  # each service's time, and the vertices whose edges it buys
+    services: list[tuple[float, Ints]]  # the time of each, and the vertices whose edges it buys
     cost: float
     delay_cost: float
 
@@ -34,16 +34,18 @@ def record_schedule(
     instance: Instance, trace: Trace, schedule: Iterable[Service], horizon: float | None = None
 ) -> Record:
     """The record of a valid schedule. Given a horizon, whatever is left is served at that time."""
-    services, served, trips = list(schedule), np.empty(len(trace)), []
+    services, served, bought = list(schedule), np.empty(len(trace)), []
     for service, requests in deliveries(instance, trace, services, horizon):
         served[requests] = service.time
-        if requests:
-            # With several roots a service chooses its edges, except for the last, which takes the lightest.
-            chosen = instance.roots and service.time != horizon
+        if not requests:
+            continue
+        if instance.roots and service.time != horizon:  # such a service chooses its own edges
+            bought.append((service.time, np.array(service.vertices)))
+        else:
             lightest = mark_paths(instance, np.bincount(trace.vertices[requests], minlength=instance.n))
-            trips.append((service.time, np.array(service.vertices) if chosen else np.flatnonzero(lightest)))
+            bought.append((service.time, np.flatnonzero(lightest)))
     cost = price_schedule(instance, trace, services, horizon)
-    return Record(served, trips, cost, float(np.sum(served - trace.times)))
+    return Record(served, bought, cost, float(np.sum(served - trace.times)))
 
 
 def record_policy(factory: PolicyFactory, episode: Episodes) -> Record:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -45,7 +46,8 @@ def plot_timeline(
     """Draw when each request arrives, how long it waits and which edges each service buys.
 
     Each policy has a panel, and the last panel is the offline optimum's (OPT). A panel has a row for each
-    vertex. With capacities, an edge that several services buy at one instant shows their number.
+    vertex, followed by its descendants' rows. Above 300 vertices, only those with a request in the window get
+    a row. With capacities, an edge that several services buy at the same time shows their number.
 
     Args:
         policies: One policy's name, a list of names, or a dict of names and factories, as for `evaluate`.
@@ -85,13 +87,16 @@ def plot_timeline(
     height = float(np.clip(0.17 * len(rows), 0.6, max(2.4, min(0.075 * len(rows), 5.0))))
     figure = canvas.new_figure(8.0, 0.7 + len(panels) * (height + 0.35))
     grid = figure.subplots(len(panels), sharex=True)
+    places, spacing = _places(rows, tree.n), 72 * height / len(rows)
     for axes, (name, remark, record, color), shown in zip(grid, panels, visible, strict=True):
         canvas.style_axes(axes, y="vertex [capacity]" if tree.capacity else "vertex")
         axes.set_title(name, loc="left", fontsize=10, fontweight="bold", color=color, **PLAIN)
         axes.set_title(_costs(record) + remark, loc="right", fontsize=8.5, color=INK, **PLAIN)
         axes.set(xlim=(start, end + (end - start) / 200), ylim=(len(rows) - 0.4, -0.6))
-        _draw_rows(axes, tree, rows, 72 * height / len(rows))
-        _draw_record(axes, record, requests, shown, _places(rows, tree.n), color, 72 * height / len(rows))
+        _draw_rows(axes, tree, rows, spacing)
+        size = float(np.clip(0.42 * spacing, 1.6, 4.5))
+        _draw_services(axes, record, tree, places, color, size)
+        _draw_requests(axes, record, requests, shown, places, size)
     note = f"{canvas.drawable(title(tree), 40)}; costs are for the whole episode, 0 to {length:g}"
     grid[-1].set_xlabel(f"time ({note})", **PLAIN)
     keys = [
@@ -100,17 +105,15 @@ def plot_timeline(
         canvas.key("a service buys the edge above the vertex", GREY, "s", markersize=4),
     ]
     if any(axes.texts for axes in grid):
-        keys.append(canvas.key(f"{_times(2)}: two services at that instant", "none"))
+        keys.append(canvas.key(f"{_times(2)}: two services at that time", "none"))
     canvas.add_legend(figure, keys, loc="outside lower center", ncols=len(keys), columnspacing=1.0)
     return figure
 
 
 def _costs(record: Record) -> str:
     spelling = ",.0f" if 100 <= record.cost < 1e9 else ".3g"
-    service, delay, cost = (
-        format(each, spelling) for each in (record.service_cost, record.delay_cost, record.cost)
-    )
-    return f"cost {cost} (service {service}, delay {delay})"
+    service, delay = record.service_cost, record.delay_cost
+    return f"cost {record.cost:{spelling}} (service {service:{spelling}}, delay {delay:{spelling}})"
 
 
 def _times(services: int) -> str:
@@ -120,7 +123,8 @@ def _times(services: int) -> str:
 def _window(window: Any, trace: Trace, n: int, horizon: float) -> tuple[float, float]:
     if window is None:
         legible = min(30 + 5 * n, 400)
-        return 0.0, (float(trace.times[legible]) if len(trace) > legible else 0.0) or horizon
+        is_crowded = len(trace) > legible and trace.times[legible] > 0
+        return 0.0, float(trace.times[legible]) if is_crowded else horizon
     try:
         first, last = window
     except (TypeError, ValueError):
@@ -140,44 +144,51 @@ def _rows(instance: Instance, busy: Ints) -> Ints:
 
 
 def _places(rows: Ints, n: int) -> Ints:
-    """The row of each vertex, or -1."""
-    places = np.full(n, -1)
+    """(n + 1,): the row of each vertex, or -1. The main root comes last, and has no row."""
+    places = np.full(n + 1, -1)
     places[rows] = np.arange(len(rows))
     return places
 
 
 def _row_name(instance: Instance, vertex: int) -> str:
-    note = "root" if vertex in (instance.roots or ()) else instance.capacity and instance.capacity[vertex]
-    return canvas.drawable(instance.label(vertex), 20) + (f" [{note}]" if note else "")
+    name = canvas.drawable(instance.label(vertex), 20)
+    if instance.roots and vertex in instance.roots:
+        return f"{name} [root]"
+    if instance.capacity and instance.capacity[vertex]:
+        return f"{name} [{instance.capacity[vertex]}]"
+    return name
 
 
 def _draw_rows(axes: Axes, instance: Instance, rows: Ints, spacing: float) -> None:
-    step = -(-len(rows) // _MAX_NAMED_ROWS)
+    step = math.ceil(len(rows) / _MAX_NAMED_ROWS)
     names = [_row_name(instance, vertex) for vertex in rows[::step].tolist()]
     axes.set_yticks(range(0, len(rows), step), names, **PLAIN)
     axes.tick_params(axis="y", length=0, labelsize=min(8.0, 0.95 * spacing * step))
     axes.grid(True, axis="y", color=FAINT, linewidth=0.4, linestyle="-")
 
 
-def _draw_record(
-    axes: Axes, record: Record, trace: Trace, shown: Bools, places: Ints, color: str, spacing: float
-) -> None:
-    size = float(np.clip(0.42 * spacing, 1.6, 4.5))
+def _draw_services(axes: Axes, record: Record, tree: Instance, places: Ints, color: str, size: float) -> None:
+    """A square for each edge bought, and a line from a service's highest vertex to its lowest."""
     start, end = axes.get_xlim()
-    trips = [(time, places[bought]) for time, bought in record.trips if start <= time <= end]
-    purchases = Counter((time, row) for time, rows in trips for row in rows[rows >= 0].tolist())
+    purchases: Counter[tuple[float, int]] = Counter()
+    lines = set()
+    for time, bought in record.services:
+        if start <= time <= end:
+            rows = places[bought]
+            purchases.update((time, row) for row in rows[rows >= 0].tolist())
+            lines.add((time, places[tree.parent[bought]].min(), rows.max()))
     if purchases:
-        lowest_row = dict(sorted(purchases))
-        axes.vlines(
-            list(lowest_row), -0.6, list(lowest_row.values()), color=color, linewidth=size / 6, alpha=0.6
-        )
-        axes.plot(
-            *np.array(list(purchases)).T, "s", color=color, markersize=size * 1.1, markeredgewidth=0, zorder=3
-        )
+        times, tops, bottoms = np.array(sorted(lines)).T
+        axes.vlines(times, tops, bottoms, color=color, linewidth=size / 6, alpha=0.6)
+        squares = np.array(list(purchases))
+        axes.plot(*squares.T, "s", color=color, markersize=size * 1.1, markeredgewidth=0, zorder=3)
     beside: dict[str, Any] = {"xytext": (0.7 * size, 0.2 * size), "textcoords": "offset points", "zorder": 5}
     for place, services in purchases.items():
         if services > 1:
             axes.annotate(_times(services), place, fontsize=6.5, color=color, **beside, **PLAIN)
+
+
+def _draw_requests(axes: Axes, record: Record, trace: Trace, shown: Bools, places: Ints, size: float) -> None:
     y, arrived = places[trace.vertices[shown]], trace.times[shown]
     axes.hlines(y, arrived, record.served[shown], color=ORANGE, linewidth=size, alpha=0.45, zorder=2)
     axes.plot(arrived, y, "o", color=INK, markersize=size * 0.65, markeredgewidth=0, zorder=4)

@@ -24,6 +24,11 @@ _LARGEST_RADIUS = 12.0
 _LEGIBLE_RADIUS = 4.0
 _MAX_WEIGHED = 16  # up to this many vertices, each edge shows its weight
 _CAPACITY_POINT = 11  # of the 21 points of an edge's curve
+_CAPACITY_SIZE = 6.0  # half the side of the largest box
+_WEIGHT_POINTS = (10, 11, 12, 13, 14, 15, 16, 9, 8, 7, 6)  # beside which a weight may stand, the best first
+_WEIGHT_SIZE = 7.0
+_WEIGHT_GAP = 7.0  # from its own edge, which leaves room for the tint of a part or a cluster
+_ENOUGH_ROOM = 9.0  # from everything else
 _LETTER = 0.6  # the width of a character, in font sizes
 
 
@@ -87,29 +92,50 @@ class TreeDrawing:
         return self.discs(self._root[None], max(3.0, self.radius / 2.5), INK, INK, marker="s", zorder=7)
 
     def draw_skeleton(self) -> None:
-        """Add the edges, their weights if there is room, the root, and a note if vertices are left out."""
+        """Add the edges, the root, and a note if vertices are left out."""
         self.lines(self.edges, self.widths, GREY, zorder=4)
         self.draw_root()
         self.write((self.axes.get_xlim()[1] / 2, 6), omission(self._layout), 8, color=GREY)
-        if self._instance.n <= _MAX_WEIGHED and self.radius == _LARGEST_RADIUS:
-            for curve, weight in zip(self.edges, self._instance.weight[self._layout.vertices], strict=True):
-                side = -1 if curve[-1, 0] < curve[0, 0] else 1
-                where = curve[len(curve) // 2] + (9 * side, 0 if curve[-1, 0] == curve[0, 0] else 9)
-                self.write(where, f"{weight:.3g}", 7, color="#666666", ha="left" if side > 0 else "right")
+
+    def draw_weights(self) -> None:
+        """In a small tree, add each edge's weight where it has most room. Call it after `draw_names`."""
+        if self._instance.n > _MAX_WEIGHED or self.radius < _LARGEST_RADIUS:
+            return
+        curves = _curves(self.edges[:, 0], self.centres, points=101)
+        strokes = [_boxes(curve, width / 2) for curve, width in zip(curves, self.widths, strict=True)]
+        taken = [_boxes(self.centres, self.radius), _boxes(self._capacity_places(), _CAPACITY_SIZE)]
+        to_points = self.axes.transData.inverted()
+        for name in self.axes.texts:
+            corners = to_points.transform(name.get_window_extent().get_points())
+            taken.append(corners[None])
+        for place, weight in enumerate(self._instance.weight[self._layout.vertices].tolist()):
+            text = f"{weight:.3g}"
+            half_size = _WEIGHT_SIZE / 2 * np.array([_LETTER * len(text), 0.8])
+            gap = self.widths[place] / 2 + _WEIGHT_GAP
+            options = _boxes(_beside(self.edges[place], half_size, gap), half_size)
+            room = _room(options, np.concatenate([*taken, *strokes[:place], *strokes[place + 1 :]]))
+            best = options[np.minimum(room, _ENOUGH_ROOM).argmax()]
+            self.write(best.mean(axis=0), text, _WEIGHT_SIZE, color="#555555", path_effects=_halo())
+            taken.append(best[None])
+
+    def _capacities(self) -> list[int | None]:
+        capacity = self._instance.capacity or (None,) * self._instance.n
+        return [capacity[vertex] for vertex in self._layout.vertices.tolist()]
+
+    def _capacity_places(self) -> Floats:
+        return self.edges[[limit is not None for limit in self._capacities()], _CAPACITY_POINT]
 
     def draw_capacities(self) -> list[PathCollection]:
         """Add a box on each edge that has a capacity, with the number in it if that is legible."""
-        capacity = self._instance.capacity or (None,) * self._instance.n
-        shown = [capacity[vertex] for vertex in self._layout.vertices.tolist()]
-        places = self.edges[np.flatnonzero([limit or 0 for limit in shown]), _CAPACITY_POINT]
+        places = self._capacity_places()
         if not len(places):
             return []
-        size = min(0.75 * self.radius, 6.0)
+        size = min(0.75 * self.radius, _CAPACITY_SIZE)
         boxes = self.discs(places, size, "white", RED, marker="s", zorder=7)
         if not self.legible:
             return [boxes]
         numbers = self.discs(places, 1.15 * size, INK, "none", zorder=7)
-        numbers.set_paths([numeral(limit) for limit in shown if limit])
+        numbers.set_paths([numeral(limit) for limit in self._capacities() if limit])
         return [boxes, numbers]
 
     def draw_names(self, inks: list[str] | None = None) -> None:
@@ -117,8 +143,6 @@ class TreeDrawing:
 
         Given `inks`, a colour for each vertex, names that fit inside the discs go there.
         """
-        from matplotlib.patheffects import withStroke
-
         if not self.legible:
             return
         size = float(np.clip(self.radius, 6, 8.5))
@@ -140,8 +164,7 @@ class TreeDrawing:
                 style |= {"rotation": -50, "rotation_mode": "anchor"}
             elif place not in inner:
                 offset, style = (0.0, -self.radius - size), {}
-            halo = [withStroke(linewidth=1.6, foreground="white")]
-            self.write(self.centres[place] + offset, name, size, path_effects=halo, **style)
+            self.write(self.centres[place] + offset, name, size, path_effects=_halo(), **style)
 
 
 def variant_keys(instance: Instance) -> list[Any]:
@@ -164,8 +187,37 @@ def numeral(count: int) -> Path:
     return path.transformed(centred.scale(min(1.0, 0.7 / box.width)))
 
 
-def _curves(starts: Floats, ends: Floats) -> Floats:
+def _halo() -> list[Any]:
+    """A white rim, which keeps a text legible over lines."""
+    from matplotlib.patheffects import withStroke
+
+    return [withStroke(linewidth=1.6, foreground="white")]
+
+
+def _boxes(centres: Floats, half_size: Floats | float) -> Floats:
+    """(boxes, 2, 2): the lower left and the upper right corner of a box around each centre."""
+    return np.stack([centres - half_size, centres + half_size], axis=1)
+
+
+def _room(boxes: Floats, obstacles: Floats) -> Floats:
+    """The gap between each box and the nearest obstacle. It is negative where they overlap."""
+    gaps = np.maximum(boxes[:, None, 0] - obstacles[:, 1], obstacles[:, 0] - boxes[:, None, 1])
+    return gaps.max(axis=2).min(axis=1)
+
+
+def _beside(curve: Floats, half_size: Floats, gap: float) -> Floats:
+    """The centres at which a box keeps `gap` from a curve: on both sides of each of `_WEIGHT_POINTS`."""
+    centres = []
+    for point in _WEIGHT_POINTS:
+        across, up = curve[point + 1] - curve[point - 1]
+        normal = np.array([-up, across]) / np.hypot(across, up)
+        offset = normal * (gap + np.abs(normal) @ half_size)
+        centres += [curve[point] + offset, curve[point] - offset]
+    return np.array(centres)
+
+
+def _curves(starts: Floats, ends: Floats, points: int = 21) -> Floats:
     """Cubic curves that leave and arrive vertically, so that none runs through a sibling."""
-    t = np.linspace(0, 1, 21)
+    t = np.linspace(0, 1, points)
     progress = np.column_stack([3 * t**2 - 2 * t**3, 1.5 * t - 1.5 * t**2 + t**3])
     return starts[:, None] + progress * (ends - starts)[:, None]

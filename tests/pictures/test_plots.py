@@ -219,8 +219,29 @@ def test_a_record_with_capacities_costs_what_the_environment_charges(policy):
     episode = episodes_of("trucks", 1, 2, horizon=61, arrivals="bursty")
     record, tree = record_policy(find_policy(policy), episode), episode.config.instance
     assert record.cost == pytest.approx(policy_costs(find_policy(policy), episode)[0])
-    assert sum(tree.weight[bought].sum() for _, bought in record.trips) == pytest.approx(record.service_cost)
-    assert len(record.trips) > len({time for time, _ in record.trips})
+    weights = [tree.weight[bought].sum() for _, bought in record.services]
+    assert sum(weights) == pytest.approx(record.service_cost)
+    assert len(record.services) > len({time for time, _ in record.services})
+
+
+@pytest.mark.parametrize("preset", ["trucks", "default", "road"])
+def test_the_weights_touch_no_edge_and_no_other_text(preset):
+    figure = plot_structure(preset)
+    figure.canvas.draw()
+    for axes in figure.axes:
+        boxes = [text.get_window_extent() for text in axes.texts if text.get_text()]
+        (edges,) = (each for each in axes.collections if each.get_zorder() == 4)
+        paths = [path.transformed(axes.transData) for path in edges.get_paths()]
+        assert len(boxes) == 1 + 2 * len(paths)  # the heading, the names and the weights
+        for weight in boxes[-len(paths) :]:
+            assert weight.count_overlaps(boxes) == 1
+            assert not any(path.intersects_bbox(weight, filled=False) for path in paths)
+
+
+def test_a_further_root_is_in_no_part_and_has_no_period():
+    written = set(texts(plot_structure(Instance([-1, 0], [4, 9], [1, 0], roots=[1]))))
+    assert "GEN: balanced partition, 1 part" in written
+    assert not {"root part", "on arrival", "never"} & written
 
 
 def test_the_structure_shows_capacities():
