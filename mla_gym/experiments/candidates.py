@@ -2,7 +2,8 @@
 
 Greedy waits as long as a service costs, which is wasted where requests are rare. It also leaves behind a
 request that has not yet paid for its own edge, which then buys the shared path again. The second fault needs
-edges of very different weights, and could add up over many levels.
+edges of very different weights, and could add up over many levels. Greedy never costs more than twice as much
+as INSTANT, so Theorem 10 already bounds its ratio on light instances.
 """
 
 import dataclasses

@@ -45,9 +45,8 @@ def run(settings: RunSettings) -> Data:
 
 def table(data: Data) -> str:
     """Each policy's ratio, and OPT's cost per unit of time."""
-    rows = [
-        ("tree", "capacity", "OPT's cost", *(f"{charts.POLICIES[name].label} [95%]" for name in _POLICIES))
-    ]
+    labels = [f"{charts.POLICIES[name].label} [95%]" for name in _POLICIES]
+    rows = [("tree", "capacity", "OPT's cost", *labels)]
     for row in data["rows"]:
         setting = row["instance"], str(row["capacity"] or "none"), f"{row['opt']['cost_rate']:.2f}"
         rows.append((*setting, *(spell_ratio(row[name]) for name in _POLICIES)))

@@ -36,7 +36,7 @@ POLICIES = {
     "primal-dual": Style("PrimalDual", canvas.GREY, "s"),
     "doubling": Style("Doubling", canvas.GREEN, "^"),
     "azar-touitou": Style("AzarTouitou", canvas.INK, "o"),
-    "generalist": Style("generalist", canvas.INK, "P"),
+    "generalist": Style("generalist", "#5d3a9b", "P"),
     "ppo": Style("ppo", canvas.ORANGE, "*"),
     "online-optimum": Style("online optimum", canvas.SKY, "v"),
     "opt": Style("OPT", canvas.GREEN, "o"),
@@ -55,6 +55,12 @@ def log_axes(axes: Axes, x_ticks: Sequence[float] = (), y_ticks: Sequence[float]
             shown = [tick for tick in ticks if low <= tick <= high]
             axis.set_ticks(shown, [f"{tick:g}" for tick in shown])
             axis.set_ticks([], minor=True)
+
+
+def side_by_side(x: Sequence[float], policy: str, policies: Sequence[str]) -> list[float]:
+    """`x`, moved a little along a logarithmic axis, so that policies with equal ratios all show."""
+    place = policies.index(policy) - (len(policies) - 1) / 2
+    return [each * 1.06**place for each in x]
 
 
 def series(axes: Axes, x: Sequence[float], rows: list[Data], policy: str, quantity: str, **style: Any) -> Any:

@@ -1,4 +1,8 @@
-"""One edge as its heaviness goes from 0.01 to 100: Lemmas 7 and 8 against measurement."""
+"""One edge as its heaviness goes from 0.01 to 100: Lemmas 7 and 8 against measurement.
+
+Lemma 7(2) charges for visits that find no request. Without them, a period p on an edge of weight w costs
+`w * (1 - exp(-rate * p)) + rate * p**2 / 2`.
+"""
 
 from __future__ import annotations
 
@@ -29,9 +33,8 @@ def run(settings: RunSettings) -> Data:
         edge, period = Instance([-1], [heaviness], [1.0]), math.sqrt(2 * heaviness)
         # A multiple of the period, as in the paper.
         horizon = period * max(settings.size(300, 30), math.ceil(settings.size(2000, 200) / period))
-        measured = settings.measure(
-            edge, _POLICIES, horizon, settings.size(256, 32), settings.seed_for("edge", len(rows))
-        )
+        seed = settings.seed_for("edge", len(rows))
+        measured = settings.measure(edge, _POLICIES, horizon, settings.size(256, 32), seed)
         online = find_policy("online-optimum")(gym.make(ENV_ID, instance=edge))
         theory = _lemmas(heaviness) | {"online_optimum": online.cost_rate}
         rows.append({"heaviness": heaviness, "theory": theory, **measured})

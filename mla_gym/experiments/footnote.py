@@ -39,9 +39,8 @@ def run(settings: RunSettings) -> Data:
     rows = []
     for k in settings.track(settings.size((2, 4, 8, 16, 32, 64, 128, 256), (2, 8, 32)), "footnote"):
         star = family(k)
-        periods = max(
-            settings.size(12, 8), math.ceil(settings.size(4000, 400) / star.rate.sum() / _LIGHT_PERIOD)
-        )
+        least_time = settings.size(4000, 400) / star.rate.sum()
+        periods = max(settings.size(12, 8), math.ceil(least_time / _LIGHT_PERIOD))
         seed = settings.seed_for("footnote", k)
         measured = settings.measure(star, _POLICIES, periods * _LIGHT_PERIOD, _EPISODES, seed)
         rows.append({"k": k, "n": star.n, **measured})

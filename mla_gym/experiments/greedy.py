@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _MAX_WORK = 110_000  # in one episode of the search; an instance that needs more is skipped
 _SEARCH_GAP, _CONFIRM_GAP = 0.01, 0.005
-_DEEP = 16
+_DEEP = 16  # the least depth of a deep tree
 
 
 class _Trial(NamedTuple):
@@ -53,14 +53,11 @@ def run(settings: RunSettings) -> Data:
         if work(instance, horizon) > _MAX_WORK:
             skipped += 1
             return
-        episodes, seed = (
-            settings.size(affordable_episodes(instance, horizon), 4),
-            settings.seed_for("search", level),
-        )
+        episodes = settings.size(affordable_episodes(instance, horizon), 4)
+        seed = settings.seed_for("search", level)
         measured = settings.measure(instance, ["greedy"], horizon, episodes, seed, _SEARCH_GAP)
-        found[level].append(
-            _Trial(instance, {"family": family, "heaviness": level, **_shape(instance), **measured})
-        )
+        row = {"family": family, "heaviness": level, **_shape(instance), **measured}
+        found[level].append(_Trial(instance, row))
 
     grid = list(itertools.product(levels, candidates.families(settings.quick)))
     for level, (family, instance) in settings.track(grid, "greedy: families"):
@@ -90,26 +87,16 @@ def _shape(instance: Instance) -> Data:
 
 def _confirm(settings: RunSettings, trial: _Trial) -> Data:
     horizon, seed = 4 * trial.row["horizon"], settings.seed_for("confirm", trial.row["heaviness"])
-    measured = settings.measure(
-        trial.instance, ["greedy", "gen"], horizon, 2 * trial.row["episodes"], seed, _CONFIRM_GAP
-    )
-    return (
-        trial.row | measured | {"ratio_in_search": trial.ratio, "instance": instance_document(trial.instance)}
-    )
+    episodes = 2 * trial.row["episodes"]
+    measured = settings.measure(trial.instance, ["greedy", "gen"], horizon, episodes, seed, _CONFIRM_GAP)
+    origin = {"ratio_in_search": trial.ratio, "instance": instance_document(trial.instance)}
+    return trial.row | measured | origin
 
 
 def table(data: Data) -> str:
     """The worst instance and the worst deep one, at each heaviness."""
-    header = (
-        "heaviness",
-        "among",
-        "vertices",
-        "depth",
-        "leaves",
-        "in the search",
-        "afresh [95%]",
-        "GEN there",
-    )
+    shape = "vertices", "depth", "leaves"
+    header = "heaviness", "among", *shape, "in the search", "afresh [95%]", "GEN there"
     rows = [
         (
             f"{row['heaviness']:g}",
@@ -129,22 +116,19 @@ def plot(data: Data) -> Figure:
     """Every instance tried, against its heaviness, its depth and its width."""
     searched, worst = data["searched"], [row for row in data["confirmed"] if row["least_depth"] == 1]
     levels = [row["heaviness"] for row in worst]
-    colors = (canvas.RED, canvas.ORANGE, canvas.GREEN, canvas.SKY, canvas.BLUE)
+    palette = (canvas.RED, canvas.ORANGE, canvas.GREEN, canvas.SKY, canvas.BLUE)
+    colors = dict(zip(levels, palette, strict=False))
     figure = canvas.new_figure(8.0, 3.2)
     grid = figure.subplots(1, 3, sharey=True)
     for axes, key in zip(grid, ("heaviness", "depth", "leaves"), strict=True):
         canvas.style_axes(axes, x=key, y=f"Greedy's {charts.RATIO}" if axes is grid[0] else "")
         axes.axhline(2, color=canvas.GREY, linewidth=0.6, linestyle="--")
-        for level, color in zip(levels, colors, strict=False):
-            x, y = np.array(
-                [(row[key], row["greedy"]["ratio"]) for row in searched if row["heaviness"] == level]
-            ).T
+        for level, color in colors.items():
+            rows = [row for row in searched if row["heaviness"] == level]
+            x, y = [row[key] for row in rows], [row["greedy"]["ratio"] for row in rows]
             axes.plot(x, y, "o", color=color, markersize=2.6, markeredgewidth=0, alpha=0.55)
         charts.log_axes(axes, levels if key == "heaviness" else [1, 2, 4, 8, 16, 32, 64])
-    keys = [
-        canvas.key(f"{level:g}", color, "o", markersize=4)
-        for level, color in zip(levels, colors, strict=False)
-    ]
+    keys = [canvas.key(f"{level:g}", color, "o", markersize=4) for level, color in colors.items()]
     label = "the worst, on fresh traces"
     fresh = charts.series(grid[0], levels, worst, "greedy", "ratio", color=canvas.INK, label=label)
     keys = [canvas.key("tried at heaviness", "none"), *keys, fresh]

@@ -7,6 +7,8 @@ The results are evidence, not proof. Each adversarial trace belongs to a family 
 | silence | The preset edge | One request at time 0, and none until the horizon | Count rules |
 | flood | The preset edge | Many requests at time 0 | Periodic rules |
 | staircase | A path of D unit edges | D! / i! requests at depth i, all at time 0 | Greedy |
+
+No family is aimed at Adaptive, so its low ratios here promise nothing.
 """
 
 from __future__ import annotations
@@ -76,7 +78,9 @@ def run(settings: RunSettings) -> Data:
 def _playing(tree: Instance) -> list[str]:
     """The policies that can play a tree. There is a `ppo` agent only for a preset."""
     refused = {name for name in GUARANTEED if find_policy(name).supports.objection(tree)}  # type: ignore[attr-defined]
-    return [name for name in _POLICIES if name not in refused and (name != "ppo" or tree.name)]
+    if not tree.name:
+        refused.add("ppo")
+    return [name for name in _POLICIES if name not in refused]
 
 
 def _replay(settings: RunSettings, family: str, size: int) -> Data:
@@ -116,11 +120,15 @@ def plot(data: Data) -> Figure:
         axes, rows = panels[family], [row for row in data["adversarial"] if row["family"] == family]
         canvas.style_axes(axes, heading, across, charts.RATIO if family == "silence" else "")
         sizes = [row["size"] for row in rows]
-        for name in (name for name in _POLICIES if name in rows[-1]):
-            charts.series(axes, sizes, rows, name, "ratio", linestyle="-" if name in GUARANTEED else "--")
+        playing = [name for name in _POLICIES if name in rows[-1]]
+        for name in playing:
+            x = sizes if family == "staircase" else charts.side_by_side(sizes, name, playing)
+            charts.series(axes, x, rows, name, "ratio", linestyle="-" if name in GUARANTEED else "--")
         charts.log_axes(axes, () if family == "staircase" else sizes, [1, 2, 5, 10, 30, 100, 300, 1000])
     panels["staircase"].set_xticks(sizes)
-    canvas.add_legend(figure, keys, loc="outside lower center", ncols=5)
+    keys.append(canvas.key("has a guarantee", canvas.GREY, linewidth=1))
+    keys.append(canvas.key("has none", canvas.GREY, linewidth=1, linestyle="--"))
+    canvas.add_legend(figure, keys, loc="outside lower center", ncols=4)
     return figure
 
 
@@ -130,9 +138,8 @@ def _plot_poisson(axes: Axes, rows: list[Data]) -> list[object]:
     for place, name in enumerate(_POLICIES):
         played = {number: row for number, row in enumerate(rows) if name in row}
         x = [number + 0.7 * (place / (len(_POLICIES) - 1) - 0.5) for number in played]
-        keys.append(
-            charts.series(axes, x, list(played.values()), name, "ratio", linestyle="none", markersize=5)
-        )
+        own_rows = list(played.values())
+        keys.append(charts.series(axes, x, own_rows, name, "ratio", linestyle="none", markersize=5))
     for number in range(1, len(rows)):
         axes.axvline(number - 0.5, color=canvas.FAINT, linewidth=0.8)
     axes.set_xticks(range(len(rows)), [row["instance"] for row in rows])

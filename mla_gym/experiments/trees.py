@@ -1,4 +1,7 @@
-"""Theorems 10, 14 and 15 on random trees: INSTANT on light ones, PLAN on heavy ones and GEN on any."""
+"""Theorems 10, 14 and 15 on random trees: INSTANT on light ones, PLAN on heavy ones and GEN on any.
+
+Random trees are not worst cases: the experiment `edge` finds higher ratios on a single edge.
+"""
 
 from __future__ import annotations
 
@@ -32,9 +35,8 @@ def run(settings: RunSettings) -> Data:
         policies = [policy for policy, claim in _CLAIMS.items() if applies[claim]]
         horizon = long_horizon(tree, settings.size(500, 100), settings.size(30, 10))
         episodes = settings.size(affordable_episodes(tree, horizon), 4)
-        measured = settings.measure(
-            tree, policies, horizon, episodes, settings.seed_for("traces", seed), _GAP
-        )
+        trace_seed = settings.seed_for("traces", seed)
+        measured = settings.measure(tree, policies, horizon, episodes, trace_seed, _GAP)
         arguments = {"n": n, "shape": shape, "load": load, "seed": seed}
         rows.append({"tree": arguments, "heaviness": tree.heaviness, **measured})
     return {"plan_bound": PLAN_BOUND, "rows": rows}

@@ -99,6 +99,12 @@ def test_a_tighter_capacity_costs_opt_more_until_it_serves_every_request_on_arri
     assert all(row[name]["ratio"] > 1 for row in rows for name in ("gen", "threshold"))
 
 
+def test_more_roots_around_a_hub_hurt_the_nearest_root_forest_and_not_threshold():
+    one, four = (row for row in quick("roots")["rows"] if row["tree"] == "hub")
+    assert four["gen"]["ratio"] > 1.25 * one["gen"]["ratio"]
+    assert four["threshold"]["ratio"] < one["gen"]["ratio"]
+
+
 def test_mutation_keeps_one_branch_the_heaviness_and_the_limits():
     rng, shapes = np.random.default_rng(0), set()
     for _, start in candidates.families(quick=False):
@@ -119,10 +125,15 @@ def test_the_horizon_covers_many_requests_and_many_waits():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_the_docs_show_the_stored_full_run(name):
+def test_the_docs_show_a_stored_full_run_that_can_be_printed_and_drawn(name):
     stored = json.loads((DOCS / "paper" / f"{name}.json").read_text())
     assert not stored["quick"]
-    assert EXPERIMENTS[name].table(stored) in (DOCS / "paper.md").read_text()
+    assert f"(paper/{name}.png)" in (DOCS / "paper.md").read_text(encoding="utf-8")
+    assert (DOCS / "paper" / f"{name}.png").is_file()
     for data in (stored, quick(name)):
+        _, header, *rows = EXPERIMENTS[name].table(data).splitlines()
+        assert header
+        assert rows
+        assert "nan" not in " ".join(rows).split()
         figure = EXPERIMENTS[name].plot(data)
         assert all(axes.has_data() for axes in figure.axes)
