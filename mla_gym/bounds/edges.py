@@ -48,7 +48,7 @@ def solve_edges(forest: Forest) -> tuple[Shares, Floats]:
     rounds = int(np.clip(_WORK / (len(vertex) + _LEVELS * m), 10, _ROUNDS))
 
     def per_vertex(values: Floats) -> Floats:
-        return np.bincount(vertex, values)[vertex]  # type: ignore[return-value]
+        return np.asarray(np.bincount(vertex, values)[vertex], np.float64)
 
     def normalised(share: Floats) -> Floats:
         share = np.maximum(share / per_vertex(share), _LEAST_SHARE)

@@ -111,7 +111,7 @@ def _question_strays(column: Column, numbers: Floats, strict: bool) -> None:
         seconds = numbers * step
         stamps = (seconds >= _UNIX_SECONDS[0]) & (seconds <= _UNIX_SECONDS[1])
         far = (seconds < 1e7) | (seconds > 1e11)
-        if far.any() and (stamps | far).all() and 2 * stamps.sum() >= max(1, np.sum(numbers > 0)):
+        if far.any() and (stamps | far).all() and 2 * stamps.sum() >= max(1, int(np.sum(numbers > 0))):
             strays = np.flatnonzero(far).tolist()
             cure = "that lies far outside the other times, which are Unix timestamps: mend it"
             if strict:

@@ -130,7 +130,7 @@ def _future(batch: Batch, row: int) -> float:
 
 
 @inner
-def _value_terms(future: float, vertex: Records, message: Records) -> tuple[float, float, float]:
+def _value_terms(future: float, vertex: np.void, message: np.void) -> tuple[float, float, float]:
     """What multiplies the coefficients PER_EDGE (where a request is pending), CLOSING and DRIFT."""
     return vertex["weight"], vertex["closing"] * message["signals"][_NEAR_END], 20 * vertex["share"] * future
 
