@@ -9,10 +9,11 @@ import pytest
 
 import mla_agents
 from mla_gym import Service, evaluate, load_instance, load_trace, price_schedule
+from mla_gym.suite import Curves
 from mla_gym.sweeps import load_sweep, run_suite
 
 STORED = Path(__file__).parent / "data/format-1"
-SECOND = STORED.with_name("format-2")
+SECOND, THIRD = STORED.with_name("format-2"), STORED.with_name("format-3")
 
 
 def test_an_instance_and_a_trace_open_whole():
@@ -84,3 +85,28 @@ def test_a_stored_score_is_the_one_that_its_track_gives_today():
     [stored], [today] = load_sweep(SECOND / "suite.json").scores, run_suite(["gen"], "capacity-v1").scores
     assert (stored.track, stored.version) == ("capacity", 1)
     assert (stored.score, *stored.score_ci) == pytest.approx((today.score, *today.score_ci), rel=1e-9)
+
+
+def test_an_instance_with_roots_and_its_solution_open_whole():
+    instance = load_instance(THIRD / "instance.json")
+    assert (instance.roots, instance.names[3], instance.weight.tolist()) == ((3,), "Yard", [6, 2, 3, 1])
+    solution = json.loads((THIRD / "solution.json").read_text(encoding="utf-8"))
+    schedule = [Service(**service) for service in solution["schedule"]]
+    cost = price_schedule(instance, load_trace(STORED / "trace.json"), schedule)
+    assert cost == solution["cost"] == 6 + 0.75 + 6
+
+
+def test_a_tracker_that_sees_capacities_gives_the_stored_results_and_resumes(tmp_path):
+    [stored] = load_sweep(THIRD / "results.json").results
+    report = evaluate({"tracker": str(THIRD / "tracker")}, "trucks", episodes=5)
+    assert report["tracker"].costs == pytest.approx(stored.costs, rel=1e-9)
+    curve = mla_agents.train(shutil.copytree(THIRD / "tracker", tmp_path / "run"), resume=True, steps=21_000)
+    assert curve[-2].step == 20_461 < curve[-1].step
+    assert curve[-1].vs_gen < 0.8 < curve[0].vs_gen
+
+
+def test_stored_curves_give_the_ratio_that_their_policy_has_today():
+    today = {each.instance: each.ratio for each in run_suite(["threshold"], "learning-v1").results}
+    assert Curves.load(THIRD / "curves.json").ratios("mine", "trucks").item() == pytest.approx(
+        today["trucks"]
+    )

@@ -65,13 +65,12 @@ def test_the_online_bound_is_rounded_down_in_text_and_whole_in_json(inspect):
     assert "online" not in inspect(path, "--skip-bound")
 
 
-def test_capacities_are_shown_and_the_bound_is_not(inspect):
+def test_capacities_are_shown_with_their_bound(inspect):
     tree = Instance([-1, 0], [1, 3], [0, 2], capacity=[12, None])
     text, document = inspect(tree), json.loads(inspect(tree, "--json"))
     assert [line.split()[4] for line in text.splitlines()[-3:]] == ["capacity", "12", "-"]
     assert [vertex["capacity"] for vertex in document["vertices"]] == [12, None]
-    assert "online" not in text
-    assert "online_bound" not in document
+    assert document["online_bound"] == pytest.approx(2 * 4 / 4 + (4 - 1) / 2)  # serving at 4 requests
 
 
 def test_an_instance_without_any_rate(inspect):

@@ -60,7 +60,7 @@ def doubts_about_source(
 ) -> Iterator[str]:
     """What is assumed because the environment of the training is not here to be read."""
     shaped = is_scaled(getattr(model, "observation_space", None))
-    plain = "MLAShaped-v0 and no wrappers" if shaped else "no wrappers, and with reviews"
+    plain = "MLAShaped-v0 and no wrappers" if shaped else "reviews and no wrappers"
     if stack is None:
         kind = "a loaded model" if training else "an SB3 policy without its algorithm"
         yield f"{kind} does not show what it was trained under, and is assumed to have had {plain}"
