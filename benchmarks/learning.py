@@ -110,7 +110,7 @@ ALGORITHMS = {
     "PPO, defaults": (functools.partial(ppo_with_defaults, "MLAShaped-v0"), {"steps": 100_000}),
     "PPO, tuned": (functools.partial(tuned, PPO, "ppo.yml"), {}),
     "A2C, tuned": (functools.partial(tuned, A2C, "a2c.yml"), {}),
-    "MaskablePPO, tuned": (functools.partial(tuned, MaskablePPO, "ppo.yml"), {}),
+    "MaskablePPO, tuned": (functools.partial(tuned, MaskablePPO, "maskable_ppo.yml"), {}),
     "DQN": (
         functools.partial(tuned, DQN, "dqn.yml"),
         {"cases": ["default", "mixed", "trucks", "jrp-drifting"]},

@@ -21,6 +21,7 @@ _MARKERS = "os^vDPX"
 _GEN: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1}
 _FLOOR: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1}
 _TICKS = (1.0, 1.1, 1.2, 1.3, 1.5, 2, 3, 5, 10, 30, 100)
+_MOST_TICKS = 15
 _COLUMNS = 3
 
 
@@ -87,6 +88,10 @@ def _set_scales(axes: Axes, panel: Panel) -> None:
     )
     top = max([panel.gen, *(line.ratios.max() for line in panel.lines)])
     low, high = base + 0.8 * (panel.floor - base), base + 1.3 * (top - base)
-    ticks = [tick for tick in _TICKS if low <= tick <= high]
+    least_step = ((high - base) / (low - base)) ** (1 / _MOST_TICKS)  # closer labels would overlap
+    ticks: list[float] = []
+    for tick in _TICKS:
+        if low <= tick <= high and (not ticks or tick - base >= least_step * (ticks[-1] - base)):
+            ticks.append(tick)
     axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set(xlim=(8e3, 1.25e6), ylim=(low, high))

@@ -1,4 +1,4 @@
-# PPO's settings on the track `learning`, in RL Zoo's format. MaskablePPO has the same.
+# PPO's settings on the track `learning`, in RL Zoo's format.
 MLAShaped-v0:
   policy: MlpPolicy
   n_envs: 64
@@ -7,6 +7,6 @@ MLAShaped-v0:
   batch_size: 512
   n_epochs: 3
   clip_range: 0.1
-  gamma: 0.98
-  gae_lambda: 0.2
+  gamma: 0.95
+  gae_lambda: 0.5
   learning_rate: 0.002
