@@ -197,7 +197,10 @@ def _load(path: PathLike) -> Curves:
         found: Curves = read_as(document, Curves, "")
         episodes = {case.name: len(case.episodes.numbers) for case in load_track(found.track).cases}
         for place, curve in enumerate(found.curves):
-            if not _is_whole(curve, episodes.get(curve.case)):
+            if curve.case not in episodes:
+                cure = choices(curve.case, list(episodes))
+                raise InputError(f"curves[{place}] is for the unknown case {curve.case!r}; {cure}")
+            if not _is_whole(curve, episodes[curve.case]):
                 raise InputError(
                     f"curves[{place}] does not hold a cost for each budget, run and episode of a case; "
                     "give a file as Curves.save wrote it"
@@ -205,7 +208,7 @@ def _load(path: PathLike) -> Curves:
     return found
 
 
-def _is_whole(curve: Curve, episodes: int | None) -> bool:
+def _is_whole(curve: Curve, episodes: int) -> bool:
     """Whether a curve has the first budgets, and a positive cost for each of them, each run and episode."""
     if not (curve.seeds and curve.steps) or curve.steps != BUDGETS[: len(curve.steps)]:
         return False
