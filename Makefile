@@ -5,6 +5,9 @@ SEED ?= 0
 BIN := $(VENV)/bin
 DEMO := runs/demo-$(SEED)
 
+# pip compiles no bytecode here, so Python must keep what it compiles. Otherwise each process compiles torch anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-oldest lint recipes docs optima results
 
 demo: $(VENV)/has-train
