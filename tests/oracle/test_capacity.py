@@ -210,6 +210,18 @@ def hard():
     return instance, trace, optimum
 
 
+def test_a_wide_search_looks_at_the_clock_within_an_arrival():
+    """Without multipliers, one arrival on a large tree takes several times the work of one call."""
+    tree = load_instance("tree64")
+    tight = replace(tree, capacity=[12] * tree.n)
+    problem = max(problems(tight, sample_trace(tight, 0, horizon=10)), key=lambda each: len(each.times))
+    proof, left = Relaxation(problem).certify(Budget(np.inf, np.inf)), [5e8]
+    limited = Budget(left[0], np.inf, on_work=lambda: left.append(limited.work))
+    beam.search(problem, proof, 20_000, np.inf, False, limited)
+    assert left[-1] < 0
+    assert max(-np.diff(left)) < 1e8
+
+
 @pytest.mark.parametrize("gap", [1, 0.1, 0.01, 0.001])
 def test_gap(hard, gap):
     solution = solve(*hard[:2], gap=gap)

@@ -28,6 +28,8 @@ _STATUS = np.dtype(
     [
         ("request", np.int64),  # the next to arrive
         ("states", np.int64),
+        ("unsent", np.int64),  # the states whose trips are yet to be listed for this request
+        ("load", np.int64),  # of the trips to list next for the first of those, or 0 before its tables exist
         ("children", np.int64),
         ("links", np.int64),
         ("work", np.int64),
@@ -166,29 +168,55 @@ def _allocate(problem: Problem, width: int) -> _Search:
 
 @kernel
 def _advance(problem: Problem, proof: Certificate, memory: _Search, cutoff: float, for_bound: bool) -> None:
-    """Handle arrivals until it is time to look at the clock, or the links may run out."""
-    status, states = memory.status[0], memory.states
+    """Handle arrivals until it is time to look at the clock, or the links may run out.
+
+    In a wide search, one arrival can take seconds. So a call may end within one, and the next goes on there.
+    """
+    status = memory.status[0]
     status["work"] = 0
     while status["states"] and status["request"] < len(problem.leaf) and status["work"] < _WORK_PER_CALL:
         if status["links"] + status["width"] * problem.capacity[0] > len(memory.links):
             return
-        request = status["request"]
-        leaf = memory.leaves.number[problem.leaf[request]]
-        memory.leaves.end[leaf] += 1
-        status["children"], status["cutoff"] = 0, status["dropped"] if for_bound else cutoff
-        _reindex(memory)
-        for state in range(status["states"]):
-            states.pending[state, leaf] += 1
-            _wait(problem, proof, memory, state)
-        for state in range(status["states"]):
-            fits = states.pending[state, leaf] <= problem.capacity[problem.leaf[request]]
+        if not status["unsent"]:
+            status["cutoff"] = status["dropped"] if for_bound else cutoff
+            _arrive(problem, proof, memory)
+        _send_trips(problem, proof, memory)
+        if not status["unsent"]:
+            _narrow(memory)
+            _adopt_children(memory)
+            status["request"] += 1
+
+
+@inner
+def _arrive(problem: Problem, proof: Certificate, memory: _Search) -> None:
+    """Add the next request to every state, and make the children that wait."""
+    status = memory.status[0]
+    leaf = memory.leaves.number[problem.leaf[status["request"]]]
+    memory.leaves.end[leaf] += 1
+    status["children"], status["unsent"] = 0, status["states"]
+    _reindex(memory)
+    for state in range(status["states"]):
+        memory.states.pending[state, leaf] += 1
+        _wait(problem, proof, memory, state)
+
+
+@inner
+def _send_trips(problem: Problem, proof: Certificate, memory: _Search) -> None:
+    """Make the children that send a trip, state by state and load by load, until it is time to pause."""
+    status = memory.status[0]
+    node = problem.leaf[status["request"]]
+    while status["unsent"] and status["work"] < _WORK_PER_CALL:
+        state = status["states"] - status["unsent"]
+        if status["load"]:
+            _list_trips(problem, proof, memory, state, status["load"])
+            status["load"] -= 1
+        else:
+            fits = memory.states.pending[state, memory.leaves.number[node]] <= problem.capacity[node]
             if fits and memory.sent[state] < status["cutoff"]:
                 _fill_tables(problem, proof, memory, state)
-                for load in range(memory.loads.size[0], 0, -1):
-                    _list_trips(problem, proof, memory, state, load)
-        _narrow(memory)
-        _adopt_children(memory)
-        status["request"] += 1
+                status["load"] = memory.loads.size[0]
+        if not status["load"]:
+            status["unsent"] -= 1
 
 
 @inner
