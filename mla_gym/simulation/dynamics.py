@@ -13,6 +13,7 @@ with nothing pending, so a step leaves it as it is.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,6 +90,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _LN2 = 0.6931471805599453
 _ATANH_SERIES = tuple(1 / odd for odd in range(19, 0, -2))
+_SHORT_SERIES = _ATANH_SERIES[-5:]  # good to 3e-9, which is enough for single precision
 
 
 @inner
@@ -113,15 +115,21 @@ def _uniform(slot: Records) -> float:
 
 
 @inner
-def _log(value: float) -> float:
-    """The natural logarithm, to 1e-15. Unlike the C library's it vectorises, and is the same everywhere."""
+def _log_by(coefficients: tuple[float, ...], value: float) -> float:
+    """The natural logarithm, from some terms of the series of atanh."""
     bits = np.float64(value).view(np.int64)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # from sqrt(1/2) to sqrt(2)
     ratio, series = (mantissa - 1) / (mantissa + 1), 0.0
-    for coefficient in _ATANH_SERIES:
+    for coefficient in coefficients:
         series = series * (ratio * ratio) + coefficient
     return np.int32(exponent) * _LN2 + 2 * ratio * series
+
+
+@inner
+def _log(value: float) -> float:
+    """The natural logarithm, to 1e-15. Unlike the C library's it vectorises, and is the same everywhere."""
+    return _log_by(_ATANH_SERIES, value)
 
 
 @inner
@@ -638,7 +646,8 @@ def restart(
         _observe(settings[HORIZON], state, observations, column, column + 1)
 
 
-@inner
+# Fused multiply-add is quicker. The draws do without it, because they must be the same on every processor.
+@partial(inner, fastmath={"contract"})
 def _scale(raw: Floats, factors: Floats, scaled: Scaled) -> None:
     """Write log(1 + number * factor) for some observations, but copy the last number of each as it is.
 
@@ -649,7 +658,7 @@ def _scale(raw: Floats, factors: Floats, scaled: Scaled) -> None:
         for place in range(np.uint64(min(len(factors), raw.size - start))):
             index = np.uint64(start) + place
             value = numbers[index] * factors[place]
-            logarithms[index] = value if value < _TINY else _log(1 + value)
+            logarithms[index] = value if value < _TINY else _log_by(_SHORT_SERIES, 1 + value)
     for row in range(len(raw)):
         scaled[row, -1] = raw[row, -1]
 

@@ -54,11 +54,15 @@ def kernel_in_place(function: _Function) -> _Function:
     return kernel(function, **known_options(NO_REFERENCE_COUNTS))
 
 
-def inner(function: _Function) -> _Function:
+def inner(function: _Function, **options: Any) -> _Function:
     """Compile a part of a kernel. It is inlined into its callers, and cannot be called from Python.
 
     It does without reference counting, which makes it quicker to compile. So it must not create or return
     an array.
+
+    Args:
+        function: A function of numbers and arrays.
+        options: Further options of `numba.njit`.
 
     Examples:
         >>> from mla_gym.plugin import inner, kernel
@@ -68,7 +72,7 @@ def inner(function: _Function) -> _Function:
         >>> kernel(lambda side: 6 * square(side))(2)
         24
     """
-    options = known_options(NO_CALLS_FROM_PYTHON | NO_CALLS_FROM_C | NO_REFERENCE_COUNTS)
+    options |= known_options(NO_CALLS_FROM_PYTHON | NO_CALLS_FROM_C | NO_REFERENCE_COUNTS)
     return cast(_Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))
 
 
