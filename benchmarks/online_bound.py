@@ -1,4 +1,4 @@
-"""The online bound: how long it takes, and how far it lies under the best policy that we have.
+"""The online bound's time, and how far it lies under the best policy that we have, for docs/speed.md.
 
     python benchmarks/online_bound.py
 

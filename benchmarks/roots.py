@@ -27,13 +27,14 @@ def random_tree(vertices: int, roots: int, load: str = "mixed"):
 def rows() -> Iterator[tuple[Any, ...]]:
     """A row for each tree and length of trace."""
     yield "Tree", "Vertices", "Roots", "Requests", "`gap`", "Mean, s", "Worst gap", "Whole program, s"
-    road, medium = load_instance("road"), random_tree(30, 3)
+    road, medium, heavy = load_instance("road"), random_tree(30, 3), random_tree(30, 3, "heavy")
     for name, tree, requests, gap in (
         ("road", road, 300, 0),
         ("road", road, 3000, 0.005),
         ("mixed", medium, 300, 0.005),
         ("mixed", medium, 3000, 0.005),
-        ("heavy", random_tree(30, 3, "heavy"), 300, 0.005),
+        ("heavy", heavy, 300, 0.005),
+        ("heavy", heavy, 1000, 0.005),
         ("mixed", random_tree(60, 4), 300, 0.005),
         ("mixed", random_tree(250, 5), 1000, 0.005),
     ):
