@@ -28,6 +28,8 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+extra_css: [style.css]
+
 nav:
   - index.md
   - concepts.md
