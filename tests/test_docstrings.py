@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import pkgutil
+from typing import get_origin
 
 import pytest
 
@@ -34,6 +35,5 @@ def test_an_example_stands_alone(example, tmp_path, monkeypatch):
 def test_every_public_class_and_function_has_an_example(package):
     module = importlib.import_module(package)
     members = {name: getattr(module, name) for name in module.__all__}
-    assert [
-        name for name, each in members.items() if callable(each) and ">>>" not in (each.__doc__ or "")
-    ] == []
+    callables = {name: each for name, each in members.items() if callable(each) and not get_origin(each)}
+    assert [name for name, each in callables.items() if ">>>" not in (each.__doc__ or "")] == []

@@ -67,7 +67,7 @@ def place_junctions(graph: Any, where: Coordinates, root: Hashable) -> list[Hash
         return []
     reached = nx.node_connected_component(links.subgraph(points), root) if root in points else set()
     needed = set()
-    for node, upper in reversed(list(nx.bfs_predecessors(links, root))):
+    for upper, node in reversed(list(nx.bfs_edges(links, root))):
         if node not in reached and (node in points or node in needed):
             needed.add(upper)
     junctions = [node for node in graph if node in needed and node not in points and len(links[node]) > 1]

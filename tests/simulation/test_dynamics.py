@@ -3,6 +3,7 @@
 import math
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 
@@ -140,8 +141,9 @@ def test_the_optimal_schedule_replayed_costs_the_optimum():
 def test_the_logarithm_agrees_with_the_c_library():
     rng = np.random.default_rng(0)
     edges = [2.0**-53, 0.5, math.sqrt(0.5), np.nextafter(math.sqrt(0.5), 0), 1 - 2.0**-53]
+    compiled = numba.njit(lambda value: dynamics._log(value))  # Python cannot call an inner function
     for value in [*edges, *rng.random(2000), *2.0 ** rng.uniform(-53, 0, 2000)]:
-        assert dynamics._log.py_func(value) == pytest.approx(math.log(value), rel=1e-15, abs=0)
+        assert compiled(value) == pytest.approx(math.log(value), rel=1e-15, abs=0)
 
 
 def test_the_generator_is_splitmix64():
