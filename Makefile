@@ -23,7 +23,7 @@ demo: $(VENV)/has-train
 	@echo "To score a policy of your own, see docs/own-agent.md."
 
 test: $(VENV)/has-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # The tests again, with every dependency at the oldest version that pyproject.toml allows.
 test-oldest:
