@@ -7,14 +7,14 @@ Both solve the same traces in this process, on one thread. Times are CPU times. 
 
 import math
 import sys
-import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from tables import show
+from timing import timed
 
 from mla_gym import InexactWarning, Trace, load_instance, random_instance, sample_trace, solve
 from mla_gym.oracle.capacity.textbook import textbook_bracket
@@ -31,12 +31,6 @@ TIGHT = (
     (500, "balanced", "mixed", 12),
 )
 Row = tuple[Any, ...]
-
-
-def timed(solver: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """The solver's answer, and the seconds that it took."""
-    began = time.process_time()
-    return solver(*arguments), time.process_time() - began
 
 
 def against_highs() -> Iterator[Row]:

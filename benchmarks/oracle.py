@@ -19,6 +19,7 @@ from typing import Any
 
 import click
 from tables import show
+from timing import timed
 
 from mla_gym import (
     PRESETS,
@@ -49,12 +50,6 @@ class CpuAlarm(threading.Event):
 
     def is_set(self) -> bool:
         return time.process_time() >= self._end
-
-
-def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """The function's result, and the seconds that it took."""
-    began = time.process_time()
-    return function(*arguments), time.process_time() - began
 
 
 def solve_within(instance: Instance, trace: Trace, gap: float, seconds: float) -> tuple[Solution, float]:
