@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 
+import numpy as np
 from tables import show
 
 TRIVIAL = "import numba; numba.njit(lambda x: x + 1)(1)"
@@ -27,6 +28,15 @@ while not over:
     _, _, over, _, info = env.step(env.action_space.sample())
 assert info["opt_exact"]
 """
+FIRST_STEP = "import gymnasium as g; e = g.make('mla_gym:MLA-v0'); e.reset(); e.step(e.action_space.sample())"
+SOLVING = "import mla_gym; mla_gym.solve('{0}', mla_gym.sample_trace('{0}', 0), {1})"
+PROGRAMS = {  # each with the ratio that it should not exceed, if it has one
+    "Compiles one trivial function": (TRIVIAL, ""),
+    "Takes a first step": (FIRST_STEP, ""),
+    "Plays a first episode, and solves it": (EPISODE, 8),
+    "Solves an episode of `mixed`": (SOLVING.format("mixed", 0), ""),
+    "Solves one of `tree256`, with `gap=0.01`": (SOLVING.format("tree256", 0.01), ""),
+}
 
 
 def seconds(program: str, cache: str, bytecode: str) -> float:
@@ -40,21 +50,20 @@ def seconds(program: str, cache: str, bytecode: str) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--repeats", type=int, default=3)
-    trivial, first, later = [], [], []
+    repeats, times = parser.parse_args().repeats, {name: [] for name in PROGRAMS}
     with tempfile.TemporaryDirectory() as bytecode:
         seconds(f"import mla_gym.envs; {TRIVIAL}", bytecode, bytecode)
-        for _ in range(parser.parse_args().repeats):
-            with tempfile.TemporaryDirectory() as cache:
-                trivial.append(seconds(TRIVIAL, cache, bytecode))
-                first.append(seconds(EPISODE, cache, bytecode))
-                later.append(seconds(EPISODE, cache, bytecode))
-    times = {
-        "Compiles one trivial function": min(trivial),
-        "Plays a first episode, and solves it": min(first),
-        "The same, once compiled": min(later),
-    }
-    rows = [(name, f"{taken:.1f}", f"{taken / min(trivial):.1f}") for name, taken in times.items()]
-    show("The first run", [("A new process", "Seconds", "Ratio"), *rows])
+        for _ in range(repeats):
+            for name, (program, _) in PROGRAMS.items():
+                with tempfile.TemporaryDirectory() as cache:
+                    times[name].append((seconds(program, cache, bytecode), seconds(program, cache, bytecode)))
+    least = {name: np.min(pairs, axis=0) for name, pairs in times.items()}
+    trivial = least["Compiles one trivial function"][0]
+    rows = [
+        (name, f"{first:.1f}", f"{first / trivial:.1f}", PROGRAMS[name][1], f"{later:.1f}")
+        for name, (first, later) in least.items()
+    ]
+    show("The first run", [("A new process", "Seconds", "Ratio", "Goal", "The next time, s"), *rows])
 
 
 if __name__ == "__main__":
